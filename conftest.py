@@ -1,0 +1,18 @@
+"""Names that the examples in docstrings may use."""
+
+import os
+
+import numpy as np
+import pytest
+
+import seisgpu as sg
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+# PyLops would import cuBLAS through the CuPy that is installed for its names.
+os.environ.setdefault("CUPY_PYLOPS", "0")
+
+
+@pytest.fixture(autouse=True)
+def _example_names(request, doctest_namespace):
+    if isinstance(request.node, pytest.DoctestItem):
+        doctest_namespace.update(np=np, sg=sg, folder=request.getfixturevalue("tmp_path"))

@@ -1,0 +1,56 @@
+"""Offsets that are shared by a batch or differ from gather to gather."""
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from seisgpu import _checks, backend
+from seisgpu.backend import Array
+
+
+def check_offsets(offsets: object, data: Array = None) -> Array:
+    """Offsets as (..., trace), matched against the traces of `data` if given."""
+    array = _checks.numbers_of("offsets", offsets)
+    if array.ndim == 0 or array.shape[-1] == 0:
+        raise ValueError(f"offsets must have one value for each trace, but has shape {array.shape}")
+    if data is not None:
+        if array.shape[-1] != data.shape[-2]:
+            raise ValueError(
+                f"offsets has {array.shape[-1]} values for {data.shape[-2]} traces; data must be "
+                f"(..., trace, time) and has shape {data.shape}"
+            )
+        check_batch("offsets", array.shape[:-1], data.shape[:-2])
+    return array
+
+
+def check_spread(offsets: Array) -> None:
+    """Refuse offsets that give no moveout to measure."""
+    if offsets.size and not offsets.any():
+        raise ValueError("offsets are all zero, so there is no moveout; is the offset header filled in?")
+    if offsets.size > 1 and np.ptp(offsets) == 0:
+        raise ValueError(f"offsets are all {offsets.flat[0]:g}, so there is no moveout; sort into gathers first")
+
+
+def check_batch(name: str, own: tuple[int, ...], batch: tuple[int, ...]) -> None:
+    fits = len(own) <= len(batch) and all(a in (1, b) for a, b in zip(own[::-1], batch[::-1], strict=False))
+    if not fits:
+        raise ValueError(f"{name} is for a batch of shape {own}, but the gathers come in a batch of shape {batch}")
+
+
+class PerGather:
+    """A table with `core` axes for each gather, whose leading axes broadcast against a batch."""
+
+    def __init__(self, values: Array, core: int = 1) -> None:
+        self._batch = values.shape[: values.ndim - core]
+        self._table = backend.Constant(values.reshape(math.prod(self._batch), *values.shape[len(self._batch) :]))
+
+    def rows(self, batch: tuple[int, ...], items: slice, like: Array, dtype: DTypeLike | None = None) -> Array:
+        """The rows for some items of the flattened `batch`, or a single row if all share it."""
+        table = self._table.like(like, dtype)
+        if len(table) == 1:
+            return table
+        if len(table) == math.prod(batch):
+            return table[items]
+        owners = np.broadcast_to(np.arange(len(table)).reshape(self._batch), batch).flat[items]
+        return table[backend.place_like(owners, like, np.int64)]

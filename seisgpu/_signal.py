@@ -1,0 +1,55 @@
+"""Small pieces of signal processing that several families share."""
+
+import numpy as np
+
+from seisgpu import backend
+from seisgpu.backend import Array, primitives
+
+_SHORTEST_MUTE = 4
+
+
+def raised_cosine(share: Array) -> Array:
+    """Rise smoothly from 0 to 1 as `share` does. Host arrays only."""
+    return 0.5 - 0.5 * np.cos(np.pi * np.clip(share, 0, 1))
+
+
+def ramp(values: Array, start: Array, width: Array) -> Array:
+    """A raised cosine from 0 at `start` to 1 at ``start + width``; a step where the width is zero."""
+    with np.errstate(over="ignore"):
+        return raised_cosine((values - start) / np.maximum(width, 1e-300) + (width == 0) * 1.0)
+
+
+def spectra_of(traces: Array, length: int, bins: range | None = None) -> Array:
+    """Some bins, by default all, of the real FFT of traces padded to a `backend.fast_length`."""
+    bins = range(length // 2 + 1) if bins is None else bins
+    spectra = backend.allocate((*traces.shape[:-1], len(bins)), backend.complex_type(traces), traces)
+    primitives.rfft(spectra, traces, length, bins.start)
+    return spectra
+
+
+def traces_of(spectra: Array, length: int, samples: int, first_bin: int = 0) -> Array:
+    """Undo `spectra_of`, keeping the first `samples`."""
+    traces = backend.allocate((*spectra.shape[:-1], samples), backend.real_type(spectra), spectra)
+    primitives.irfft(traces, spectra, length, first_bin)
+    return traces
+
+
+def unmuted(traces: Array) -> Array:
+    """False in mute zones: zeros at either end of a trace, or several in a row. A lone zero is data."""
+    xp, nt, margin = backend.namespace(traces), traces.shape[-1], _SHORTEST_MUTE - 1
+    live = xp.zeros((*traces.shape[:-1], nt + 2 * margin), dtype=bool)
+    live[..., margin:-margin] = traces != 0
+    # Live in any of four samples, then so for all four windows that hold the sample.
+    live = live[..., 1:] | live[..., :-1]
+    live = live[..., 2:] | live[..., :-2]
+    live = live[..., 1:] & live[..., :-1]
+    return live[..., 2:] & live[..., :-2]
+
+
+def minimum_phase_spectrum(amplitude: Array) -> Array:
+    """The minimum-phase spectrum with this positive amplitude, on the bins of an even real FFT."""
+    xp, fft = backend.namespace(amplitude), primitives.fft_module(amplitude)
+    half = amplitude.shape[-1] - 1
+    cepstrum = fft.irfft(xp.log(amplitude), n=2 * half)[..., : half + 1]
+    cepstrum[..., 1:half] *= 2
+    return xp.exp(fft.rfft(cepstrum, n=2 * half))

@@ -1,0 +1,44 @@
+"""The only code that knows there are two devices. Internal: users reach it through ``seisgpu`` itself."""
+
+from seisgpu.backend.arrays import (
+    Array,
+    Constant,
+    as_samples,
+    complex_type,
+    device_of,
+    namespace,
+    place_like,
+    real_type,
+    to_device,
+    to_host,
+)
+from seisgpu.backend.blocks import block_length, map_blocks, name_trace, read_block, require_finite, spans
+from seisgpu.backend.cuda.runtime import gpu_available
+from seisgpu.backend.lengths import fast_length
+from seisgpu.backend.memory import allocate, fft_bytes, require_memory
+from seisgpu.backend.threads import set_num_threads
+
+__all__ = [
+    "Array",
+    "Constant",
+    "allocate",
+    "as_samples",
+    "block_length",
+    "complex_type",
+    "device_of",
+    "fast_length",
+    "fft_bytes",
+    "gpu_available",
+    "map_blocks",
+    "name_trace",
+    "namespace",
+    "place_like",
+    "read_block",
+    "real_type",
+    "require_finite",
+    "require_memory",
+    "set_num_threads",
+    "spans",
+    "to_device",
+    "to_host",
+]

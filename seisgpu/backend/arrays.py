@@ -1,0 +1,146 @@
+"""Which device an array is on, which precision it asks for, and moves between devices."""
+
+import contextlib
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from seisgpu.backend.cuda import runtime
+
+Array: TypeAlias = Any
+"""A NumPy or a CuPy array."""
+
+
+def on_gpu(array: object) -> bool:
+    # Whoever holds a CuPy array has imported CuPy, so there is no need to import it here.
+    array_type = getattr(sys.modules.get("cupy"), "ndarray", None)
+    return array_type is not None and isinstance(array, array_type)
+
+
+def namespace(array: Array) -> Any:
+    """The module, NumPy or CuPy, whose functions work on `array`."""
+    return runtime.cupy() if on_gpu(array) else np
+
+
+def device_of(array: Array) -> contextlib.AbstractContextManager[object]:
+    """Make the array's GPU current: CuPy works on the current device, not on the array's."""
+    return runtime.cupy().cuda.Device(array.device.id) if on_gpu(array) else contextlib.nullcontext()
+
+
+def real_type(array: Array) -> np.dtype[Any]:
+    """The working precision: float64 for double-precision input, float32 for everything else."""
+    width = array.dtype.itemsize // {"c": 2}.get(array.dtype.kind, 1)
+    return np.dtype(np.float64 if array.dtype.kind in "fc" and width >= 8 else np.float32)
+
+
+def complex_type(array: Array) -> np.dtype[Any]:
+    return np.result_type(real_type(array), np.complex64)
+
+
+def as_samples(data: object, name: str, axes: tuple[str, ...]) -> Array:
+    """Accept `data` as real samples whose last axes are `axes`. Arrays are not copied or converted."""
+    if np.ma.is_masked(data):
+        raise TypeError(f"{name} is a masked array, and the mask would be ignored; pass {name}.filled(0)")
+    try:
+        array: Array = data if on_gpu(data) else np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; pad its traces and gathers with zeros to one size") from error
+    if array.dtype.kind not in "fiu":
+        found = f"{array.dtype} values" if array.ndim else f"a {type(data).__name__}"
+        hint = "; pass its .data" if hasattr(data, "headers") else ""
+        raise TypeError(f"{name} must be an array of real numbers, but got {found}{hint}")
+    layout = f"(..., {', '.join(axes)})"
+    if array.ndim < len(axes):
+        raise ValueError(f"{name} must have shape {layout}, but has shape {array.shape}")
+    if 0 in array.shape[array.ndim - len(axes) :]:
+        raise ValueError(f"{name} is empty: its shape {layout} is {array.shape}")
+    return array
+
+
+def _native(array: object) -> Array:
+    host = np.asarray(array)
+    return np.asarray(host, dtype=host.dtype.newbyteorder("="), order="C")
+
+
+def to_device(array: Array) -> Array:
+    """Copy an array to the current GPU.
+
+    Parameters
+    ----------
+    array : array_like
+        Any shape and numeric type. An array that is already on a GPU is returned as it is.
+
+    Returns
+    -------
+    cupy.ndarray
+
+    Raises
+    ------
+    RuntimeError
+        If no GPU is usable. The message says why.
+
+    Examples
+    --------
+    >>> data = np.ones((96, 1000), np.float32)
+    >>> if sg.gpu_available():
+    ...     data = sg.to_device(data)
+    >>> sg.to_host(data).shape
+    (96, 1000)
+    """
+    if on_gpu(array):
+        return array
+    if problem := runtime.gpu_problem():
+        raise RuntimeError(f"no usable GPU: {problem}")
+    return runtime.cupy().asarray(_native(array))
+
+
+def to_host(array: Array) -> Array:
+    """Return an array from either device as a NumPy array.
+
+    Parameters
+    ----------
+    array : array_like
+        A CuPy array is copied, after the work that makes it has finished. A NumPy array is not copied.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> sg.to_host([1.0, 2.0])
+    array([1., 2.])
+    """
+    return array.get() if on_gpu(array) else np.asarray(array)
+
+
+def place_like(values: Array, like: Array, dtype: DTypeLike) -> Array:
+    """`values`, from either device, as a contiguous array of `dtype` on the device of `like`."""
+    if not on_gpu(like):
+        # Numba compiles anew for read-only arrays, so those are copied too.
+        return np.require(to_host(values), dtype, "CAWE")
+    with device_of(like):
+        source = values if on_gpu(values) else np.asarray(values, dtype=dtype)
+        return runtime.cupy().asarray(source, dtype=dtype, order="C")
+
+
+class Constant:
+    """A host table that is converted and uploaded once for each device and precision that uses it."""
+
+    def __init__(self, values: Array) -> None:
+        self.host = np.asarray(values)
+        self._copies: dict[object, Array] = {}
+
+    def like(self, array: Array, dtype: DTypeLike | None = None) -> Array:
+        """The table beside `array`, by default in its precision."""
+        if dtype is None:
+            dtype = complex_type(array) if self.host.dtype.kind == "c" else real_type(array)
+        key = (type(array), array.device.id if on_gpu(array) else None, np.dtype(dtype))
+        if key not in self._copies:
+            self._copies[key] = place_like(self.host, array, dtype)
+        return self._copies[key]
+
+    def __reduce__(self) -> tuple[type["Constant"], tuple[Array]]:
+        return Constant, (self.host,)

@@ -1,0 +1,1 @@
+"""The Numba twin of each file in ``kernels/``, and the FFT."""

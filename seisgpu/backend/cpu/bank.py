@@ -1,0 +1,220 @@
+"""The second half of every Kirchhoff sum: moving values between an image column and a trace's filter bank.
+
+A first pass leaves each image sample's time, level and weight in `Taps`. Migration and modelling then use
+the very same taps, so they are adjoint to rounding. ``kernels/bank.cuh`` describes the bank.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from seisgpu.backend.arrays import Array, complex_type
+from seisgpu.backend.cpu.simd import (
+    CAN_PICK,
+    FLOAT32,
+    INT32,
+    INT64,
+    LANES,
+    Complex,
+    Value,
+    Variable,
+    either,
+    fma,
+    loop,
+    maximum,
+    minimum,
+    pick,
+    select,
+    splat,
+)
+from seisgpu.backend.cpu.tracing import Memory, scratch, traced
+from seisgpu.backend.settings import Aperture
+from seisgpu.backend.threads import run_tasks
+
+# So many columns, or traces, stay in the second-level cache while the other kind streams past.
+COLUMNS, _TRACES = 16, 8
+# A first pass is one long chain of dependent operations, so it takes several vectors abreast.
+WIDE = 2 * LANES
+# Two vectors hold this many pairs of neighbouring samples.
+_WINDOW = 2 * LANES - 1
+_MOST_WINDOWS = 8
+
+
+class Taps(NamedTuple):
+    positions: Array
+    levels: Array
+    weights: Array
+    # Scratch for the second pass.
+    offsets: Array
+    pairs: Array
+
+
+def run_sweep(sweep_ranges: Callable[..., None], migrate: bool, image: Array, bank: Array, *arguments: object) -> None:
+    """Share out a sum. A thread owns columns in migration and traces in modelling, so no writes collide."""
+    batch, columns, samples = image.shape
+    traces, vectors = bank.shape[2], (samples + WIDE) // LANES + 1
+    owned, step = (columns, COLUMNS) if migrate else (traces, _TRACES)
+
+    def task(index: int) -> None:
+        first = index // batch * step
+        own = (first, min(first + step, owned))
+        ranges = (own, (0, traces)) if migrate else ((0, columns), own)
+        pairs = scratch(4 * vectors, image.dtype).view(complex_type(image)).reshape(2, -1)
+        taps = Taps(*(scratch(vectors, dtype) for dtype in (*[image.dtype] * 3, np.int32)), pairs)
+        sweep_ranges(migrate, index % batch, *ranges, image, bank, *arguments, taps)
+
+    run_tasks(task, batch * -(-owned // step))
+
+
+def aperture_taper(cosine: Value, aperture: Aperture) -> Value:
+    share = minimum(maximum((cosine - aperture.edge_cosine) * aperture.taper_scale, 0.0), 1.0)
+    return share * share * fma(share, -2.0, 3.0)
+
+
+def put_tap(taps: Taps, bank: Memory, sample: Value, position: Value, squared_dip: Value | None, weight: Value) -> None:
+    """Note a vector of taps. `squared_dip` may be None if the bank has one level."""
+    taps.positions.store(minimum(maximum(position, 0.0), bank.shape[3] - 2), sample)
+    taps.weights.store(weight, sample)
+    if squared_dip is not None:
+        # A float's bits, read as a number, are its exponent plus its mantissa.
+        integer, bits, bias = (INT32, 23, 127) if bank.element == FLOAT32 else (INT64, 52, 1023)
+        level = (squared_dip.reinterpret(integer) - (bias << bits)).to(bank.element) * 2.0**-bits
+        taps.levels.store(minimum(maximum(level, 0.0), bank.shape[0] - 1), sample)
+
+
+def _level_stride(bank: Memory) -> Value:
+    return bank.shape[1] * bank.shape[2] * bank.shape[3]
+
+
+def _mix(start: Value, end: Value, share: Value) -> Value:
+    return fma(share, end - start, start)
+
+
+def _split(taps: Taps, bank: Memory, sample: Value, has_levels: bool) -> tuple[Value, Value, Value | None]:
+    """Offsets into a trace's bank, the share of the next sample, and that of the next level."""
+    position = taps.positions.load(sample)
+    offset = position.to(INT32)
+    later = position - offset.to(bank.element)
+    if not has_levels:
+        return offset, later, None
+    level = minimum(taps.levels.load(sample).to(INT32), bank.shape[0] - 2)
+    return level * _level_stride(bank) + offset, later, taps.levels.load(sample) - level.to(bank.element)
+
+
+def _read_one_by_one(taps: Taps, bank: Memory, trace: Value, sample: Value, has_levels: bool) -> Value:
+    offset, later, blend = _split(taps, bank, sample, has_levels)
+    taps.offsets.store(offset, 0)
+    for lane in loop(0, LANES):
+        for level in range(1 + has_levels):
+            pair = bank.at(trace + taps.offsets.item(lane) + _level_stride(bank) * level, 2)
+            taps.pairs.set_at(taps.pairs.offset(level, lane), pair)
+    sharp = _mix(*taps.pairs.load(0, 0), later)
+    return sharp if blend is None else _mix(sharp, _mix(*taps.pairs.load(1, 0), later), blend)
+
+
+def _window(bank: Memory, origin: Value, offset: Value, later: Value) -> Value:
+    low, high = bank.at(origin), bank.at(origin + LANES)
+    return _mix(pick(low, high, offset), pick(low, high, offset + 1), later)
+
+
+def _read_windows(taps: Taps, bank: Memory, trace: Value, sample: Value, has_levels: bool) -> Value:
+    """Taps that lie between those of the first and the last lane, in any number of windows and levels."""
+    ends = [taps.positions.item(sample + lane).to(INT32) for lane in (0, LANES - 1)]
+    start = minimum(*ends)
+    span = maximum(*ends) - start + 1
+    offset, later, _ = _split(taps, bank, sample, False)
+    offset = offset - start
+    strays = offset.outside(maximum(span, _WINDOW))
+    if has_levels:
+        level, level_ends = taps.levels.load(sample), [taps.levels.item(sample + lane) for lane in (0, LANES - 1)]
+        lowest, highest = minimum(*level_ends).to(INT32), (maximum(*level_ends) + (1 - 2.0**-19)).to(INT32)
+        strays = strays | (level < lowest) | (level > highest)
+    overruns = (span > _MOST_WINDOWS * _WINDOW) | (trace + start + span + _WINDOW > _level_stride(bank))
+
+    def interpolate(origin: Value) -> Value:
+        value = Variable(_window(bank, origin, offset, later))
+        for shift in loop(_WINDOW, span, _WINDOW):
+            value.value = select(offset < shift, value.value, _window(bank, origin + shift, offset - shift, later))
+        return value.value
+
+    total = Variable(splat(0.0, FLOAT32))
+    for is_scattered in either(strays.any() | overruns):
+        if is_scattered:
+            total.value = _read_one_by_one(taps, bank, trace, sample, has_levels)
+        elif not has_levels:
+            total.value = interpolate(trace + start)
+        else:
+            for each in loop(lowest, highest + 1):
+                share = maximum(1.0 - abs(level - each), 0.0)
+                total.value = fma(share, interpolate(trace + start + _level_stride(bank) * each), total.value)
+    return total.value
+
+
+def _read_vector(taps: Taps, bank: Memory, trace: Value, sample: Value, has_levels: bool) -> Value:
+    """Neighbouring taps lie close together, so whole vectors are loaded and their lanes picked out.
+
+    That is several times quicker than gather instructions, which microcode updates have slowed down.
+    Most vectors need one window of two levels, which is tried first.
+    """
+    if not CAN_PICK or bank.element != FLOAT32:
+        return _read_one_by_one(taps, bank, trace, sample, has_levels)
+    start = taps.positions.item(sample).to(INT32)
+    offset, later, _ = _split(taps, bank, sample, False)
+    offset = offset - start
+    strays = offset.outside(_WINDOW)
+    origin = trace + start
+    if has_levels:
+        lowest = minimum(taps.levels.item(sample + LANES - 1).to(INT32), bank.shape[0] - 2)
+        blend = taps.levels.load(sample) - lowest
+        # Read as integers, the floats from 0 to 1 keep their order, and negative ones come after them.
+        strays = strays | blend.reinterpret(INT32).outside((127 << 23) + 1)
+
+    total = Variable(later)
+    for is_spread in either(strays.any() | (origin > _level_stride(bank) - 2 * LANES)):
+        if is_spread:
+            total.value = _read_windows(taps, bank, trace, sample, has_levels)
+        elif has_levels:
+            sharp = origin + _level_stride(bank) * lowest
+            both = (_window(bank, at, offset, later) for at in (sharp, sharp + _level_stride(bank)))
+            total.value = _mix(next(both), next(both), blend)
+        else:
+            total.value = _window(bank, origin, offset, later)
+    return total.value
+
+
+@traced
+def read_taps(
+    image: Memory, bank: Memory, taps: Taps, batch: Value, column: Value, trace: Value, first: Value, stop: Value
+) -> None:
+    """Add a trace to samples `first` to `stop` of a column."""
+    origin: Array = bank.offset(0, batch, trace, 0)
+    for has_levels in either(bank.shape[0] > 1):
+        for sample in loop(first, stop, LANES):
+            at, count = (batch, column, sample), image.shape[2] - sample
+            value = _read_vector(taps, bank, origin, sample, has_levels)
+            image.store(fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count)
+
+
+@traced
+def write_taps(
+    image: Memory, bank: Memory, taps: Taps, batch: Value, column: Value, trace: Value, first: Value, stop: Value
+) -> None:
+    """Add samples `first` to `stop` of a column to a trace."""
+    origin: Array = bank.offset(0, batch, trace, 0)
+    for has_levels in either(bank.shape[0] > 1):
+        for sample in loop(first, stop, LANES):
+            offset, later, blend = _split(taps, bank, sample, has_levels)
+            value = taps.weights.load(sample) * image.load(batch, column, sample, count=image.shape[2] - sample)
+            taps.offsets.store(offset, sample)
+            for level, share in enumerate([value] if blend is None else [fma(-blend, value, value), blend * value]):
+                taps.pairs.store(Complex(fma(-later, share, share), later * share), level, sample)
+        # Neighbours land on overlapping pairs, and a load that overlaps a recent store stalls. Taking
+        # every eighth tap in turn keeps them apart.
+        for phase in loop(0, 8):
+            for sample in loop(first + phase, (stop + LANES - 1) // LANES * LANES, LANES):
+                for entry in (sample + skip for skip in range(0, LANES, 8)):
+                    target = origin + taps.offsets.item(entry)
+                    for level in range(1 + has_levels):
+                        pair = taps.pairs.at(taps.pairs.offset(level, entry), 2)
+                        bank.add_at(target + _level_stride(bank) * level, pair)

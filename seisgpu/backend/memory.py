@@ -1,0 +1,71 @@
+"""How much memory there is, how much of it work may use, and refusal of what cannot fit."""
+
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from seisgpu.backend.arrays import Array, device_of, namespace, on_gpu, real_type
+from seisgpu.backend.cuda import runtime
+
+WORKING_BYTES = 256 * 2**20
+"""The budget for temporaries, summed over threads."""
+
+# Requests below this are not worth a look at the system's counters.
+_ALWAYS_FITS = 64 * 2**20
+
+
+class TooLargeError(MemoryError, ValueError):
+    """A request needs more memory than its device has."""
+
+
+def _host_bytes() -> float:
+    """Free memory and swap where the system tells, within the limit of a container."""
+    try:
+        fields = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
+        free: float = 1024 * (int(fields["MemAvailable:"]) + int(fields["SwapFree:"]))
+    except (OSError, KeyError, ValueError):
+        try:
+            free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        except (AttributeError, OSError, ValueError):
+            free = math.inf
+    try:
+        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return free
+
+
+def _free_bytes(like: Array) -> float:
+    with device_of(like):
+        return runtime.free_bytes() if on_gpu(like) else _host_bytes()
+
+
+def working_budget(like: Array) -> int:
+    return int(min(WORKING_BYTES, _free_bytes(like) / 2)) if on_gpu(like) else WORKING_BYTES
+
+
+def require_memory(size: float, what: str, like: Array = None) -> None:
+    """Refuse `what` unless `size` bytes are free on the device of `like`, by default the host."""
+    if size > _ALWAYS_FITS and size > (free := _free_bytes(like)):
+        raise TooLargeError(
+            f"{what} needs {size / 2**30:.3g} GiB, but the {'GPU' if on_gpu(like) else 'host'} has "
+            f"{free / 2**30:.3g} GiB free; check the units of the axes, or work on a part at a time"
+        )
+
+
+def allocate(shape: tuple[int, ...], dtype: DTypeLike, like: Array, *, zeroed: bool = False) -> Array:
+    """A new array on the device of `like`."""
+    require_memory(math.prod(shape) * np.dtype(dtype).itemsize, f"an array of shape {shape}", like)
+    xp = namespace(like)
+    with device_of(like):
+        return xp.zeros(shape, dtype=dtype) if zeroed else xp.empty(shape, dtype=dtype)
+
+
+def fft_bytes(like: Array, samples: float) -> float:
+    """Temporaries of transforming this many padded samples there and back.
+
+    CuPy copies to pad, and cuFFT needs a workspace and an output each way. The CPU works in small tiles.
+    """
+    return 5 * samples * real_type(like).itemsize if on_gpu(like) else 0

@@ -1,0 +1,40 @@
+"""The primitives that carry the geophysics. Each runs on the device of its first argument.
+
+Arrays are contiguous, on one device and of one precision, and results go to arrays that the caller gives.
+The CPU twin documents each one.
+"""
+
+import functools
+import importlib
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from seisgpu.backend.arrays import Array, device_of, on_gpu
+from seisgpu.backend.cpu import fft, kirchhoff_time, radon, toeplitz
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _on_either_device(on_cpu: _Function) -> _Function:
+    twin_module = on_cpu.__module__.replace(".cpu.", ".cuda.")
+
+    @functools.wraps(on_cpu)
+    def dispatch(first: Array, *rest: Any) -> Any:
+        if not on_gpu(first):
+            return on_cpu(first, *rest)
+        with device_of(first):
+            return getattr(importlib.import_module(twin_module), on_cpu.__name__)(first, *rest)
+
+    return cast(_Function, dispatch)
+
+
+fft_module = _on_either_device(fft.fft_module)
+filter_across = _on_either_device(fft.filter_across)
+filter_traces = _on_either_device(fft.filter_traces)
+irfft = _on_either_device(fft.irfft)
+rfft = _on_either_device(fft.rfft)
+radon_adjoint = _on_either_device(radon.radon_adjoint)
+radon_forward = _on_either_device(radon.radon_forward)
+solve_toeplitz = _on_either_device(toeplitz.solve_toeplitz)
+migrate_time = _on_either_device(kirchhoff_time.migrate_time)
+model_time = _on_either_device(kirchhoff_time.model_time)

@@ -1,0 +1,43 @@
+"""First layer of the CUDA proof: every kernel compiles as CuPy will compile it."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from seisgpu.backend.cuda import launch
+from tests.emulation import nvrtc
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="NVRTC is installed on Linux only")
+SINGLE = launch.options(np.dtype(np.float32))
+
+
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+@pytest.mark.parametrize("file", nvrtc.FILES)
+def test_compiles_with_no_warning_or_spill(file, architecture, dtype):
+    text = launch.source(file)
+    status, log, size = nvrtc.compile_cubin(text, launch.options(np.dtype(dtype)), architecture)
+    assert status == 0, log
+    assert size > 0
+    assert "warning" not in log.lower(), log
+    used = nvrtc.resources(log)
+    assert set(used) == set(launch.signatures(text))
+    for name, (registers, spilled, static_shared) in used.items():
+        assert registers > 0
+        assert dtype == np.float64 or spilled == 0, name
+        assert static_shared == 0, "the emulator guards dynamic shared memory only"
+
+
+def test_a_host_header_fails():
+    status, log, _ = nvrtc.compile_cubin("#include <vector>", SINGLE, 80)
+    assert status != 0
+    assert "vector" in log
+
+
+def test_a_warning_shows():
+    assert "warning" in nvrtc.compile_cubin('extern "C" __global__ void k() { int unused; }', SINGLE, 80)[1]
+
+
+def test_a_spill_shows():
+    log = nvrtc.compile_cubin(launch.source("radon"), (*SINGLE, "--maxrregcount=24"), 80)[1]
+    assert nvrtc.resources(log)["radon_adjoint"][1] > 0
