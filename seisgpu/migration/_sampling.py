@@ -1,0 +1,128 @@
+"""How much of the surface each trace stands for, worked out from the midpoints alone.
+
+A Kirchhoff sum is an integral over midpoints. Giving each trace its share of the line or the area makes a
+reflector's amplitude independent of spacing and fold. The spacing also sets the anti-alias filter.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from seisgpu.backend import Array
+
+# A gap of more than twice this many usual spacings is a hole: its edges are not boosted to fill it.
+_WIDEST_HALF_GAP = 2.0
+_MOST_CELLS = 2**22
+
+
+class Sampling(NamedTuple):
+    shares: Array  # (trace,) length or area
+    spacings: Array  # (trace, 2) between midpoints, in x and y
+
+
+def usual_gap(positions: Array) -> float:
+    """The spacing of positions that repeat, jitter or have holes: the gap that most of the line lies in."""
+    gaps = np.sort(np.diff(np.sort(positions)))
+    gaps = gaps[gaps > 1e-9 * np.abs(positions).max()]
+    while gaps.size:
+        lengths = np.cumsum(gaps)
+        median = gaps[np.searchsorted(lengths, lengths[-1] / 2)]
+        smaller = int(np.searchsorted(gaps, median / 2))
+        # A few gaps that dwarf many others are holes.
+        if gaps.size - smaller >= 4 or smaller < 8:
+            return float(median)
+        gaps = gaps[:smaller]
+    return 0.0
+
+
+def _shot_gap(sources: Array, receivers: Array) -> float:
+    """The midpoint spacing that shot and receiver intervals imply, even where midpoints smear; or 0."""
+    shots = np.unique(sources)
+    if shots.size < 2 or sources.size < 4 * shots.size:
+        return 0.0
+    order = np.lexsort((receivers, sources))
+    steps = np.diff(receivers[order])[np.diff(sources[order]) == 0]
+    return min(float(np.median(steps)), float(np.median(np.diff(shots)))) / 2
+
+
+def along_line(sources: Array, receivers: Array, fallback: float) -> Sampling:
+    """Sampling of a 2D line. `fallback` is the spacing if all traces have one midpoint."""
+    midpoints = (sources + receivers) / 2
+    gap = max(usual_gap(midpoints), _shot_gap(sources, receivers)) or fallback
+    order = np.argsort(midpoints, kind="stable")
+    places = midpoints[order]
+    halves = np.minimum(np.diff(places, prepend=places[0] - gap, append=places[-1] + gap) / 2, _WIDEST_HALF_GAP * gap)
+    # Each trace owns the line half-way to its neighbours, and shares it with all traces of its midpoint.
+    first, last = (np.searchsorted(places, places + side * 0.4999 * gap) for side in (-1, 1))
+    fold = last - first
+    gifts = np.concatenate([[0], np.cumsum((halves[:-1] + halves[1:]) / fold)])
+    shares = np.empty_like(places)
+    shares[order] = gifts[last] - gifts[first]
+    spacings = np.zeros((places.size, 2))
+    spacings[order, 0] = np.maximum(shares[order] * fold, gap)
+    return Sampling(shares, spacings)
+
+
+def _cells(points: Array, size: float) -> tuple[Array, Array]:
+    """The position of each point in cells of `size`, and which cells hold one. The rim is empty."""
+    places = (points - points.min(axis=0)) / size + 1.5
+    occupied = np.zeros(places.max(axis=0).astype(int) + 2, bool)
+    occupied[tuple(places.astype(int).T)] = True
+    return places, occupied
+
+
+def _covering_cell(points: Array) -> float:
+    """The smallest cell at which the points cover an area, rather than dots or stripes."""
+    from scipy import ndimage
+
+    extent = np.ptp(points, axis=0)
+    size = max(math.sqrt(extent.prod() / min(4 * len(points), _MOST_CELLS)), extent.max() / _MOST_CELLS)
+    best, best_size = 0.0, float(extent.max())
+    while size < extent.max():
+        occupied = _cells(points, size)[1]
+        interior = ndimage.binary_erosion(occupied).sum() / occupied.sum()
+        if interior > 0.7:
+            return size
+        if interior > best:
+            best, best_size = interior, size
+        size *= 2**0.25
+    return best_size
+
+
+def over_area(sources: Array, receivers: Array, fallback: float) -> Sampling:
+    """Sampling of a 3D survey, at any azimuth: the smoothed area that is covered, over the traces in it."""
+    from scipy import ndimage
+
+    midpoints = (sources + receivers) / 2
+    gaps = np.array([usual_gap(axis) for axis in midpoints.T])
+    if not gaps.all():
+        # One row of midpoints covers no area, so it is taken to be as wide as its own spacing.
+        along = int(gaps[1] > 0)
+        line = along_line(sources[:, along], receivers[:, along], fallback)
+        width = gaps.max() or fallback
+        return Sampling(line.shares * width, np.maximum(line.spacings, width))
+
+    size = _covering_cell(midpoints)
+    is_aligned = gaps.max() > size / 2
+    cell = np.maximum(gaps, size / 8) / 2 if is_aligned else np.full(2, size / 2)
+    reach = np.ceil(size / cell).astype(int)
+    places = (midpoints - midpoints.min(axis=0)) / cell + 4 * reach
+    below = np.floor(places).astype(int)
+    shape, past = tuple(below.max(axis=0) + 4 * reach + 2), places - below
+
+    density = np.zeros(shape)
+    for corner in np.ndindex(2, 2):
+        np.add.at(density, tuple((below + corner).T), np.where(corner, past, 1 - past).prod(axis=1))
+    covered = np.zeros(shape, bool)
+    covered[tuple(np.rint(places).astype(int).T)] = True
+    covered = ndimage.minimum_filter(ndimage.maximum_filter(covered, 2 * reach + 1), 2 * reach + 1)
+    # The outermost midpoints own half a spacing beyond themselves.
+    covered = np.minimum(ndimage.uniform_filter(covered * 1.0, 3) * 1.5, 1.0) if is_aligned else covered * 1.0
+
+    area, traces = (
+        ndimage.map_coordinates(ndimage.gaussian_filter(grid, size / cell), places.T, order=1)
+        for grid in (covered * cell.prod(), density)
+    )
+    spacing = 2 * cell if is_aligned else np.full(2, 0.8 * size)
+    return Sampling(area / traces, np.tile(spacing, (len(places), 1)))
