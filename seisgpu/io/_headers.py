@@ -1,0 +1,85 @@
+"""Trace headers as columns, over the bytes that the file held."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from seisgpu import _checks
+from seisgpu.backend import Array
+from seisgpu.io._fields import STANDARD, Field, Fields, column
+
+
+class UnknownFieldError(KeyError, ValueError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def find_field(fields: Fields, name: str) -> Field:
+    if name not in fields:
+        near = difflib.get_close_matches(str(name).lower(), fields, 3)
+        hint = f"did you mean {' or '.join(map(repr, near))}?" if near else "names are SU's, such as 'cdp' and 'fldr'"
+        raise UnknownFieldError(f"there is no trace header {name!r}; {hint}")
+    return fields[name]
+
+
+def widened(values: Array) -> Array:
+    """A field's values in a type in which arithmetic does not overflow, locked against edits that would be lost."""
+    result = values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+    result.flags.writeable = False
+    return result
+
+
+class Headers(Mapping[str, Array]):
+    """The trace headers of `Traces`: one array for each field, under Seismic Unix's names.
+
+    Values are as stored, with no scalar applied. To change a field, assign to it as a whole. Every byte that
+    is not assigned to is written out again as it was read.
+
+    Examples
+    --------
+    >>> headers = sg.io.Traces(np.zeros((3, 100)), 0.004).headers
+    >>> headers["offset"] = [100, 150, 200]
+    >>> headers["offset"] // 50
+    array([2, 3, 4])
+    """
+
+    def __init__(self, raw: Array, order: str = ">", fields: Fields = STANDARD) -> None:
+        self._raw, self._order, self._fields = raw, order, fields
+
+    def __getitem__(self, name: str) -> Array:
+        return widened(column(self._raw, find_field(self._fields, name), self._order))
+
+    def __setitem__(self, name: str, values: Array) -> None:
+        target = column(self._raw, find_field(self._fields, name), self._order)
+        numbers = _checks.numbers_of(f"header {name}", values)
+        if numbers.shape not in ((), target.shape):
+            raise ValueError(f"header {name} needs one value or {target.size}, but got shape {numbers.shape}")
+        if target.dtype.kind == "f":
+            wrong, holds = np.abs(numbers) > np.finfo(target.dtype).max, f"{target.dtype.name} values"
+        else:
+            limits = np.iinfo(target.dtype)
+            wrong = (numbers < limits.min) | (numbers > limits.max) | (np.abs(numbers - np.rint(numbers)) > 1e-6)
+            numbers, holds = np.rint(numbers), f"whole numbers from {limits.min} to {limits.max}"
+        if wrong.any():
+            trace = int(np.argmax(wrong))
+            raise ValueError(
+                f"header {name} holds {holds}, so {np.ravel(_checks.numbers_of(name, values))[trace]:.12g} at trace "
+                f"{trace} does not fit; round it, or store it with a scalar"
+            )
+        target[:] = numbers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mapping) and set(self) == set(other) and all(np.array_equal(self[name], other[name]) for name in self)
+
+    def __repr__(self) -> str:
+        return f"<Headers of {len(self._raw)} traces, with {', '.join(name for name in self if self[name].any()) or 'nothing'} set>"
+
+    def _take(self, traces: Array) -> "Headers":
+        return Headers(np.array(self._raw[traces]), self._order, self._fields)

@@ -1,0 +1,206 @@
+"""Writing SEG-Y and SU, keeping every header byte that need not change."""
+
+import dataclasses
+import math
+import os
+import struct
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from seisgpu import _checks, backend
+from seisgpu.backend import Array
+from seisgpu.io import _fields, _samples, _text
+from seisgpu.io._atomic import replacing
+from seisgpu.io._fields import HEADER_BYTES
+from seisgpu.io._geometry import start_times
+from seisgpu.io._headers import Headers
+from seisgpu.io._layout import BINARY, FILE_HEADER_BYTES, ORDER_MARK, binary_field, is_revision_2
+from seisgpu.io._reader import identity
+from seisgpu.io._text import TEXT_BYTES
+from seisgpu.io._traces import Origin, Traces, check_samples
+
+_BLOCK_BYTES = 4 * 2**20
+_MOST_SHORT = 2**16 - 1
+# The numbers of the binary header, as runs of first byte, width and count.
+_BINARY_RUNS = ((3201, 4, 3), (3213, 2, 24), (3261, 4, 3), (3273, 8, 2), (3289, 4, 3), (3503, 2, 5), (3513, 8, 2), (3529, 4, 1))
+_SCALED_TIMES = ("sut", "gut", "sstat", "gstat", "tstat", "laga", "lagb", "muts", "mute")
+
+
+def refuse_overwriting(path: str | os.PathLike[str], origin: Origin) -> None:
+    if os.path.exists(path) and identity(path) == origin.identity:
+        raise ValueError(f"{path} is the input that these traces came from, and is never overwritten; give another name")
+
+
+@dataclasses.dataclass(frozen=True)
+class Encoding:
+    """How the traces of one output file become bytes."""
+
+    kind: str
+    order: str
+    code: int
+    samples: int
+    dt: float
+    header_bytes: int
+
+    @classmethod
+    def choose(
+        cls, path: str | os.PathLike[str], traces: Traces, kind: str | None, byte_order: str | None, sample_format: object
+    ) -> "Encoding":
+        _checks.choice("kind", kind, ("segy", "su", None))
+        _checks.choice("byte_order", byte_order, ("big", "little", None))
+        suffixes = {".su": "su", ".sgy": "segy", ".segy": "segy"}
+        kind = kind or suffixes.get(Path(path).suffix.lower()) or traces._origin.kind or "segy"
+        own, header_bytes = traces.headers._order, traces.headers._raw.shape[1]
+        # The fields of extra headers are unknown, so their byte order cannot be changed.
+        usual = own if header_bytes > HEADER_BYTES or traces._origin.kind == kind == "su" else "<" if kind == "su" else ">"
+        order = {"big": ">", "little": "<", None: usual}[byte_order]
+        if header_bytes > HEADER_BYTES and (kind == "su" or order != own):
+            raise ValueError(
+                f"these traces have {header_bytes // HEADER_BYTES - 1} extra headers each, which SU or another byte "
+                f"order would lose; write SEG-Y as it was, or make new Traces with headers=dict(traces.headers)"
+            )
+        allowed = (_samples.IEEE,) if kind == "su" else (_samples.IBM, _samples.IEEE, _samples.DOUBLE)
+        code = _samples.format_code(sample_format, allowed)
+        encoding = cls(kind, order, code, traces.data.shape[-1], _checks.positive("dt", traces.dt), header_bytes)
+        if kind == "su" and encoding.is_extended:
+            raise ValueError(
+                f"SU holds up to {_MOST_SHORT} samples at a whole number of microseconds up to {_MOST_SHORT}, which "
+                f"{encoding.samples} samples at dt={encoding.dt:g} s do not fit; write SEG-Y instead"
+            )
+        if encoding.dt >= 1 and _checks.milliseconds_hint(encoding.dt) and encoding.dt <= 16:
+            raise ValueError(f"dt={encoding.dt:g} s does not fit the 16-bit interval{_checks.milliseconds_hint(encoding.dt)}")
+        return encoding
+
+    @property
+    def record(self) -> int:
+        return self.header_bytes + self.samples * _samples.FORMATS[self.code][0]
+
+    @property
+    def short_dt(self) -> int:
+        """Microseconds for a 16-bit field, or 0 if they do not fit."""
+        return round(self.dt * 1e6) if self.dt * 1e6 < _MOST_SHORT + 0.5 else 0
+
+    @property
+    def is_extended(self) -> bool:
+        return self.samples > _MOST_SHORT or not math.isclose(self.short_dt, self.dt * 1e6, rel_tol=1e-7)
+
+    def head(self, traces: Traces, count: int, note: str = "") -> bytes:
+        """The file's headers: those that `traces` came with, changed where they no longer hold."""
+        if self.kind == "su":
+            return b""
+        old, own = traces._origin.head, traces.headers._order
+        head = bytearray(old or bytes(FILE_HEADER_BYTES))
+        was_revision_2 = is_revision_2(head, own)
+        if own != self.order:
+            for first, width, number in _BINARY_RUNS:
+                for start in range(first - 1, first - 1 + width * number, width):
+                    head[start : start + width] = head[start : start + width][::-1]
+        if not old or traces.text != _text.to_lines(old[:TEXT_BYTES]):
+            head[:TEXT_BYTES] = _text.encode(traces.text)
+        if note:
+            head[:TEXT_BYTES] = _text.with_note(bytes(head[:TEXT_BYTES]), note)
+
+        values: dict[str, float] = {"dt": self.short_dt, "format": self.code}
+        values["samples"] = self.samples if self.samples <= _MOST_SHORT else 0
+        if len(head) > FILE_HEADER_BYTES or binary_field(head, "text_blocks", self.order):
+            values["text_blocks"] = (len(head) - FILE_HEADER_BYTES) // TEXT_BYTES
+        if not old:
+            head[3500], values["fixed_length"] = 1, 1
+        if not was_revision_2 and (self.is_extended or self.header_bytes > HEADER_BYTES):
+            # Revision 2 gives a meaning to bytes that were free before.
+            head[3260:3300], head[3500:3502], head[3506:3532] = bytes(40), b"\2\0", bytes(26)
+            values["order_mark"] = ORDER_MARK
+        if was_revision_2 or "order_mark" in values:
+            wide = {"long_samples": self.samples, "exact_dt": self.dt * 1e6}
+            values |= {name: value for name, value in wide.items() if self.is_extended or binary_field(head, name, self.order)}
+            values |= {"traces": count} if binary_field(head, "traces", self.order) else {}
+            values |= {"extra_headers": self.header_bytes // HEADER_BYTES - 1, "trailers": len(self.tail(traces)) // TEXT_BYTES}
+        for name, value in values.items():
+            struct.pack_into(self.order + BINARY[name][1], head, BINARY[name][0] - 1, value)
+        return bytes(head)
+
+    def tail(self, traces: Traces) -> bytes:
+        return b"" if self.kind == "su" else traces._origin.tail
+
+    def records(self, headers: Headers, data: Array, shift: float, first_trace: int = 0) -> Array:
+        """(trace, byte) records. `shift` is how much later the data start than the headers say."""
+        records = np.empty((len(data), self.record), np.uint8)
+        raw = records[:, : self.header_bytes]
+        raw[...] = headers._raw if headers._order == self.order else headers._raw[:, _fields.swap_order(headers._fields, self.header_bytes)]
+        written = Headers(raw, self.order, headers._fields)
+        written["ns"], written["dt"] = self.samples if self.samples <= _MOST_SHORT else 0, self.short_dt
+        if abs(shift) > 1e-6 * self.dt:
+            _set_start_times(written, start_times(written["delrt"], written["sctrh"]) + shift)
+        _samples.encode(records[:, self.header_bytes :], backend.to_host(data), self.code, self.order, first_trace)
+        return records
+
+
+def _set_start_times(headers: Headers, times: Array) -> None:
+    unit = start_times(1, headers["sctrh"])
+    # The scalar also applies to statics and mutes, so it may change only if there are none.
+    is_free = not any(headers[name].any() for name in _SCALED_TIMES)
+    for scalar in (None, 1, -10, -100, -1000, -10000, 10, 100, 1000)[: None if is_free else 1]:
+        delays = times / (unit if scalar is None else start_times(1, np.array(scalar)))
+        if np.abs(delays).max() < 2**15 and np.allclose(delays, np.rint(delays), rtol=1e-7, atol=0):
+            headers["delrt"] = np.rint(delays)
+            if scalar is not None:
+                headers["sctrh"] = scalar
+            return
+    raise ValueError(f"t0={times[0]:.9g} s does not fit the delay header, a 16-bit count of milliseconds with a scalar; round it")
+
+
+def time_shift(traces: Traces) -> float:
+    """How much later the traces start than their headers say."""
+    return _checks.number("t0", traces.t0) - float(traces.start_times[0]) if len(traces) else 0.0
+
+
+def write(
+    path: str | os.PathLike[str],
+    traces: Traces,
+    *,
+    kind: Literal["segy", "su"] | None = None,
+    byte_order: Literal["big", "little"] | None = None,
+    sample_format: int | str = "ieee",
+    note: str = "",
+) -> None:
+    """Write traces as SEG-Y or SU.
+
+    The file appears only when it is complete, and an earlier one stays until then. The file that the traces
+    were read from is never overwritten. Header bytes are kept, apart from those that describe the sampling.
+
+    Parameters
+    ----------
+    path : str or path
+    traces : Traces
+        Its data may be on either device.
+    kind : {"segy", "su"}, optional
+        Default: by the suffix ``.sgy``, ``.segy`` or ``.su``; else as the traces were read; else SEG-Y.
+    byte_order : {"big", "little"}, optional
+        Default: big for SEG-Y. For SU, as it was read, or little.
+    sample_format : {"ieee", "ibm", 6}
+        32-bit IEEE floats keep float32 data bit for bit. Code 6 keeps float64, but few programs read it.
+    note : str
+        What was done, for the blank cards of the text header.
+
+    Examples
+    --------
+    >>> traces = sg.io.Traces(np.random.default_rng(0).standard_normal((8, 500), dtype=np.float32), 0.004)
+    >>> sg.io.write(folder / "noise.sgy", traces, note="white noise")
+    >>> again = sg.io.read(folder / "noise.sgy")
+    >>> np.array_equal(again.data, traces.data), again.text.splitlines()[0]
+    (True, 'C 1 white noise')
+    """
+    if not isinstance(traces, Traces):
+        raise TypeError(f"traces must be Traces, but got a {type(traces).__name__}; wrap it as sg.io.Traces(data, dt)")
+    data = check_samples(traces.data, len(traces))
+    refuse_overwriting(path, traces._origin)
+    encoding, shift = Encoding.choose(path, traces, kind, byte_order, sample_format), time_shift(traces)
+    if encoding.kind == "su" and not len(traces):
+        raise ValueError("there are no traces, and an SU file has nothing else; write SEG-Y instead")
+    with replacing(path) as stream:
+        stream.write(encoding.head(traces, len(traces), note))
+        for rows in backend.spans(len(traces), max(_BLOCK_BYTES // encoding.record, 1)):
+            stream.write(encoding.records(traces.headers._take(rows), data[rows], shift, rows.start))
+        stream.write(encoding.tail(traces))
