@@ -71,7 +71,9 @@ def choice(name: str, value: object, allowed: Collection[object]) -> None:
 def vector(name: str, values: object, size: int | None = None, *, infinite: bool = False) -> Array:
     array = numbers_of(name, values, infinite=infinite)
     if array.ndim != 1 or array.size == 0 or size not in (None, array.size):
-        raise ValueError(f"{name} must be a list of {size or 'one or more'} numbers, but has shape {array.shape}")
+        raise ValueError(
+            f"{name} must be a list of {size or 'one or more'} numbers, but has shape {array.shape}"
+        )
     return array
 
 

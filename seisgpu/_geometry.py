@@ -29,13 +29,17 @@ def check_spread(offsets: Array) -> None:
     if offsets.size and not offsets.any():
         raise ValueError("offsets are all zero, so there is no moveout; is the offset header filled in?")
     if offsets.size > 1 and np.ptp(offsets) == 0:
-        raise ValueError(f"offsets are all {offsets.flat[0]:g}, so there is no moveout; sort into gathers first")
+        raise ValueError(
+            f"offsets are all {offsets.flat[0]:g}, so there is no moveout; sort into gathers first"
+        )
 
 
 def check_batch(name: str, own: tuple[int, ...], batch: tuple[int, ...]) -> None:
     fits = len(own) <= len(batch) and all(a in (1, b) for a, b in zip(own[::-1], batch[::-1], strict=False))
     if not fits:
-        raise ValueError(f"{name} is for a batch of shape {own}, but the gathers come in a batch of shape {batch}")
+        raise ValueError(
+            f"{name} is for a batch of shape {own}, but the gathers come in a batch of shape {batch}"
+        )
 
 
 class PerGather:
@@ -43,9 +47,13 @@ class PerGather:
 
     def __init__(self, values: Array, core: int = 1) -> None:
         self._batch = values.shape[: values.ndim - core]
-        self._table = backend.Constant(values.reshape(math.prod(self._batch), *values.shape[len(self._batch) :]))
+        self._table = backend.Constant(
+            values.reshape(math.prod(self._batch), *values.shape[len(self._batch) :])
+        )
 
-    def rows(self, batch: tuple[int, ...], items: slice, like: Array, dtype: DTypeLike | None = None) -> Array:
+    def rows(
+        self, batch: tuple[int, ...], items: slice, like: Array, dtype: DTypeLike | None = None
+    ) -> Array:
         """The rows for some items of the flattened `batch`, or a single row if all share it."""
         table = self._table.like(like, dtype)
         if len(table) == 1:

@@ -10,7 +10,12 @@ import seisgpu as sg
 from tests.emulation import stand_in
 
 hypothesis.settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(hypothesis.HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=20,
+    database=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
 )
 hypothesis.settings.load_profile("seeded")
 

@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from seisgpu.backend import memory, threads
-from seisgpu.backend.arrays import Array, complex_type, device_of, namespace, on_gpu, place_like, real_type, to_host
+from seisgpu.backend.arrays import (
+    Array,
+    complex_type,
+    device_of,
+    namespace,
+    on_gpu,
+    place_like,
+    real_type,
+    to_host,
+)
 
 # A CPU block that stays near its core's cache beats passes over the whole batch.
 _CACHED_BYTES = 4 * 2**20
@@ -34,7 +43,9 @@ def _merges_without_copy(data: Array, leading: int) -> bool:
 def name_trace(trace: tuple[int, ...]) -> str:
     """Words for an index into the axes before time."""
     *gather, last = (int(index) for index in trace or (0,))
-    return (f"gather {gather[0] if len(gather) == 1 else tuple(gather)}, " if gather else "") + f"trace {last}"
+    return (
+        f"gather {gather[0] if len(gather) == 1 else tuple(gather)}, " if gather else ""
+    ) + f"trace {last}"
 
 
 def _refuse_non_finite(block: Array, name: str, shape: tuple[int, ...], skipped: int) -> None:

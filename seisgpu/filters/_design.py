@@ -44,7 +44,9 @@ def _design(response: Response, numbers: tuple[object, ...], nt: int, phase: str
     return backend.Constant(convolution_spectrum(np.fft.irfft(spectrum), nt))
 
 
-def apply_response(data: Array, response: Response, numbers: tuple[object, ...], phase: str = "zero") -> Array:
+def apply_response(
+    data: Array, response: Response, numbers: tuple[object, ...], phase: str = "zero"
+) -> Array:
     """Filter every trace. Designs are remembered, so `numbers` must be hashable."""
     _checks.choice("phase", phase, ("zero", "minimum"))
     data = backend.as_samples(data, "data", ("time",))

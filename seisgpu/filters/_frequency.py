@@ -181,7 +181,12 @@ def _notches(frequency: Array, centres: tuple[float, ...], width: float) -> Arra
 
 
 def notch(
-    data: Array, dt: float, frequencies: float | Sequence[float], *, width: float | None = None, phase: Phase = "zero"
+    data: Array,
+    dt: float,
+    frequencies: float | Sequence[float],
+    *,
+    width: float | None = None,
+    phase: Phase = "zero",
 ) -> Array:
     """Remove single frequencies, such as power-line hum and its harmonics.
 
@@ -212,7 +217,9 @@ def notch(
     """
     centres = _cycles("frequencies", np.sort(_checks.numbers_of("frequencies", frequencies), axis=None), dt)
     if width is None and centres[0] == 0:
-        raise ValueError("frequencies holds 0 Hz, for which there is no default width; give width, or use highpass")
+        raise ValueError(
+            "frequencies holds 0 Hz, for which there is no default width; give width, or use highpass"
+        )
     cycles = 0.08 * centres[0] if width is None else _checks.positive("width", width) * dt
     return apply_response(data, _notches, (centres, cycles), phase)
 
@@ -221,18 +228,25 @@ def _open_band(band: Sequence[float | None], dt: float) -> tuple[float, float]:
     """A band in cycles per sample, in which an open end is 0 or 0.5."""
     if not hasattr(band, "__len__") or len(band) != 2:
         raise ValueError(f"band must be (low, high) in Hz, with None for an open end, but got {band!r}")
-    ends = [0.0 if band[0] is None else band[0], 0.5 / _checks.positive("dt", dt) if band[1] is None else band[1]]
+    ends = [
+        0.0 if band[0] is None else band[0],
+        0.5 / _checks.positive("dt", dt) if band[1] is None else band[1],
+    ]
     low, high = _cycles("band", [_checks.number("band", end) for end in ends], dt)
     high = 0.5 if high > 0.5 - 1e-9 else high
     if low == high or (low, high) == (0, 0.5):
-        raise ValueError(f"band={tuple(band)} passes nothing or everything; give a low or a high corner in Hz")
+        raise ValueError(
+            f"band={tuple(band)} passes nothing or everything; give a low or a high corner in Hz"
+        )
     return low, high
 
 
 def _butterworth(frequency: Array, low: float, high: float, order: int, phase: str) -> Array:
     import scipy.signal
 
-    kind, corners = ("lowpass", high) if low == 0 else ("highpass", low) if high == 0.5 else ("bandpass", (low, high))
+    kind, corners = (
+        ("lowpass", high) if low == 0 else ("highpass", low) if high == 0.5 else ("bandpass", (low, high))
+    )
     sections = scipy.signal.butter(order, corners, kind, fs=1.0, output="sos")
     response = scipy.signal.freqz_sos(sections, frequency, fs=1.0)[1]
     return response if phase == "minimum" else np.abs(response) ** 2
@@ -325,6 +339,8 @@ def gaussian(
         room = 0.8 * (high - low)
         flanks = (min(low / 2, room), min(high / 3, room))
     else:
-        first, second = (_checks.positive("widths", width) * dt for width in _checks.vector("widths", widths, 2))
+        first, second = (
+            _checks.positive("widths", width) * dt for width in _checks.vector("widths", widths, 2)
+        )
         flanks = (first, second)
     return apply_response(data, _gaussian_flanks, (low, high, *flanks), phase)

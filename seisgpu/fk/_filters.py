@@ -24,9 +24,13 @@ def _unaliased(kx: Array, frequency: Array, dx: float, bias: float) -> Array:
     return kx - period * np.round((kx - frequency * bias) / period) if bias else kx
 
 
-def _fan(grid: Grid, bins: slice, band: tuple[float, float], taper: float, keep: bool, signs: Array, bias: float) -> Array:
+def _fan(
+    grid: Grid, bins: slice, band: tuple[float, float], taper: float, keep: bool, signs: Array, bias: float
+) -> Array:
     frequency, (*ky, kx) = grid.frequencies()[bins], grid.wavenumbers()
-    narrowest = _NARROWEST_TAPER * max(1 / abs(size * step) for size, step in list(zip(*grid, strict=True))[:-1])
+    narrowest = _NARROWEST_TAPER * max(
+        1 / abs(size * step) for size, step in list(zip(*grid, strict=True))[:-1]
+    )
     slow, fast = band
 
     def wedge(k: Array) -> Array:
@@ -134,7 +138,13 @@ def _by_slope(grid: Grid, bins: slice, slopes: Array, gains: Array, bias: float)
 
 
 def slope_filter(
-    data: Array, dt: float, dx: float | Array, slopes: Sequence[float], gains: Sequence[float], *, bias: float = 0.0
+    data: Array,
+    dt: float,
+    dx: float | Array,
+    slopes: Sequence[float],
+    gains: Sequence[float],
+    *,
+    bias: float = 0.0,
 ) -> Array:
     """Scale each slope p = k / f by a gain, given as slope and gain pairs.
 
@@ -167,9 +177,13 @@ def slope_filter(
     True
     """
     data, grid = accept(data, dt, dx)
-    knots = _check_slopes("slopes", _checks.rising("slopes", _checks.vector("slopes", slopes), strictly=False), grid)
+    knots = _check_slopes(
+        "slopes", _checks.rising("slopes", _checks.vector("slopes", slopes), strictly=False), grid
+    )
     if knots.any():
-        _checks.velocity_units("1 / slopes", 1 / np.abs(knots[knots != 0]), abs(grid.steps[0]), dt, grid.shape[-1])
+        _checks.velocity_units(
+            "1 / slopes", 1 / np.abs(knots[knots != 0]), abs(grid.steps[0]), dt, grid.shape[-1]
+        )
     factors = _checks.vector("gains", gains, knots.size)
     bias = _check_slopes("bias", _checks.number("bias", bias), grid)
     return apply_gain(data, grid.padded(), _by_slope, (tuple(knots), tuple(factors), bias))
@@ -192,7 +206,13 @@ def _polygon(grid: Grid, bins: slice, corners: Array, taper: float, keep: bool) 
 
 
 def polygon_filter(
-    data: Array, dt: float, dx: float | Array, *, reject: Array = None, keep: Array = None, taper: float = 0.04
+    data: Array,
+    dt: float,
+    dx: float | Array,
+    *,
+    reject: Array = None,
+    keep: Array = None,
+    taper: float = 0.04,
 ) -> Array:
     """Reject or keep a polygon drawn on the f-k spectrum.
 
@@ -228,7 +248,9 @@ def polygon_filter(
     name, given = ("reject", reject) if keep is None else ("keep", keep)
     corners = _checks.numbers_of(name, given)
     if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
-        raise ValueError(f"{name} must be three or more (kx, frequency) corners, but has shape {corners.shape}")
+        raise ValueError(
+            f"{name} must be three or more (kx, frequency) corners, but has shape {corners.shape}"
+        )
     nyquist = 0.5 / np.abs(grid.steps)
     if (corners.min(axis=0) >= nyquist).any() or (corners.max(axis=0) <= (-nyquist[0], 0)).any():
         raise ValueError(
@@ -251,7 +273,9 @@ def _sampled(values: Array, grid: Grid) -> Callable[..., Array]:
             below = np.floor(position).astype(int)
             share = (position - below).reshape((-1,) + (1,) * (back - 1))
             # Wavenumber is periodic; frequency ends.
-            pair = [np.take(result, below + step, -back, mode="clip" if back == 1 else "wrap") for step in (0, 1)]
+            pair = [
+                np.take(result, below + step, -back, mode="clip" if back == 1 else "wrap") for step in (0, 1)
+            ]
             result = pair[0] + share * (pair[1] - pair[0])
         return result
 
@@ -259,7 +283,12 @@ def _sampled(values: Array, grid: Grid) -> Callable[..., Array]:
 
 
 def mask_filter(
-    data: Array, dt: float, dx: float | Array, mask: Callable[..., Array] | Array, *, dy: float | Array | None = None
+    data: Array,
+    dt: float,
+    dx: float | Array,
+    mask: Callable[..., Array] | Array,
+    *,
+    dy: float | Array | None = None,
 ) -> Array:
     """Multiply the f-k spectrum by any real mask, with padding against wrap-around.
 
@@ -292,7 +321,9 @@ def mask_filter(
     data, grid = accept(data, dt, dx, dy)
     function = mask
     if not callable(mask):
-        values = _checks.numbers_of("mask", mask.astype(float) if getattr(mask, "dtype", None) == np.bool_ else mask)
+        values = _checks.numbers_of(
+            "mask", mask.astype(float) if getattr(mask, "dtype", None) == np.bool_ else mask
+        )
         shape = (*grid.shape[:-1], grid.shape[-1] // 2 + 1)
         if values.shape != shape:
             raise ValueError(f"mask must have the shape of the f-k spectrum, {shape}, but has {values.shape}")

@@ -42,11 +42,15 @@ class Grid(NamedTuple):
 def _step(name: str, spacing: object, traces: int) -> float:
     values = _checks.numbers_of(name, spacing)
     if traces < 2:
-        raise ValueError(f"data has one trace along {name[1]}, so it has no dips; data must be (..., trace, time)")
+        raise ValueError(
+            f"data has one trace along {name[1]}, so it has no dips; data must be (..., trace, time)"
+        )
     if values.ndim == 0:
         return _checks.positive(name, values)
     if values.shape != (traces,):
-        raise ValueError(f"{name} must be a spacing or {traces} trace positions, but has shape {values.shape}")
+        raise ValueError(
+            f"{name} must be a spacing or {traces} trace positions, but has shape {values.shape}"
+        )
     remedy = "f-k methods need a regular grid: sort the traces and fill the gaps, or use sg.radon.LinearRadon"
     return _checks.even_step(f"the trace positions in {name}", values, _POSITION_TOLERANCE, remedy)
 
@@ -96,7 +100,9 @@ def apply_gain(data: Array, padded: Grid, gain: Gain, numbers: tuple[object, ...
         primitives.irfft(out, spectra, length, 0)
 
     across = 2 * min(wavenumbers * bins, _REMEMBERED)
-    item_bytes = traces * length * backend.real_type(data).itemsize + backend.fft_bytes(data, max(across, traces * length))
+    item_bytes = traces * length * backend.real_type(data).itemsize + backend.fft_bytes(
+        data, max(across, traces * length)
+    )
     if core == 3:
         item_bytes += across * backend.real_type(data).itemsize
     return backend.map_blocks(step, data, core, item_bytes=item_bytes)

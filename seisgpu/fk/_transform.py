@@ -90,7 +90,9 @@ def transform(data: Array, dt: float, dx: float | Array, *, dy: float | Array | 
         out_shape=(*grid.shape[:-1], len(frequencies)),
         out_type=backend.complex_type(data),
     )
-    *ky, kx = [np.fft.fftshift(np.fft.fftfreq(size, abs(step))) for size, step in zip(*grid, strict=True)][:-1]
+    *ky, kx = [np.fft.fftshift(np.fft.fftfreq(size, abs(step))) for size, step in zip(*grid, strict=True)][
+        :-1
+    ]
     return Spectrum(values, frequencies, kx, ky[0] if ky else None, grid)
 
 
@@ -131,4 +133,6 @@ def inverse(spectrum: Spectrum) -> Array:
         out[...] = fft.irfft(block, n=nt)
 
     item_bytes = 5 * math.prod(grid.shape) * backend.real_type(values).itemsize
-    return backend.map_blocks(step, values, len(core), item_bytes=item_bytes, name="spectrum", out_shape=grid.shape)
+    return backend.map_blocks(
+        step, values, len(core), item_bytes=item_bytes, name="spectrum", out_shape=grid.shape
+    )

@@ -61,7 +61,8 @@ def _lay_out() -> tuple[dict[str, Field], dict[str, str]]:
 STANDARD, _FROM_STANZA = _lay_out()
 # Seismic Unix keeps floats where SEG-Y has the midpoint and line numbers.
 SU = STANDARD | {
-    name: Field(180 + 4 * index, "f4") for index, name in enumerate(("d1", "f1", "d2", "f2", "ungpow", "unscale"))
+    name: Field(180 + 4 * index, "f4")
+    for index, name in enumerate(("d1", "f1", "d2", "f2", "ungpow", "unscale"))
 }
 
 
@@ -71,9 +72,13 @@ def _field(name: str, byte: object, kind: Any, header_bytes: int) -> Field:
     except TypeError:
         dtype = np.dtype(object)
     if dtype.kind not in "iuf" or dtype.itemsize > 8:
-        raise ValueError(f"header_bytes gives {name} the type {kind!r}; use one such as 'int16', 'int32' or 'float32'")
+        raise ValueError(
+            f"header_bytes gives {name} the type {kind!r}; use one such as 'int16', 'int32' or 'float32'"
+        )
     if not isinstance(byte, numbers.Integral) or not 1 <= int(byte) <= header_bytes + 1 - dtype.itemsize:
-        raise ValueError(f"header_bytes puts {name} at byte {byte!r}, but a trace header has bytes 1 to {header_bytes}")
+        raise ValueError(
+            f"header_bytes puts {name} at byte {byte!r}, but a trace header has bytes 1 to {header_bytes}"
+        )
     return Field(int(byte) - 1, dtype.str[1:])
 
 
@@ -97,12 +102,19 @@ def from_stanza(text: str) -> dict[str, tuple[int, str]]:
     moved = {}
     for entry in re.findall(r"<entry\b[^<>]*>", stanza[0] if stanza else ""):
         attributes = dict(re.findall(r'(\w{1,16})="([^"]*)"', entry))
-        name, byte, kind = _FROM_STANZA.get(attributes.get("name", "")), attributes.get("byte", ""), attributes.get("type", "")
+        name, byte, kind = (
+            _FROM_STANZA.get(attributes.get("name", "")),
+            attributes.get("byte", ""),
+            attributes.get("type", ""),
+        )
         if name is None or not re.fullmatch(r"[0-9]{1,3}", byte):
             continue
         width = kind[-1] if kind[-1:] in ("2", "4", "8") else "4"
         code = {"ieee32": "f4", "ieee64": "f8"}.get(kind, ("u" if kind.startswith("uint") else "i") + width)
-        if 1 <= int(byte) <= HEADER_BYTES + 1 - int(code[1]) and (int(byte) - 1, code[1]) != (STANDARD[name].start, STANDARD[name].kind[1]):
+        if 1 <= int(byte) <= HEADER_BYTES + 1 - int(code[1]) and (int(byte) - 1, code[1]) != (
+            STANDARD[name].start,
+            STANDARD[name].kind[1],
+        ):
             moved[name] = (int(byte), code)
     return moved
 

@@ -72,7 +72,11 @@ class Located(abc.ABC):
     def midpoints(self) -> Array:
         """Half-way between source and receiver; or ``cdpx`` and ``cdpy`` where the file has only those."""
         coordinates = self._coordinates()
-        return (coordinates[:, 0:2] + coordinates[:, 2:4]) / 2 if coordinates[:, :4].any() else coordinates[:, 4:]
+        return (
+            (coordinates[:, 0:2] + coordinates[:, 2:4]) / 2
+            if coordinates[:, :4].any()
+            else coordinates[:, 4:]
+        )
 
     @property
     def offsets(self) -> Array:
@@ -110,7 +114,9 @@ def store_positions(headers: Headers, sources: object, receivers: object) -> Non
     start, end = _as_points("sources", sources, count), _as_points("receivers", receivers, count)
     values = np.column_stack([start, end, (start + end) / 2])
     fitting = [power for power in _POWERS if np.abs(values).max(initial=0) * power < 2**31 - 1] or [1]
-    exact = (power for power in fitting if np.allclose(values * power, np.rint(values * power), rtol=0, atol=1e-3))
+    exact = (
+        power for power in fitting if np.allclose(values * power, np.rint(values * power), rtol=0, atol=1e-3)
+    )
     power = next(exact, fitting[-1])
     headers["scalco"] = -power if power > 1 else 1
     for name, stored in zip(_COORDINATES, np.rint(values * power).T, strict=True):

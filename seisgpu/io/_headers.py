@@ -18,7 +18,11 @@ class UnknownFieldError(KeyError, ValueError):
 def find_field(fields: Fields, name: str) -> Field:
     if name not in fields:
         near = difflib.get_close_matches(str(name).lower(), fields, 3)
-        hint = f"did you mean {' or '.join(map(repr, near))}?" if near else "names are SU's, such as 'cdp' and 'fldr'"
+        hint = (
+            f"did you mean {' or '.join(map(repr, near))}?"
+            if near
+            else "names are SU's, such as 'cdp' and 'fldr'"
+        )
         raise UnknownFieldError(f"there is no trace header {name!r}; {hint}")
     return fields[name]
 
@@ -59,7 +63,9 @@ class Headers(Mapping[str, Array]):
             wrong, holds = np.abs(numbers) > np.finfo(target.dtype).max, f"{target.dtype.name} values"
         else:
             limits = np.iinfo(target.dtype)
-            wrong = (numbers < limits.min) | (numbers > limits.max) | (np.abs(numbers - np.rint(numbers)) > 1e-6)
+            wrong = (
+                (numbers < limits.min) | (numbers > limits.max) | (np.abs(numbers - np.rint(numbers)) > 1e-6)
+            )
             numbers, holds = np.rint(numbers), f"whole numbers from {limits.min} to {limits.max}"
         if wrong.any():
             trace = int(np.argmax(wrong))
@@ -76,7 +82,11 @@ class Headers(Mapping[str, Array]):
         return len(self._fields)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mapping) and set(self) == set(other) and all(np.array_equal(self[name], other[name]) for name in self)
+        return (
+            isinstance(other, Mapping)
+            and set(self) == set(other)
+            and all(np.array_equal(self[name], other[name]) for name in self)
+        )
 
     def __repr__(self) -> str:
         return f"<Headers of {len(self._raw)} traces, with {', '.join(name for name in self if self[name].any()) or 'nothing'} set>"

@@ -49,7 +49,12 @@ def binary_field(head: Any, name: str, order: str) -> Any:
 
 def is_revision_2(head: Any, order: str) -> bool:
     # Writers disagree about which of the two bytes is the major number.
-    return binary_field(head, "order_mark", order) == ORDER_MARK or bytes(head[3500:3502]) in (b"\2\0", b"\2\1", b"\0\2", b"\1\2")
+    return binary_field(head, "order_mark", order) == ORDER_MARK or bytes(head[3500:3502]) in (
+        b"\2\0",
+        b"\2\1",
+        b"\0\2",
+        b"\1\2",
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +78,9 @@ class Layout:
 
     @property
     def leftover(self) -> int:
-        return (self.end - self.start) % self.record if self.places is None else self.end - int(self.places[-1])
+        return (
+            (self.end - self.start) % self.record if self.places is None else self.end - int(self.places[-1])
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,7 +136,12 @@ def _starts(content: Any, order: str) -> list[int]:
 
 def _segy_candidates(content: Any, order: str, code: int, forced: Overrides) -> Iterator[tuple[Layout, bool]]:
     """Readings of a SEG-Y file, likeliest first, and whether the binary header gives their trace length."""
-    stated, long, ends, extras = binary_field(content, "samples", order), binary_field(content, "long_samples", order), [], [0]
+    stated, long, ends, extras = (
+        binary_field(content, "samples", order),
+        binary_field(content, "long_samples", order),
+        [],
+        [0],
+    )
     lengths = [stated]
     if is_revision_2(content, order):
         lengths.insert(0, long)
@@ -138,7 +150,9 @@ def _segy_candidates(content: Any, order: str, code: int, forced: Overrides) -> 
         ends = [len(content) - TEXT_BYTES * binary_field(content, "trailers", order)]
     for start in _starts(content, order):
         others = [_trace_samples(content, start, order), long]
-        for end, extra, samples in itertools.product([*ends, len(content)], extras, [forced.samples] if forced.samples else lengths + others):
+        for end, extra, samples in itertools.product(
+            [*ends, len(content)], extras, [forced.samples] if forced.samples else lengths + others
+        ):
             if samples > 0 and start <= end <= len(content):
                 layout = Layout("segy", order, code, samples, start, end, HEADER_BYTES * (1 + extra))
                 yield layout, samples in (forced.samples, *lengths)
@@ -152,7 +166,17 @@ def _su_candidates(content: Any, forced: Overrides) -> list[Layout]:
         return float(np.log1p(np.abs(values.astype(float))).sum())
 
     orders = sorted(forced.order or "<>", key=oddness)
-    layouts = (Layout("su", order, forced.code or IEEE, forced.samples or _trace_samples(content, 0, order), 0, len(content)) for order in orders)
+    layouts = (
+        Layout(
+            "su",
+            order,
+            forced.code or IEEE,
+            forced.samples or _trace_samples(content, 0, order),
+            0,
+            len(content),
+        )
+        for order in orders
+    )
     return [layout for layout in layouts if layout.samples]
 
 
@@ -181,9 +205,21 @@ def _refuse_wrong_width(content: Any, name: str, forced: Overrides) -> None:
         stated = binary_field(content, "format", order)
         for layout, is_stated in _segy_candidates(content, order, code, forced):
             own = _trace_samples(content, layout.start, order)
-            is_other = stated not in FORMATS or (FORMATS[stated][0] != FORMATS[code][0] and own == layout.samples)
-            if is_stated and is_other and layout.traces and not layout.leftover and _is_steady(content, layout):
-                codes = [f"{other} ({label})" for other, (width, _, label) in FORMATS.items() if width == FORMATS[code][0]]
+            is_other = stated not in FORMATS or (
+                FORMATS[stated][0] != FORMATS[code][0] and own == layout.samples
+            )
+            if (
+                is_stated
+                and is_other
+                and layout.traces
+                and not layout.leftover
+                and _is_steady(content, layout)
+            ):
+                codes = [
+                    f"{other} ({label})"
+                    for other, (width, _, label) in FORMATS.items()
+                    if width == FORMATS[code][0]
+                ]
                 raise FormatError(
                     f"{name} states sample format {stated}, but its size fits {FORMATS[code][0]}-byte samples: "
                     f"{_arithmetic(layout)}. Pass sample_format= one of {', '.join(codes)}"
@@ -192,7 +228,11 @@ def _refuse_wrong_width(content: Any, name: str, forced: Overrides) -> None:
 
 def find_layout(content: Any, name: str, forced: Overrides) -> Layout:
     """`content` is the file's bytes. Nothing is allocated on the word of a header."""
-    segy = [found for order, code in _segy_formats(content, forced) for found in _segy_candidates(content, order, code, forced)]
+    segy = [
+        found
+        for order, code in _segy_formats(content, forced)
+        for found in _segy_candidates(content, order, code, forced)
+    ]
     su = _su_candidates(content, forced) if forced.kind != "segy" and len(content) > HEADER_BYTES else []
     candidates = [layout for layout, _ in segy] + su
 
@@ -206,7 +246,14 @@ def find_layout(content: Any, name: str, forced: Overrides) -> Layout:
             first = candidates[0]
             if layout is first or layout.traces > 1 or first.traces < 3 or not _is_steady(content, first):
                 return layout
-    walks = [] if forced.samples else [_walk(content, layout) for layout in dict.fromkeys(dataclasses.replace(each, samples=1) for each in candidates)]
+    walks = (
+        []
+        if forced.samples
+        else [
+            _walk(content, layout)
+            for layout in dict.fromkeys(dataclasses.replace(each, samples=1) for each in candidates)
+        ]
+    )
     for walk in walks:
         if walk.traces > 1 and not walk.leftover:
             return walk
@@ -217,7 +264,9 @@ def find_layout(content: Any, name: str, forced: Overrides) -> Layout:
     return _broken(content, name, [layout for layout, _ in segy], su, walks, forced)
 
 
-def _broken(content: Any, name: str, segy: list[Layout], su: list[Layout], walks: list[Layout], forced: Overrides) -> Layout:
+def _broken(
+    content: Any, name: str, segy: list[Layout], su: list[Layout], walks: list[Layout], forced: Overrides
+) -> Layout:
     """Explain a file that no reading accounts for, or give its whole traces if that was asked for."""
     steady = [layout for layout in segy + su if layout.traces > 1 and _is_steady(content, layout)]
     varying = [walk for walk in walks if walk.traces > 2 and walk.leftover < walk.record]
@@ -229,9 +278,15 @@ def _broken(content: Any, name: str, segy: list[Layout], su: list[Layout], walks
             f"If its headers are damaged, pass kind=, samples=, sample_format= and byte_order="
         )
     layout = likeliest[0]
-    facts = _arithmetic(layout) if layout.places is None else f"it has {layout.traces} traces of varying length and {layout.leftover} bytes over"
+    facts = (
+        _arithmetic(layout)
+        if layout.places is None
+        else f"it has {layout.traces} traces of varying length and {layout.leftover} bytes over"
+    )
     if not layout.traces:
-        raise FormatError(f"{name} has no whole trace: {facts}. It is cut short, or the sample count is wrong: pass samples=")
+        raise FormatError(
+            f"{name} has no whole trace: {facts}. It is cut short, or the sample count is wrong: pass samples="
+        )
     if not forced.partial:
         raise FormatError(
             f"{name} does not end on a whole trace: {facts}. It is probably truncated: pass partial=True to read "

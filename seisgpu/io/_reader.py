@@ -91,7 +91,9 @@ class File(Located):
 
     def __init__(self, path: str | os.PathLike[str], **options: Unpack[Options]) -> None:
         if unknown := set(options) - set(Options.__annotations__):
-            raise TypeError(f"unknown option {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}")
+            raise TypeError(
+                f"unknown option {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}"
+            )
         _checks.choice("kind", options.get("kind"), ("segy", "su", None))
         _checks.choice("byte_order", options.get("byte_order"), ("big", "little", None))
         code, samples, dt = options.get("sample_format"), options.get("samples"), options.get("dt")
@@ -106,15 +108,24 @@ class File(Located):
         with builtins.open(self.path, "rb") as stream:
             stamp = identity(stream.fileno())
             if not stamp[2]:
-                raise FormatError(f"{self.path} is empty (0 bytes), or is a pipe, which cannot be read in place")
+                raise FormatError(
+                    f"{self.path} is empty (0 bytes), or is a pipe, which cannot be read in place"
+                )
             self._map: Any = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
         self._layout = layout = find_layout(self._map, str(self.path), forced)
         self._origin = Origin(layout.kind, stamp, self._map[: layout.start], self._map[layout.end :])
-        self.kind, self.samples, self.byte_order = layout.kind, layout.samples, "big" if layout.order == ">" else "little"
+        self.kind, self.samples, self.byte_order = (
+            layout.kind,
+            layout.samples,
+            "big" if layout.order == ">" else "little",
+        )
         self.text = _text.to_lines(self._origin.head[: _text.TEXT_BYTES])
 
         fields: _fields.Fields = _fields.SU if layout.kind == "su" else _fields.STANDARD
-        for moved in (_fields.from_stanza(_text.decode(self._origin.head[FILE_HEADER_BYTES:])), options.get("header_bytes")):
+        for moved in (
+            _fields.from_stanza(_text.decode(self._origin.head[FILE_HEADER_BYTES:])),
+            options.get("header_bytes"),
+        ):
             fields = _fields.with_overrides(fields, moved, layout.header_bytes)
         self._fields = fields
         self._cache: dict[str, Array] = {}
@@ -125,12 +136,18 @@ class File(Located):
             self._check_format()
         self.sample_format = self._layout.code
         if layout.places is not None:
-            doubt(f"{self.path} has traces of varying length; the shorter are padded with zeros to {self.samples} samples")
+            doubt(
+                f"{self.path} has traces of varying length; the shorter are padded with zeros to {self.samples} samples"
+            )
 
     def _find_interval(self, in_trace: int) -> float:
         """Seconds, from the microseconds of the binary and the first trace header."""
         head, order = self._origin.head, self._layout.order
-        if head and is_revision_2(head, order) and 1e-9 < (exact := binary_field(head, "exact_dt", order)) < 1e12:
+        if (
+            head
+            and is_revision_2(head, order)
+            and 1e-9 < (exact := binary_field(head, "exact_dt", order)) < 1e12
+        ):
             return exact / 1e6
         stated = [value for value in (binary_field(head, "dt", order) if head else 0, in_trace) if value]
         if len(set(stated)) == 1:
@@ -138,7 +155,11 @@ class File(Located):
         # From 32768 on, a value may be a negative number; that counts only if nothing contradicts it.
         sound = [value for value in stated if value < 2**15]
         signed = [value - 2**16 * (value >= 2**15) for value in stated]
-        problem = f"sample intervals of {signed[0]} and {signed[1]} microseconds in its binary and trace headers" if stated else "no sample interval"
+        problem = (
+            f"sample intervals of {signed[0]} and {signed[1]} microseconds in its binary and trace headers"
+            if stated
+            else "no sample interval"
+        )
         outcome = f"{sound[0]} is used" if sound else "dt is NaN"
         doubt(f"{self.path} gives {problem}, so {outcome}; pass dt= in seconds to set it")
         return sound[0] / 1e6 if sound else math.nan
@@ -146,16 +167,26 @@ class File(Located):
     def _check_format(self) -> None:
         layout = self._layout
         chosen = np.unique(np.linspace(0, len(self) - 1, min(max(2**14 // self.samples, 2), 64)).astype(int))
-        words = self._records(chosen)[:, layout.header_bytes :].view(layout.order + "u4")[:, : 2**14].astype(np.uint32)
+        words = (
+            self._records(chosen)[:, layout.header_bytes :]
+            .view(layout.order + "u4")[:, : 2**14]
+            .astype(np.uint32)
+        )
         other = _samples.likelier_format(words.ravel(), layout.code)
         stated = f"{self.path} states sample format {layout.code} ({_samples.FORMATS[layout.code][2]})"
         if layout.code == _samples.FIXED_POINT and other:
             self._layout = dataclasses.replace(layout, code=other)
-            doubt(f"{stated}, which its samples cannot be; they are read as IEEE floats, unless you pass sample_format=")
+            doubt(
+                f"{stated}, which its samples cannot be; they are read as IEEE floats, unless you pass sample_format="
+            )
         elif layout.code == _samples.FIXED_POINT:
-            doubt(f"{stated}, which is obsolete; samples are read as the integer over 2 to the power of the gain")
+            doubt(
+                f"{stated}, which is obsolete; samples are read as the integer over 2 to the power of the gain"
+            )
         elif other:
-            doubt(f"{stated} and is read so, but its bits look like {_samples.FORMATS[other][2]}s; if so, pass sample_format={other}")
+            doubt(
+                f"{stated} and is read so, but its bits look like {_samples.FORMATS[other][2]}s; if so, pass sample_format={other}"
+            )
 
     def _content(self) -> Array:
         if self._map is None:
@@ -170,11 +201,15 @@ class File(Located):
         """The first `width` bytes, by default all, of some traces. A view where they follow each other."""
         layout, content = self._layout, self._content()
         if layout.places is None:
-            table = content[layout.start : layout.start + layout.traces * layout.record].reshape(-1, layout.record)
+            table = content[layout.start : layout.start + layout.traces * layout.record].reshape(
+                -1, layout.record
+            )
             is_run = traces.size and (np.diff(traces) == 1).all()
             return table[slice(traces[0], traces[-1] + 1) if is_run else traces, :width]
         records = np.zeros((traces.size, width or layout.record), np.uint8)
-        for record, start, stop in zip(records, layout.places[traces], layout.places[traces + 1], strict=True):
+        for record, start, stop in zip(
+            records, layout.places[traces], layout.places[traces + 1], strict=True
+        ):
             record[: stop - start] = content[start : min(stop, start + record.size)]
         return records
 
@@ -220,7 +255,9 @@ class File(Located):
         layout = self._layout
         dtype = np.dtype(np.float64 if layout.code == _samples.DOUBLE else np.float32)
         size = traces.size * (self.samples * dtype.itemsize + layout.header_bytes)
-        backend.require_memory(size, f"reading {traces.size} traces of {self.path} at once (sg.io.open reads gathers)")
+        backend.require_memory(
+            size, f"reading {traces.size} traces of {self.path} at once (sg.io.open reads gathers)"
+        )
         data = np.empty((traces.size, self.samples), dtype) if data is None else data
         raw = np.empty((traces.size, layout.header_bytes), np.uint8)
         blocks = backend.spans(traces.size, max(_BLOCK_BYTES // layout.record, 1))
@@ -233,7 +270,9 @@ class File(Located):
             self._release(traces[rows])
 
         run_tasks(decode, len(blocks))
-        return Traces._from_file(data, self.dt, Headers(raw, layout.order, self._fields), self.text, self._origin)
+        return Traces._from_file(
+            data, self.dt, Headers(raw, layout.order, self._fields), self.text, self._origin
+        )
 
     def _groups(self, keys: str | Sequence[str], within: str | None = None) -> tuple[Array, Array]:
         """Trace numbers in gather order, and where each gather starts and the last one stops."""

@@ -27,7 +27,9 @@ IBM, FIXED_POINT, IEEE, DOUBLE = 1, 4, 5, 6
 def format_code(sample_format: object, allowed: tuple[int, ...] = tuple(FORMATS)) -> int:
     code = {"ibm": IBM, "ieee": IEEE}.get(str(sample_format).lower(), sample_format)
     if not isinstance(code, int | np.integer) or code not in allowed:
-        raise ValueError(f"sample_format must be 'ibm', 'ieee' or a SEG-Y code in {allowed}, but got {sample_format!r}")
+        raise ValueError(
+            f"sample_format must be 'ibm', 'ieee' or a SEG-Y code in {allowed}, but got {sample_format!r}"
+        )
     return int(code)
 
 
@@ -92,4 +94,8 @@ def likelier_format(words: Array, code: int) -> int | None:
     shares = np.bincount(words >> 20 & 15, minlength=16) / words.size
     if code == IEEE:
         return IBM if shares[0] == 0 and shares[1] > 0.15 and shares[1:].all() else None
-    return IEEE if 0.04 < shares[0] < 0.15 and 0.4 < shares[8:].sum() < 0.6 and shares[8] > 1.2 * shares[7] else None
+    return (
+        IEEE
+        if 0.04 < shares[0] < 0.15 and 0.4 < shares[8:].sum() < 0.6 and shares[8] > 1.2 * shares[7]
+        else None
+    )

@@ -31,7 +31,12 @@ def looks_like_text(block: bytes) -> bool:
     body = block.rstrip(b"\0")
     if len(block) < TEXT_BYTES or len(body) < 16 or b"\0" in body[:240]:
         return False
-    return float(np.mean([" " <= letter <= "~" or letter in "\r\n\t" for letter in body.decode(_encoding(body))])) > 0.9
+    return (
+        float(
+            np.mean([" " <= letter <= "~" or letter in "\r\n\t" for letter in body.decode(_encoding(body))])
+        )
+        > 0.9
+    )
 
 
 def ends_text(block: bytes) -> bool:
@@ -40,9 +45,14 @@ def ends_text(block: bytes) -> bool:
 
 def encode(text: str) -> bytes:
     """A text header for these lines, with card numbers where they have none."""
-    lines = [line if re.match(r"C[ \d]\d", line) else f"C{number:2d} {line}" for number, line in enumerate(text.splitlines(), 1)]
+    lines = [
+        line if re.match(r"C[ \d]\d", line) else f"C{number:2d} {line}"
+        for number, line in enumerate(text.splitlines(), 1)
+    ]
     if len(lines) > 40 or any(len(line) > _CARD for line in lines):
-        raise ValueError(f"text does not fit 40 lines of 80 characters: it has {len(lines)}, of up to {max(map(len, lines))}")
+        raise ValueError(
+            f"text does not fit 40 lines of 80 characters: it has {len(lines)}, of up to {max(map(len, lines))}"
+        )
     lines += [f"C{number:2d}" for number in range(len(lines) + 1, 41)]
     return "".join(line.ljust(_CARD) for line in lines).encode("cp037", "replace")
 
@@ -52,7 +62,9 @@ def with_note(block: bytes, note: str) -> bytes:
     encoding, text = _encoding(block), decode(block)
     cards = [block[start : start + _CARD] for start in range(0, TEXT_BYTES, _CARD)]
     # The last two cards are reserved for the revision and the end mark.
-    used = [len(_LABEL.sub("", text[card * _CARD : (card + 1) * _CARD], count=1).strip()) for card in range(38)]
+    used = [
+        len(_LABEL.sub("", text[card * _CARD : (card + 1) * _CARD], count=1).strip()) for card in range(38)
+    ]
     last = max((card for card in range(38) if used[card]), default=-1)
     lines = textwrap.wrap(" ".join(note.split()), _CARD - 4)
     ranked = sorted(range(38), key=lambda card: (used[card], card < last, card))

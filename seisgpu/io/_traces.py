@@ -78,7 +78,9 @@ class Traces(Located):
             self.headers = Headers(np.zeros((len(self.data), HEADER_BYTES), np.uint8))
             self.headers["tracl"], self.headers["trid"] = np.arange(1, len(self.data) + 1), 1
         if (sources is None) != (receivers is None):
-            raise ValueError("give both sources and receivers, or neither; for a stack, give the midpoints as both")
+            raise ValueError(
+                "give both sources and receivers, or neither; for a stack, give the midpoints as both"
+            )
         if sources is not None:
             store_positions(self.headers, sources, receivers)
         if not isinstance(headers, Headers):
@@ -113,9 +115,14 @@ class Traces(Located):
 
     def __getitem__(self, which: Array) -> "Traces":
         """A copy of some traces, chosen by an index, a slice, indices or a mask."""
-        chosen = np.atleast_1d(np.arange(len(self))[which if isinstance(which, slice) else backend.to_host(which)])
+        chosen = np.atleast_1d(
+            np.arange(len(self))[which if isinstance(which, slice) else backend.to_host(which)]
+        )
         traces = copy.copy(self)
-        traces.data, traces.headers = self.data[backend.place_like(chosen, self.data, np.int64)], self.headers._take(chosen)
+        traces.data, traces.headers = (
+            self.data[backend.place_like(chosen, self.data, np.int64)],
+            self.headers._take(chosen),
+        )
         if chosen.size:
             traces.t0 += float(traces.start_times[0] - self.start_times[0])
         return traces
@@ -129,5 +136,7 @@ def check_samples(data: object, traces: int | None = None) -> Array:
     array = backend.as_samples(data, "data", ("time",))
     if array.ndim != 2 or traces not in (None, len(array)):
         rows = "trace" if traces is None else traces
-        raise ValueError(f"data must have shape ({rows}, time), a row for each header, but has shape {array.shape}")
+        raise ValueError(
+            f"data must have shape ({rows}, time), a row for each header, but has shape {array.shape}"
+        )
     return array

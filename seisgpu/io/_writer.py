@@ -24,13 +24,24 @@ from seisgpu.io._traces import Origin, Traces, check_samples
 _BLOCK_BYTES = 4 * 2**20
 _MOST_SHORT = 2**16 - 1
 # The numbers of the binary header, as runs of first byte, width and count.
-_BINARY_RUNS = ((3201, 4, 3), (3213, 2, 24), (3261, 4, 3), (3273, 8, 2), (3289, 4, 3), (3503, 2, 5), (3513, 8, 2), (3529, 4, 1))
+_BINARY_RUNS = (
+    (3201, 4, 3),
+    (3213, 2, 24),
+    (3261, 4, 3),
+    (3273, 8, 2),
+    (3289, 4, 3),
+    (3503, 2, 5),
+    (3513, 8, 2),
+    (3529, 4, 1),
+)
 _SCALED_TIMES = ("sut", "gut", "sstat", "gstat", "tstat", "laga", "lagb", "muts", "mute")
 
 
 def refuse_overwriting(path: str | os.PathLike[str], origin: Origin) -> None:
     if os.path.exists(path) and identity(path) == origin.identity:
-        raise ValueError(f"{path} is the input that these traces came from, and is never overwritten; give another name")
+        raise ValueError(
+            f"{path} is the input that these traces came from, and is never overwritten; give another name"
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +57,12 @@ class Encoding:
 
     @classmethod
     def choose(
-        cls, path: str | os.PathLike[str], traces: Traces, kind: str | None, byte_order: str | None, sample_format: object
+        cls,
+        path: str | os.PathLike[str],
+        traces: Traces,
+        kind: str | None,
+        byte_order: str | None,
+        sample_format: object,
     ) -> "Encoding":
         _checks.choice("kind", kind, ("segy", "su", None))
         _checks.choice("byte_order", byte_order, ("big", "little", None))
@@ -54,7 +70,13 @@ class Encoding:
         kind = kind or suffixes.get(Path(path).suffix.lower()) or traces._origin.kind or "segy"
         own, header_bytes = traces.headers._order, traces.headers._raw.shape[1]
         # The fields of extra headers are unknown, so their byte order cannot be changed.
-        usual = own if header_bytes > HEADER_BYTES or traces._origin.kind == kind == "su" else "<" if kind == "su" else ">"
+        usual = (
+            own
+            if header_bytes > HEADER_BYTES or traces._origin.kind == kind == "su"
+            else "<"
+            if kind == "su"
+            else ">"
+        )
         order = {"big": ">", "little": "<", None: usual}[byte_order]
         if header_bytes > HEADER_BYTES and (kind == "su" or order != own):
             raise ValueError(
@@ -63,14 +85,18 @@ class Encoding:
             )
         allowed = (_samples.IEEE,) if kind == "su" else (_samples.IBM, _samples.IEEE, _samples.DOUBLE)
         code = _samples.format_code(sample_format, allowed)
-        encoding = cls(kind, order, code, traces.data.shape[-1], _checks.positive("dt", traces.dt), header_bytes)
+        encoding = cls(
+            kind, order, code, traces.data.shape[-1], _checks.positive("dt", traces.dt), header_bytes
+        )
         if kind == "su" and encoding.is_extended:
             raise ValueError(
                 f"SU holds up to {_MOST_SHORT} samples at a whole number of microseconds up to {_MOST_SHORT}, which "
                 f"{encoding.samples} samples at dt={encoding.dt:g} s do not fit; write SEG-Y instead"
             )
         if encoding.dt >= 1 and _checks.milliseconds_hint(encoding.dt) and encoding.dt <= 16:
-            raise ValueError(f"dt={encoding.dt:g} s does not fit the 16-bit interval{_checks.milliseconds_hint(encoding.dt)}")
+            raise ValueError(
+                f"dt={encoding.dt:g} s does not fit the 16-bit interval{_checks.milliseconds_hint(encoding.dt)}"
+            )
         return encoding
 
     @property
@@ -114,9 +140,16 @@ class Encoding:
             values["order_mark"] = ORDER_MARK
         if was_revision_2 or "order_mark" in values:
             wide = {"long_samples": self.samples, "exact_dt": self.dt * 1e6}
-            values |= {name: value for name, value in wide.items() if self.is_extended or binary_field(head, name, self.order)}
+            values |= {
+                name: value
+                for name, value in wide.items()
+                if self.is_extended or binary_field(head, name, self.order)
+            }
             values |= {"traces": count} if binary_field(head, "traces", self.order) else {}
-            values |= {"extra_headers": self.header_bytes // HEADER_BYTES - 1, "trailers": len(self.tail(traces)) // TEXT_BYTES}
+            values |= {
+                "extra_headers": self.header_bytes // HEADER_BYTES - 1,
+                "trailers": len(self.tail(traces)) // TEXT_BYTES,
+            }
         for name, value in values.items():
             struct.pack_into(self.order + BINARY[name][1], head, BINARY[name][0] - 1, value)
         return bytes(head)
@@ -128,12 +161,18 @@ class Encoding:
         """(trace, byte) records. `shift` is how much later the data start than the headers say."""
         records = np.empty((len(data), self.record), np.uint8)
         raw = records[:, : self.header_bytes]
-        raw[...] = headers._raw if headers._order == self.order else headers._raw[:, _fields.swap_order(headers._fields, self.header_bytes)]
+        raw[...] = (
+            headers._raw
+            if headers._order == self.order
+            else headers._raw[:, _fields.swap_order(headers._fields, self.header_bytes)]
+        )
         written = Headers(raw, self.order, headers._fields)
         written["ns"], written["dt"] = self.samples if self.samples <= _MOST_SHORT else 0, self.short_dt
         if abs(shift) > 1e-6 * self.dt:
             _set_start_times(written, start_times(written["delrt"], written["sctrh"]) + shift)
-        _samples.encode(records[:, self.header_bytes :], backend.to_host(data), self.code, self.order, first_trace)
+        _samples.encode(
+            records[:, self.header_bytes :], backend.to_host(data), self.code, self.order, first_trace
+        )
         return records
 
 
@@ -148,7 +187,9 @@ def _set_start_times(headers: Headers, times: Array) -> None:
             if scalar is not None:
                 headers["sctrh"] = scalar
             return
-    raise ValueError(f"t0={times[0]:.9g} s does not fit the delay header, a 16-bit count of milliseconds with a scalar; round it")
+    raise ValueError(
+        f"t0={times[0]:.9g} s does not fit the delay header, a 16-bit count of milliseconds with a scalar; round it"
+    )
 
 
 def time_shift(traces: Traces) -> float:
@@ -193,7 +234,9 @@ def write(
     (True, 'C 1 white noise')
     """
     if not isinstance(traces, Traces):
-        raise TypeError(f"traces must be Traces, but got a {type(traces).__name__}; wrap it as sg.io.Traces(data, dt)")
+        raise TypeError(
+            f"traces must be Traces, but got a {type(traces).__name__}; wrap it as sg.io.Traces(data, dt)"
+        )
     data = check_samples(traces.data, len(traces))
     refuse_overwriting(path, traces._origin)
     encoding, shift = Encoding.choose(path, traces, kind, byte_order, sample_format), time_shift(traces)

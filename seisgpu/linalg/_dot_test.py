@@ -38,7 +38,9 @@ def dot_test(operator: LinearOperator, *, like: Array = None, seed: int = 0) -> 
     like = np.zeros(1) if like is None else backend.as_samples(like, "like", ())
     random = np.random.default_rng(seed)
     model, data = (
-        backend.place_like(random.standard_normal(operator.batch_shape + shape), like, backend.real_type(like))
+        backend.place_like(
+            random.standard_normal(operator.batch_shape + shape), like, backend.real_type(like)
+        )
         for shape in (operator.model_shape, operator.data_shape)
     )
     model, data, modelled, imaged = (

@@ -131,7 +131,9 @@ class LinearOperator(abc.ABC):
 
     def __mul__(self, factor: float) -> LinearOperator:
         if not isinstance(factor, numbers.Real):
-            raise TypeError(f"* scales an operator by a number; use @ to apply it to a {type(factor).__name__}")
+            raise TypeError(
+                f"* scales an operator by a number; use @ to apply it to a {type(factor).__name__}"
+            )
         scale = float(factor)
         return _Functions(
             lambda model: self._forward(model) * scale,
@@ -211,7 +213,9 @@ def make_operator(
             result = function(backend.place_like(values, values, dtype))
             wanted = values.shape[: values.ndim - len(takes)] + gives
             if result.shape != wanted:
-                raise ValueError(f"{name} must turn shape {values.shape} into {wanted}, but gave {result.shape}")
+                raise ValueError(
+                    f"{name} must turn shape {values.shape} into {wanted}, but gave {result.shape}"
+                )
             return backend.place_like(result, values, dtype)
 
         return apply

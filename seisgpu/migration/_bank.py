@@ -34,7 +34,9 @@ class FilterBank:
         self.levels = min(1 + math.ceil(2 * math.log2(max(steepest / FIRST_SHIFT, 1))), _MOST_LEVELS)
         self.samples = OVERSAMPLING * nt + 2
         shifts = FIRST_SHIFT * np.sqrt(2) ** np.arange(self.levels)[:, None]
-        self.length = backend.fast_length(self.samples + OVERSAMPLING * math.ceil(nt / 4 + 8 * shifts.max() + 32))
+        self.length = backend.fast_length(
+            self.samples + OVERSAMPLING * math.ceil(nt / 4 + 8 * shifts.max() + 32)
+        )
         fine = np.fft.rfftfreq(self.length)
         cycles = fine * OVERSAMPLING
         # Dividing by the spectrum of linear interpolation gives back the amplitude that it will take.
@@ -48,7 +50,9 @@ class FilterBank:
         return own + backend.fft_bytes(like, self.length)
 
     def zeros(self, batch: int, traces: int, like: Array) -> Array:
-        return backend.allocate((self.levels, batch, traces, self.samples), backend.real_type(like), like, zeroed=True)
+        return backend.allocate(
+            (self.levels, batch, traces, self.samples), backend.real_type(like), like, zeroed=True
+        )
 
     def expand(self, traces: Array) -> Array:
         fine = backend.allocate((*traces.shape[:-1], self.samples), traces.dtype, traces, zeroed=True)

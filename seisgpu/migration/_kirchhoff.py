@@ -33,7 +33,10 @@ def _offset_classes(survey: Survey, offset_bins: object) -> list[Array]:
     """The traces of each image."""
     if offset_bins is None:
         return [np.arange(len(survey.sources))]
-    edges, offsets = _checks.rising("offset_bins", _checks.vector("offset_bins", offset_bins)), survey.offsets()
+    edges, offsets = (
+        _checks.rising("offset_bins", _checks.vector("offset_bins", offset_bins)),
+        survey.offsets(),
+    )
     owners = np.where(offsets == edges[-1], edges.size - 2, np.searchsorted(edges, offsets, side="right") - 1)
     classes = [np.flatnonzero(owners == index) for index in range(edges.size - 1)]
     if not any(members.size for members in classes):
@@ -67,7 +70,11 @@ class Kirchhoff(LinearOperator):
         offset_bins: object,
         t0: float,
     ) -> None:
-        self.nt, self.dt, self.t0 = _checks.count("nt", nt), _checks.positive("dt", dt), _checks.number("t0", t0)
+        self.nt, self.dt, self.t0 = (
+            _checks.count("nt", nt),
+            _checks.positive("dt", dt),
+            _checks.number("t0", t0),
+        )
         self.x, self.y = survey.x, survey.y
         self._aperture = _aperture(max_dip)
         self._weighting = survey.dimensions if weights else 0
@@ -99,9 +106,15 @@ class Kirchhoff(LinearOperator):
         if spacing is not None:
             given = _checks.velocities("spacing", spacing)
             if given.shape not in ((), (2,)):
-                raise ValueError(f"spacing must be one midpoint spacing, or (dx, dy), but has shape {given.shape}")
+                raise ValueError(
+                    f"spacing must be one midpoint spacing, or (dx, dy), but has shape {given.shape}"
+                )
             spacings = np.broadcast_to(given, spacings.shape)
-        weights = sampling.shares / math.tau ** ((survey.dimensions - 1) / 2) if self._weighting else np.ones(members.size)
+        weights = (
+            sampling.shares / math.tau ** ((survey.dimensions - 1) / 2)
+            if self._weighting
+            else np.ones(members.size)
+        )
         geometry = np.column_stack([sources, receivers, weights, spacings / (FIRST_SHIFT * OVERSAMPLING)])
         return TraceClass(backend.Constant(members), backend.Constant(geometry))
 
@@ -113,7 +126,9 @@ class Kirchhoff(LinearOperator):
         """Blocks of the batch and of each class: items, class number, class, its rows, and their traces."""
         # A quarter of the budget is plenty, and keeps the bank's offsets within 32 bits.
         fitting = backend.block_length(4 * self._bank.trace_bytes(like), like)
-        copies = backend.block_length(4 * math.prod(self._image_shape) * backend.real_type(like).itemsize, like)
+        copies = backend.block_length(
+            4 * math.prod(self._image_shape) * backend.real_type(like).itemsize, like
+        )
         for items in backend.spans(batch, min(max(fitting // self.data_shape[0], 1), copies)):
             for number, group in enumerate(self._classes):
                 members = group.members.like(like, np.int64)
@@ -122,7 +137,9 @@ class Kirchhoff(LinearOperator):
 
     def _migrate(self, data: Array, progress: bool | None) -> Array:
         batch = math.prod(data.shape[:-2])
-        images = backend.allocate((batch, len(self._classes), *self._image_shape), backend.real_type(data), data, zeroed=True)
+        images = backend.allocate(
+            (batch, len(self._classes), *self._image_shape), backend.real_type(data), data, zeroed=True
+        )
         total = batch * sum(len(group.members.host) for group in self._classes)
         with backend.device_of(data), progress_bar(total, "migrating", "trace", progress) as bar:
             for items, number, group, rows, traces in self._blocks(data, batch):
@@ -146,7 +163,9 @@ class Kirchhoff(LinearOperator):
         images = None
         for items, number, group, rows, traces in self._blocks(model, batch):
             if rows.start == 0:
-                images = backend.read_block(model, core, items).reshape((-1, len(self._classes), *self._image_shape))
+                images = backend.read_block(model, core, items).reshape(
+                    (-1, len(self._classes), *self._image_shape)
+                )
                 images = backend.place_like(images[:, number], model, data.dtype)
             bank = self._bank.zeros(items.stop - items.start, len(traces), model)
             self._sweep(False, images, bank, group, rows)

@@ -52,7 +52,9 @@ def along_line(sources: Array, receivers: Array, fallback: float) -> Sampling:
     gap = max(usual_gap(midpoints), _shot_gap(sources, receivers)) or fallback
     order = np.argsort(midpoints, kind="stable")
     places = midpoints[order]
-    halves = np.minimum(np.diff(places, prepend=places[0] - gap, append=places[-1] + gap) / 2, _WIDEST_HALF_GAP * gap)
+    halves = np.minimum(
+        np.diff(places, prepend=places[0] - gap, append=places[-1] + gap) / 2, _WIDEST_HALF_GAP * gap
+    )
     # Each trace owns the line half-way to its neighbours, and shares it with all traces of its midpoint.
     first, last = (np.searchsorted(places, places + side * 0.4999 * gap) for side in (-1, 1))
     fold = last - first

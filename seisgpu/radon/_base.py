@@ -27,7 +27,9 @@ class Radon(LinearOperator):
 
     def _without_padding(self, traces: Array, batch: tuple[int, ...], items: slice) -> Array:
         """A block with the traces beyond each gather's fold zeroed."""
-        return traces if self._present is None else traces * self._present.rows(batch, items, traces)[..., None]
+        return (
+            traces if self._present is None else traces * self._present.rows(batch, items, traces)[..., None]
+        )
 
 
 def live_traces(block: Array) -> Array:

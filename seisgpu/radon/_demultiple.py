@@ -27,7 +27,9 @@ def cut_at(name: str, cut: object, times: Array, nt: int) -> Array:
         )
     knots = _checks.rising(f"the times of {name}", values[:, 0])
     if knots[-1] > times[0] + 20 * (times[nt - 1] - times[0]):
-        raise ValueError(f"the times of {name}, {_checks.show(knots)}, lie far beyond the record; give seconds")
+        raise ValueError(
+            f"the times of {name}, {_checks.show(knots)}, lie far beyond the record; give seconds"
+        )
     return np.interp(times, knots, values[:, 1])
 
 
@@ -43,7 +45,11 @@ def _multiple_share(operator: ParabolicRadon, cut: object, taper: float | None, 
             f"cut={_checks.show(np.unique(cuts[[0, -1]]))} lies outside moveouts, {moveouts.min():g} to "
             f"{moveouts.max():g} s; give the moveout in seconds that parts primaries from multiples"
         )
-    width = np.abs(cuts) / 2 if taper is None else _checks.number("taper", taper, least=0, most=2 * np.ptp(moveouts))
+    width = (
+        np.abs(cuts) / 2
+        if taper is None
+        else _checks.number("taper", taper, least=0, most=2 * np.ptp(moveouts))
+    )
     # With no taper, a moveout that equals the cut but for rounding stays a primary.
     return ramp(moveouts[:, None], cuts - width / 2 + 1e-6 * abs(operator._step), width)
 
@@ -112,7 +118,9 @@ def demultiple(
     _checks.choice("output", output, ("primaries", "multiples"))
     batch, (traces, nt) = data.shape[:-2], data.shape[-2:]
     offsets = check_offsets(offsets, data)
-    operator = ParabolicRadon(nt, dt, offsets, moveouts, band=band, reference_offset=reference_offset, fold=fold)
+    operator = ParabolicRadon(
+        nt, dt, offsets, moveouts, band=band, reference_offset=reference_offset, fold=fold
+    )
     check_batch("fold", operator.batch_shape, batch)
     solver = make_solver(method, damping, operator.moveouts.size)
     share = _multiple_share(operator, cut, taper, _checks.number("t0", t0))
@@ -127,7 +135,9 @@ def demultiple(
             model = model * mask.like(model)
         else:
             length, bins = operator._length, operator._bins
-            panel = traces_of(backend.place_like(model, block, backend.complex_type(block)), length, length, bins.start)
+            panel = traces_of(
+                backend.place_like(model, block, backend.complex_type(block)), length, length, bins.start
+            )
             model = spectra_of(panel * mask.like(panel), length, bins)
         operator._spread(out, backend.place_like(model, block, model.dtype), delays, rows.start)
         out *= unmuted(block)

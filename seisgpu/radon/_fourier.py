@@ -22,7 +22,9 @@ _MARGIN = 32
 class FourierRadon(Radon):
     """A transform in which parameter p delays trace j by ``p * curve[j]`` seconds."""
 
-    def _plan(self, name: str, axis: Array, curve: Array, padding: float, band: Sequence[float] | None) -> None:
+    def _plan(
+        self, name: str, axis: Array, curve: Array, padding: float, band: Sequence[float] | None
+    ) -> None:
         check_spread(self.offsets)
         self._first = float(axis[0])
         self._step = _checks.even_step(name, axis, _AXIS_TOLERANCE, "make them with numpy.linspace")
@@ -83,7 +85,9 @@ class FourierRadon(Radon):
         def run(out: Array, block: Array, items: slice) -> None:
             step(out, block, self._delays.rows(batch, items, block, np.float64), items)
 
-        item_bytes = size * (spectra + 2 * tallest * self._length) + backend.fft_bytes(values, tallest * self._length)
+        item_bytes = size * (spectra + 2 * tallest * self._length) + backend.fft_bytes(
+            values, tallest * self._length
+        )
         return backend.map_blocks(run, values, 2, item_bytes=item_bytes, name=name, out_shape=(rows, self.nt))
 
     def _forward(self, model: Array) -> Array:
@@ -101,7 +105,9 @@ class FourierRadon(Radon):
 
         return self._map(step, data, self.model_shape[0])
 
-    def invert(self, data: Array, *, method: Literal["least_squares"] = "least_squares", damping: float = 0.01) -> Array:
+    def invert(
+        self, data: Array, *, method: Literal["least_squares"] = "least_squares", damping: float = 0.01
+    ) -> Array:
         r"""Find the model whose `forward` transform fits the data.
 
         At each frequency this solves :math:`(L^H L + \mu N I) m = L^H d` by Levinson's recursion, for the
@@ -122,7 +128,9 @@ class FourierRadon(Radon):
         solver = make_solver(method, damping, self.model_shape[0])
 
         def step(out: Array, block: Array, delays: Array, items: slice) -> None:
-            self._to_time(out, self._solve(self._without_padding(block, data.shape[:-2], items), delays, solver))
+            self._to_time(
+                out, self._solve(self._without_padding(block, data.shape[:-2], items), delays, solver)
+            )
 
         return self._map(step, data, self.model_shape[0], solver.panels)
 
@@ -229,7 +237,9 @@ class LinearRadon(FourierRadon):
         super().__init__(nt, dt, offsets, self.slownesses, fold)
         ends = [self.offsets.min(initial=0), self.offsets.max(initial=0)]
         span = np.ptp(np.append(np.outer(ends, self.slownesses), 0))
-        self._check_shifts("slownesses", self.slownesses, span, "seconds per length unit, which is 1 / velocity")
+        self._check_shifts(
+            "slownesses", self.slownesses, span, "seconds per length unit, which is 1 / velocity"
+        )
         # Whole records of padding, so that a gather's result hardly ever depends on its neighbours' offsets.
         record = self.nt * self.dt
         self._plan("slownesses", self.slownesses, self.offsets, math.ceil(span / record) * record, band)

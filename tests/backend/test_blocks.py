@@ -27,7 +27,9 @@ core = pytest.mark.parametrize("step", CORE.values(), ids=CORE)
 
 
 def python(code, **environment):
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment)
+    result = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment
+    )
     assert result.returncode == 0, result.stderr
     return result.stdout.strip()
 
@@ -98,7 +100,9 @@ def test_what_cannot_fit_is_refused_before_it_starts():
     assert isinstance(refusal.value, MemoryError)
     wide = np.arange(10**6) * 1.0
     with pytest.raises(ValueError, match="GiB"):
-        sg.migration.kirchhoff_time(np.ones((2, 500)), 0.004, [[0, 0], [9, 9]], [[0, 0], [9, 9]], 2000, wide, y=wide)
+        sg.migration.kirchhoff_time(
+            np.ones((2, 500)), 0.004, [[0, 0], [9, 9]], [[0, 0], [9, 9]], 2000, wide, y=wide
+        )
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -47,11 +47,17 @@ def test_every_name_exists():
 
 
 def test_every_keyword_exists():
-    tables = stand_in.FUNCTIONS | stand_in.CREATORS | {f"ndarray.{name}": words for name, words in stand_in.METHODS.items()}
+    tables = (
+        stand_in.FUNCTIONS
+        | stand_in.CREATORS
+        | {f"ndarray.{name}": words for name, words in stand_in.METHODS.items()}
+    )
     tables |= {"asarray": ("dtype", "order"), "RawKernel": ("options",), "cuda.Stream": ("non_blocking",)}
     for path, words in tables.items():
         assert not words or set(words) <= keywords(find(real, path)), path
-    assert "shared_mem" in real.RawKernel.__call__.__doc__ or "shared_mem" in str(inspect.signature(real.RawKernel.__call__))
+    assert "shared_mem" in real.RawKernel.__call__.__doc__ or "shared_mem" in str(
+        inspect.signature(real.RawKernel.__call__)
+    )
     assert "workers" not in keywords(real.fft.rfft)
 
 

@@ -19,7 +19,9 @@ extern "C" __global__ void scale(real* out, const real* in, real factor, int cou
 
 
 def invert(device, random):
-    operator = sg.radon.ParabolicRadon(64, 0.004, np.arange(150) * 20.0, np.linspace(0, 0.1, 40), band=(20, 30))
+    operator = sg.radon.ParabolicRadon(
+        64, 0.004, np.arange(150) * 20.0, np.linspace(0, 0.1, 40), band=(20, 30)
+    )
     return operator.forward(operator.invert(device.put(random.standard_normal((150, 64), np.float32))))
 
 
@@ -29,10 +31,20 @@ def invert(device, random):
         ("radon", "}\n        __syncthreads();\n        for", "}\n        for", "order of threads"),
         ("radon", "blockDim.x));\n        __syncthreads();", "blockDim.x));", "order of threads"),
         ("toeplitz", "x_high;\n        }\n        __syncwarp();", "x_high;\n        }", "order of threads"),
-        ("radon", "bin < bins && start + k < parameters", "bin < bins && start + k <= parameters", "out of bounds"),
+        (
+            "radon",
+            "bin < bins && start + k < parameters",
+            "bin < bins && start + k <= parameters",
+            "out of bounds",
+        ),
         ("radon", "delays[base + threadIdx.x]", "delays[base + int(threadIdx.x) - 1]", "out of bounds"),
         ("radon", "if (threadIdx.x < TRACES)", "if (threadIdx.x <= TRACES)", "out of bounds"),
-        ("toeplitz", "if (system >= systems) return;", "if (system >= systems || lane == 31) return;", "for ever"),
+        (
+            "toeplitz",
+            "if (system >= systems) return;",
+            "if (system >= systems || lane == 31) return;",
+            "for ever",
+        ),
     ],
 )
 def test_a_planted_fault_is_caught(emulated, monkeypatch, random, file, sound, faulty, finding):

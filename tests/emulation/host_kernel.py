@@ -27,7 +27,16 @@ def _library(text, options):
     path = folder / f"{hashlib.sha256(repr((program, options)).encode()).hexdigest()[:24]}.so"
     if not path.exists():
         partial = path.with_suffix(f".{os.getpid()}")
-        flags = ["-O2", "-march=native", "-shared", "-fPIC", "-fno-strict-aliasing", "-U_FORTIFY_SOURCE", "-Wl,-Bsymbolic", "-fno-gnu-unique"]
+        flags = [
+            "-O2",
+            "-march=native",
+            "-shared",
+            "-fPIC",
+            "-fno-strict-aliasing",
+            "-U_FORTIFY_SOURCE",
+            "-Wl,-Bsymbolic",
+            "-fno-gnu-unique",
+        ]
         command = ["g++", *flags, *options, "-x", "c++", "-", "-o", partial]
         result = subprocess.run(command, input=program, text=True, capture_output=True)
         assert result.returncode == 0, result.stderr
@@ -51,7 +60,9 @@ def _run_once(library, name, arguments, blocks, threads, shared_bytes, reverse):
         slots, ctypes.c_void_p(sizes.ctypes.data), blocks, threads, ctypes.c_size_t(shared_bytes), reverse
     )
     if outcome:
-        raise KernelFault(f"{name}: {['', 'access out of bounds', 'threads wait at a barrier for ever'][outcome]}")
+        raise KernelFault(
+            f"{name}: {['', 'access out of bounds', 'threads wait at a barrier for ever'][outcome]}"
+        )
     return buffers
 
 
@@ -63,14 +74,20 @@ def run(text, options, name, arguments, blocks, threads, shared_bytes):
         raise KernelFault(f"{name} takes {len(parameters)} arguments, not {len(arguments)}")
     for index, ((role, dtype), value) in enumerate(zip(parameters, arguments, strict=True)):
         if (role != "v") != isinstance(value, np.ndarray) or value.dtype != dtype:
-            raise KernelFault(f"{name}: argument {index} is {value.dtype} {type(value).__name__}, not {role} {dtype}")
+            raise KernelFault(
+                f"{name}: argument {index} is {value.dtype} {type(value).__name__}, not {role} {dtype}"
+            )
         if role != "v" and not value.flags.c_contiguous:
             raise KernelFault(f"{name}: argument {index} is strided, and would be read as if packed")
-        others = (other for other in arguments[:index] + arguments[index + 1 :] if isinstance(other, np.ndarray))
+        others = (
+            other for other in arguments[:index] + arguments[index + 1 :] if isinstance(other, np.ndarray)
+        )
         if role == "w" and any(np.may_share_memory(value, other) for other in others):
             raise KernelFault(f"{name}: output {index} overlaps another argument")
 
-    first, second = (_run_once(library, name, arguments, blocks, threads, shared_bytes, order) for order in (0, 1))
+    first, second = (
+        _run_once(library, name, arguments, blocks, threads, shared_bytes, order) for order in (0, 1)
+    )
     for (role, dtype), target, one, other in zip(parameters, arguments, first, second, strict=True):
         if role != "w":
             continue

@@ -17,7 +17,9 @@ FILES = sorted(path.stem for path in launch.KERNELS.glob("*.cu"))
 def library():
     files = [file.locate() for file in importlib.metadata.files("nvidia-cuda-nvrtc-cu12")]
     for name in ("libnvrtc-builtins.so.12", "libnvrtc.so.12"):
-        loaded = ctypes.CDLL(str(next(file for file in files if file.name.startswith(name))), ctypes.RTLD_GLOBAL)
+        loaded = ctypes.CDLL(
+            str(next(file for file in files if file.name.startswith(name))), ctypes.RTLD_GLOBAL
+        )
     return loaded
 
 

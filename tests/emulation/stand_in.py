@@ -18,8 +18,13 @@ from tests.emulation import host_kernel
 
 # Functions on device arrays, with the keywords that each may be given.
 FUNCTIONS = {
-    **dict.fromkeys("abs conj cos exp floor hypot isfinite log maximum minimum sign sin sqrt arctan2 tanh".split(), ()),
-    **dict.fromkeys("angle broadcast_to clip empty_like matmul moveaxis ones_like swapaxes where zeros_like einsum".split(), ()),
+    **dict.fromkeys(
+        "abs conj cos exp floor hypot isfinite log maximum minimum sign sin sqrt arctan2 tanh".split(), ()
+    ),
+    **dict.fromkeys(
+        "angle broadcast_to clip empty_like matmul moveaxis ones_like swapaxes where zeros_like einsum".split(),
+        (),
+    ),
     **dict.fromkeys("concatenate cumsum diff roll sort stack take take_along_axis".split(), ("axis",)),
     "median": ("axis", "keepdims"),
     "subtract": ("out",),
@@ -68,7 +73,9 @@ class OutOfMemoryError(MemoryError):
 def _unwrap(value):
     if isinstance(value, ndarray):
         if value.device.id != _device_id():
-            raise ValueError(f"the array is on device {value.device.id}, but device {_device_id()} is current")
+            raise ValueError(
+                f"the array is on device {value.device.id}, but device {_device_id()} is current"
+            )
         return value._values
     if isinstance(value, np.ndarray):
         raise TypeError(f"Unsupported type {type(value)}")
@@ -107,10 +114,12 @@ class ndarray:
         self._values, self.device = values, Device(device)
 
     shape, dtype, ndim, size, strides, itemsize = (
-        property(operator.attrgetter(f"_values.{name}")) for name in ("shape", "dtype", "ndim", "size", "strides", "itemsize")
+        property(operator.attrgetter(f"_values.{name}"))
+        for name in ("shape", "dtype", "ndim", "size", "strides", "itemsize")
     )
     real, imag, T = (
-        property(lambda self, name=name: ndarray(getattr(self._values, name), self.device.id)) for name in ("real", "imag", "T")
+        property(lambda self, name=name: ndarray(getattr(self._values, name), self.device.id))
+        for name in ("real", "imag", "T")
     )
 
     @property
@@ -134,7 +143,10 @@ class ndarray:
         counts["waits"] += 1
         return kind(self._values)
 
-    __bool__, __float__, __int__ = (functools.partialmethod(_scalar, kind) for _scalar, kind in zip([_scalar] * 3, (bool, float, int), strict=True))
+    __bool__, __float__, __int__ = (
+        functools.partialmethod(_scalar, kind)
+        for _scalar, kind in zip([_scalar] * 3, (bool, float, int), strict=True)
+    )
 
     def _index(self, key):
         parts = list(key) if isinstance(key, tuple) else [key]
@@ -170,7 +182,11 @@ def _add_operators():
             operands = [_unwrap(self), *map(_operand, others)]
             with np.errstate(all="ignore"):
                 result = function(*(operands[::-1] if swap else operands))
-            return self if function.__name__.startswith("i") and function is not operator.invert else _wrap(result)
+            return (
+                self
+                if function.__name__.startswith("i") and function is not operator.invert
+                else _wrap(result)
+            )
 
         return method
 
@@ -209,16 +225,22 @@ def _irfft(values, n=None, axis=-1):
 
 def _function(name, allowed):
     family, _, last = name.rpartition(".")
-    implementation = _irfft if last == "irfft" else getattr({"": np, "fft": scipy.fft, "linalg": np.linalg}[family], last)
+    implementation = (
+        _irfft if last == "irfft" else getattr({"": np, "fft": scipy.fft, "linalg": np.linalg}[family], last)
+    )
 
     def function(*arguments, **keywords):
         _check_keywords(name, keywords, allowed)
         first = arguments[1] if name == "einsum" else arguments[0]
-        if name in FUNCTIONS and not isinstance(first[0] if name in ("concatenate", "stack") else first, ndarray | int | float):
+        if name in FUNCTIONS and not isinstance(
+            first[0] if name in ("concatenate", "stack") else first, ndarray | int | float
+        ):
             raise TypeError(f"Unsupported type {type(first)}")
         counts["waits"] += name in _WAITING
         with np.errstate(all="ignore"):
-            result = implementation(*_unwrap(arguments), **{key: _unwrap(value) for key, value in keywords.items()})
+            result = implementation(
+                *_unwrap(arguments), **{key: _unwrap(value) for key, value in keywords.items()}
+            )
         if name in ("empty", "empty_like"):
             result.reshape(-1, order="A").view(np.uint8)[...] = 0xFF  # NaN, as fresh memory may be
         return _wrap(result, name in _ODD_LAYOUT)
@@ -231,7 +253,9 @@ def asarray(values, dtype=None, order=None):
         result = np.asarray(values._values, dtype, order)
         return values if result is values._values else _wrap(result)
     counts["uploads"] += 1
-    return _wrap(np.array(values._values if isinstance(values, ndarray) else values, dtype, order=order or "K"))
+    return _wrap(
+        np.array(values._values if isinstance(values, ndarray) else values, dtype, order=order or "K")
+    )
 
 
 class RawKernel:
@@ -258,7 +282,9 @@ class RawKernel:
         assert shared_mem <= 48 * 1024
         counts.update(("launches", f"kernel {self._name}"))
         arguments = [self._pack(value) for value in args]
-        host_kernel.run(self._code, self._options, self._name, arguments, max(blocks, 1), max(threads, 1), shared_mem)
+        host_kernel.run(
+            self._code, self._options, self._name, arguments, max(blocks, 1), max(threads, 1), shared_mem
+        )
 
 
 class Stream(contextlib.AbstractContextManager):

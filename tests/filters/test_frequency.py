@@ -30,7 +30,10 @@ def gains(device, function, *arguments, **options):
     ],
 )
 def test_trapezoids(device, function, corners, levels, phase):
-    assert np.abs(gains(device, function, corners, phase=phase) - np.interp(FREQUENCIES, corners, levels)).max() < 5e-3
+    assert (
+        np.abs(gains(device, function, corners, phase=phase) - np.interp(FREQUENCIES, corners, levels)).max()
+        < 5e-3
+    )
 
 
 def test_bandpass_is_the_ormsby_wavelet(device, dtype):
@@ -49,11 +52,19 @@ def test_open_ends_pass_everything(random):
 @pytest.mark.parametrize("band", [(8, 60), (None, 40), (10, None)])
 def test_butterworth_is_the_recursive_filter(device, random, band):
     data = np.pad(random.standard_normal(600), 400)
-    kind, corners = ("low", band[1]) if band[0] is None else ("high", band[0]) if band[1] is None else ("band", band)
+    kind, corners = (
+        ("low", band[1]) if band[0] is None else ("high", band[0]) if band[1] is None else ("band", band)
+    )
     sections = scipy.signal.butter(5, corners, kind, fs=1 / DT, output="sos")
     causal = device.run(sg.filters.butterworth, data, DT, band, order=5, phase="minimum")
     assert error(causal, scipy.signal.sosfilt(sections, data)) < 2e-4
-    assert error(device.run(sg.filters.butterworth, data, DT, band, order=5), scipy.signal.sosfiltfilt(sections, data)) < 2e-4
+    assert (
+        error(
+            device.run(sg.filters.butterworth, data, DT, band, order=5),
+            scipy.signal.sosfiltfilt(sections, data),
+        )
+        < 2e-4
+    )
 
 
 def test_gaussian_corners_and_floor(device):
@@ -64,12 +75,17 @@ def test_gaussian_corners_and_floor(device):
 
 def test_notch_and_piecewise(device):
     gain = gains(device, sg.filters.notch, (100, 50), width=2)
-    assert np.interp([45, 49, 50, 50.3, 75, 100], FREQUENCIES, gain) == pytest.approx([1, 0.5, 0, 0, 1, 0], abs=2e-3)
+    assert np.interp([45, 49, 50, 50.3, 75, 100], FREQUENCIES, gain) == pytest.approx(
+        [1, 0.5, 0, 0, 1, 0], abs=2e-3
+    )
     gain = gains(device, sg.filters.piecewise, (10, 30, 90), (0.5, 2, 1))
     assert np.abs(gain - np.interp(FREQUENCIES, (10, 30, 90), (0.5, 2, 1))).max() < 5e-3
 
 
-@pytest.mark.parametrize(("function", "band"), [(sg.filters.bandpass, (5, 10, 60, 80)), (sg.filters.gaussian, (10, 60)), (sg.filters.notch, 50)])
+@pytest.mark.parametrize(
+    ("function", "band"),
+    [(sg.filters.bandpass, (5, 10, 60, 80)), (sg.filters.gaussian, (10, 60)), (sg.filters.notch, 50)],
+)
 def test_minimum_phase_is_causal_and_front_loaded(device, function, band):
     causal = device.run(function, spike(), DT, band, phase="minimum")
     assert np.abs(causal[: NT // 2]).max() < 1e-5 * np.abs(causal).max()
@@ -77,7 +93,12 @@ def test_minimum_phase_is_causal_and_front_loaded(device, function, band):
     assert (np.cumsum(causal[NT // 2 :] ** 2) >= np.cumsum(delayed[NT // 2 :] ** 2) - 1e-4).all()
 
 
-@given(nt=st.integers(2, 700), low=st.floats(0.5, 20), width=st.floats(0.1, 20), phase=st.sampled_from(["zero", "minimum"]))
+@given(
+    nt=st.integers(2, 700),
+    low=st.floats(0.5, 20),
+    width=st.floats(0.1, 20),
+    phase=st.sampled_from(["zero", "minimum"]),
+)
 def test_nothing_wraps_around(nt, low, width, phase):
     data, corners = np.random.default_rng(nt).standard_normal(nt), (low, low + width, 60, 60 + width)
     roomy = sg.filters.bandpass(np.pad(data, 3000), DT, corners, phase=phase)[3000:-3000]

@@ -15,7 +15,9 @@ def plane(slope, frequency=20):
     return TAPER * events(1.0 + slope * (X - X.mean()), 500, frequency=frequency)
 
 
-@given(shape=st.lists(st.integers(2, 17), min_size=3, max_size=4), is_cube=st.booleans(), falling=st.booleans())
+@given(
+    shape=st.lists(st.integers(2, 17), min_size=3, max_size=4), is_cube=st.booleans(), falling=st.booleans()
+)
 def test_round_trip(device, dtype, shape, is_cube, falling):
     data = np.random.default_rng(0).standard_normal(shape).astype(dtype)
     dx = np.arange(shape[-2]) * (-12.5 if falling else 12.5)
@@ -25,9 +27,17 @@ def test_round_trip(device, dtype, shape, is_cube, falling):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_transform_is_the_sum_in_its_docstring(device, random, sign):
-    data, x, y, t = random.standard_normal((5, 6, 9)), np.arange(6) * 12.5 * sign, np.arange(5) * 25.0, np.arange(9) * DT
+    data, x, y, t = (
+        random.standard_normal((5, 6, 9)),
+        np.arange(6) * 12.5 * sign,
+        np.arange(5) * 25.0,
+        np.arange(9) * DT,
+    )
     spectrum = sg.fk.transform(device.put(data), DT, x, dy=y)
-    kernels = [np.exp(2j * np.pi * np.outer(*pair)) for pair in ((spectrum.ky, y), (spectrum.kx, x), (-spectrum.frequencies, t))]
+    kernels = [
+        np.exp(2j * np.pi * np.outer(*pair))
+        for pair in ((spectrum.ky, y), (spectrum.kx, x), (-spectrum.frequencies, t))
+    ]
     assert error(device.get(spectrum.values), np.einsum("ay,bx,ct,yxt->abc", *kernels, data)) < 1e-13
     assert (np.diff(spectrum.kx) > 0).all()
 
@@ -42,7 +52,10 @@ def test_an_event_lies_on_its_slope(degrees):
 
 def margrave_gather(dx):
     x = np.arange(-(1000 // dx), 1000 // dx + 1) * dx
-    signal = sum(events(np.hypot(t0, x / v), 400, frequency=30) for t0, v in zip((0.2, 0.35, 0.5, 0.6), (2500, 3000, 3500, 4000), strict=True))
+    signal = sum(
+        events(np.hypot(t0, x / v), 400, frequency=30)
+        for t0, v in zip((0.2, 0.35, 0.5, 0.6), (2500, 3000, 3500, 4000), strict=True)
+    )
     signal += sum(events(0.05 + np.abs(x) / v, 400, frequency=30) for v in (2000, 2500))
     lag = np.arange(400) * DT - 0.1 - np.abs(x)[:, None] / 1000
     return signal, 2 * np.sinc(60 * lag) * np.exp(-((lag / 0.08) ** 2)), (np.abs(x) > 150) & (np.abs(x) < 800)
@@ -67,11 +80,16 @@ def test_the_fan_example_of_margrave(device):
 @pytest.mark.parametrize("dx", [10.0, X[::-1]], ids=["rising", "falling"])
 def test_dip_signs(device, dips, left, dx):
     flip = 1 if np.ndim(dx) == 0 else -1
-    data, expected = (plane(0) + sum(plane(flip * sign / 1500) for sign in signs) for signs in ([1, -1], left))
+    data, expected = (
+        plane(0) + sum(plane(flip * sign / 1500) for sign in signs) for signs in ([1, -1], left)
+    )
     options = {"taper": 400, "dips": dips}
     rejected = device.run(sg.fk.fan_filter, data, DT, dx, reject=(1200, 1900), **options)
     assert error(rejected, expected) < 0.03
-    assert error(rejected + device.run(sg.fk.fan_filter, data, DT, dx, keep=(1200, 1900), **options), data) < 1e-13
+    assert (
+        error(rejected + device.run(sg.fk.fan_filter, data, DT, dx, keep=(1200, 1900), **options), data)
+        < 1e-13
+    )
 
 
 def test_slope_polygon_and_array_masks_remove_the_steep_event(device):
@@ -81,7 +99,10 @@ def test_slope_polygon_and_array_masks_remove_the_steep_event(device):
     assert error(device.run(sg.fk.polygon_filter, data, DT, 10, reject=corners, taper=0.02), flat) < 0.08
     assert error(device.run(sg.fk.polygon_filter, data, DT, 10, keep=corners, taper=0.02), data - flat) < 0.08
     axes = sg.fk.transform(data, DT, 10)
-    assert error(device.run(sg.fk.mask_filter, data, DT, 10, axes.kx[:, None] < axes.frequencies / 3000), flat) < 0.05
+    assert (
+        error(device.run(sg.fk.mask_filter, data, DT, 10, axes.kx[:, None] < axes.frequencies / 3000), flat)
+        < 0.05
+    )
 
 
 def test_bias_removes_aliased_noise_whole():
@@ -93,7 +114,14 @@ def test_bias_removes_aliased_noise_whole():
 
 def test_a_mask_function_is_a_convolution(device, random):
     data = random.standard_normal((6, 9, 40))
-    result = device.run(sg.fk.mask_filter, data, DT, 10, lambda f, kx, ky: np.cos(2 * np.pi * (f * DT - 20 * kx - 25 * ky)), dy=25)
+    result = device.run(
+        sg.fk.mask_filter,
+        data,
+        DT,
+        10,
+        lambda f, kx, ky: np.cos(2 * np.pi * (f * DT - 20 * kx - 25 * ky)),
+        dy=25,
+    )
     expected = np.zeros_like(data)
     expected[1:, 2:, 1:] += data[:-1, :-2, :-1] / 2
     expected[:-1, :-2, :-1] += data[1:, 2:, 1:] / 2
@@ -103,11 +131,16 @@ def test_a_mask_function_is_a_convolution(device, random):
 def test_the_cone_of_a_cube_rejects_any_azimuth(device, monkeypatch):
     y, x = np.meshgrid(np.arange(40) * 12.0, np.arange(48) * 10.0, indexing="ij")
     taper = (np.hanning(40)[:, None] * np.hanning(48))[..., None]
-    flat, slow = (taper * events(0.35 + slope * (0.6 * x - 0.8 * y + 40), 180, frequency=22) for slope in (0, 1 / 1200))
+    flat, slow = (
+        taper * events(0.35 + slope * (0.6 * x - 0.8 * y + 40), 180, frequency=22) for slope in (0, 1 / 1200)
+    )
     result = device.run(sg.fk.fan_filter, flat + slow, DT, 10, dy=12, reject=(0, 1600), taper=900)
     assert error(result, flat) < 0.2
     monkeypatch.setattr("seisgpu.fk._grid._REMEMBERED", 200_000)
-    assert error(device.run(sg.fk.fan_filter, flat + slow, DT, 10, dy=12, reject=(0, 1600), taper=900), result) < 1e-13
+    assert (
+        error(device.run(sg.fk.fan_filter, flat + slow, DT, 10, dy=12, reject=(0, 1600), taper=900), result)
+        < 1e-13
+    )
 
 
 def test_nothing_wraps_around(device):

@@ -44,7 +44,12 @@ def test_scipy_and_pylops_solve_with_it(radon, random):
     assert error(radon @ expected, matrix @ expected) < 1e-13
     assert error(scipy.sparse.linalg.lsqr(radon, data, damp=2, atol=1e-12, btol=1e-12)[0], expected) < 1e-8
     for operator in (radon, pylops.aslinearoperator(radon)):
-        assert error(pylops.optimization.basic.lsqr(operator, data, damp=2, niter=80, atol=0, btol=0)[0], expected) < 1e-6
+        assert (
+            error(
+                pylops.optimization.basic.lsqr(operator, data, damp=2, niter=80, atol=0, btol=0)[0], expected
+            )
+            < 1e-6
+        )
     assert error(pylops.optimization.basic.cgls(radon, data, damp=2, niter=80, tol=0)[0], expected) < 1e-6
 
 
@@ -61,7 +66,10 @@ def test_bad_input(radon):
         (lambda: radon @ radon, "cannot compose"),
         (lambda: radon + radon.H, "cannot add"),
         (lambda: radon * np.ones((7, 64)), "use @"),
-        (lambda: sg.linalg.make_operator(np.sum, np.sum, (3,), (3,)).forward(np.ones(3)), "forward must turn"),
+        (
+            lambda: sg.linalg.make_operator(np.sum, np.sum, (3,), (3,)).forward(np.ones(3)),
+            "forward must turn",
+        ),
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             call()

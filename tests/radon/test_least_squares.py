@@ -26,18 +26,31 @@ def dense_solve(data, shifts, length, band, damping):
     return np.fft.irfft(model)[:, : data.shape[1]]
 
 
-@given(traces=st.integers(2, 30), parameters=st.integers(1, 140), nt=st.integers(30, 200), is_linear=st.booleans())
+@given(
+    traces=st.integers(2, 30),
+    parameters=st.integers(1, 140),
+    nt=st.integers(30, 200),
+    is_linear=st.booleans(),
+)
 def test_adjoint(device, dtype, traces, parameters, nt, is_linear):
     offsets = np.random.default_rng(nt).uniform(-1500, 1500, (2, traces))
     kind, axis = (sg.radon.LinearRadon, 2e-4) if is_linear else (sg.radon.ParabolicRadon, 0.2)
     operator = kind(nt, DT, offsets, np.linspace(-axis / 3, axis, parameters), fold=[traces, traces - 1])
-    assert sg.linalg.dot_test(operator, like=device.put(np.zeros(1, dtype))) < by_precision(dtype, 1e-5, 1e-11)
+    assert sg.linalg.dot_test(operator, like=device.put(np.zeros(1, dtype))) < by_precision(
+        dtype, 1e-5, 1e-11
+    )
 
 
 def test_forward_puts_events_at_their_exact_times(device):
     model = np.zeros((51, 300))
     model[35] = events(0.5, 300)
-    assert error(device.run(sg.radon.ParabolicRadon(300, DT, OFFSETS, MOVEOUTS).forward, model), parabola(0.5, 0.25)) < 1e-6
+    assert (
+        error(
+            device.run(sg.radon.ParabolicRadon(300, DT, OFFSETS, MOVEOUTS).forward, model),
+            parabola(0.5, 0.25),
+        )
+        < 1e-6
+    )
     halved = sg.radon.ParabolicRadon(300, DT, -OFFSETS, MOVEOUTS, reference_offset=OFFSETS.max() / 2)
     assert error(device.run(halved.forward, model), parabola(0.5, 1.0)) < 1e-6, "and nothing wraps around"
     linear = sg.radon.LinearRadon(300, DT, OFFSETS - 1000, MOVEOUTS / 1000)
@@ -51,7 +64,9 @@ def test_float32_matches_a_dense_float64_solve(device, random, damping):
     offsets, moveouts = np.sort(random.uniform(100, 3000, 96)), np.linspace(-0.1, 0.5, 128)
     data = (parabola(0.15, 0.1, offsets, 100) + 0.3 * random.standard_normal((96, 100))).astype(np.float32)
     operator = sg.radon.ParabolicRadon(100, DT, offsets, moveouts, band=(0, 80))
-    expected = dense_solve(data, np.outer((offsets / offsets.max()) ** 2, moveouts), operator._length, (0, 80), damping)
+    expected = dense_solve(
+        data, np.outer((offsets / offsets.max()) ** 2, moveouts), operator._length, (0, 80), damping
+    )
     assert error(device.run(operator.invert, data, damping=damping), expected) < 1e-3
 
 
@@ -65,7 +80,10 @@ def test_linear_inversion_matches_a_dense_solve(device, random):
 def test_demultiple_parts_primaries_from_multiples(device):
     primaries, multiples = parabola(0.3, 0) - parabola(0.7, 0.01), parabola(0.3, 0.25) + parabola(0.6, 0.3)
     data = (primaries + multiples + 1e-20).astype(np.float32)
-    kept, removed = (device.run(sg.radon.demultiple, data, DT, OFFSETS, MOVEOUTS, band=(0, 70), output=output) for output in ("primaries", "multiples"))
+    kept, removed = (
+        device.run(sg.radon.demultiple, data, DT, OFFSETS, MOVEOUTS, band=(0, 70), output=output)
+        for output in ("primaries", "multiples")
+    )
     assert error(kept, primaries) < 0.15
     assert error(kept + removed, data) < 1e-6
 
@@ -114,7 +132,15 @@ def test_gulf_of_mexico(device, shared):
         return (window.sum(0) ** 2).sum() / ((window != 0).sum(0) * (window**2).sum(0)).sum()
 
     cmp = sg.io.read(shared / "field/gom_cmp_nmo.su")
-    result = device.run(sg.radon.demultiple, cmp.data, cmp.dt, cmp.offsets, np.arange(-0.3, 1.201, 0.01), cut=0.1, band=(0, 80))
+    result = device.run(
+        sg.radon.demultiple,
+        cmp.data,
+        cmp.dt,
+        cmp.offsets,
+        np.arange(-0.3, 1.201, 0.01),
+        cut=0.1,
+        band=(0, 80),
+    )
     assert semblance(cmp.data) == pytest.approx(0.087, abs=0.001)
     assert semblance(result) >= 0.28
     assert correlation(result[:, 475:850].sum(0), cmp.data[:, 475:850].sum(0)) >= 0.98

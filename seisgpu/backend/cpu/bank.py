@@ -50,7 +50,9 @@ class Taps(NamedTuple):
     pairs: Array
 
 
-def run_sweep(sweep_ranges: Callable[..., None], migrate: bool, image: Array, bank: Array, *arguments: object) -> None:
+def run_sweep(
+    sweep_ranges: Callable[..., None], migrate: bool, image: Array, bank: Array, *arguments: object
+) -> None:
     """Share out a sum. A thread owns columns in migration and traces in modelling, so no writes collide."""
     batch, columns, samples = image.shape
     traces, vectors = bank.shape[2], (samples + WIDE) // LANES + 1
@@ -72,7 +74,9 @@ def aperture_taper(cosine: Value, aperture: Aperture) -> Value:
     return share * share * fma(share, -2.0, 3.0)
 
 
-def put_tap(taps: Taps, bank: Memory, sample: Value, position: Value, squared_dip: Value | None, weight: Value) -> None:
+def put_tap(
+    taps: Taps, bank: Memory, sample: Value, position: Value, squared_dip: Value | None, weight: Value
+) -> None:
     """Note a vector of taps. `squared_dip` may be None if the bank has one level."""
     taps.positions.store(minimum(maximum(position, 0.0), bank.shape[3] - 2), sample)
     taps.weights.store(weight, sample)
@@ -127,7 +131,10 @@ def _read_windows(taps: Taps, bank: Memory, trace: Value, sample: Value, has_lev
     offset = offset - start
     strays = offset.outside(maximum(span, _WINDOW))
     if has_levels:
-        level, level_ends = taps.levels.load(sample), [taps.levels.item(sample + lane) for lane in (0, LANES - 1)]
+        level, level_ends = (
+            taps.levels.load(sample),
+            [taps.levels.item(sample + lane) for lane in (0, LANES - 1)],
+        )
         lowest, highest = minimum(*level_ends).to(INT32), (maximum(*level_ends) + (1 - 2.0**-19)).to(INT32)
         strays = strays | (level < lowest) | (level > highest)
     overruns = (span > _MOST_WINDOWS * _WINDOW) | (trace + start + span + _WINDOW > _level_stride(bank))
@@ -135,7 +142,9 @@ def _read_windows(taps: Taps, bank: Memory, trace: Value, sample: Value, has_lev
     def interpolate(origin: Value) -> Value:
         value = Variable(_window(bank, origin, offset, later))
         for shift in loop(_WINDOW, span, _WINDOW):
-            value.value = select(offset < shift, value.value, _window(bank, origin + shift, offset - shift, later))
+            value.value = select(
+                offset < shift, value.value, _window(bank, origin + shift, offset - shift, later)
+            )
         return value.value
 
     total = Variable(splat(0.0, FLOAT32))
@@ -185,7 +194,14 @@ def _read_vector(taps: Taps, bank: Memory, trace: Value, sample: Value, has_leve
 
 @traced
 def read_taps(
-    image: Memory, bank: Memory, taps: Taps, batch: Value, column: Value, trace: Value, first: Value, stop: Value
+    image: Memory,
+    bank: Memory,
+    taps: Taps,
+    batch: Value,
+    column: Value,
+    trace: Value,
+    first: Value,
+    stop: Value,
 ) -> None:
     """Add a trace to samples `first` to `stop` of a column."""
     origin: Array = bank.offset(0, batch, trace, 0)
@@ -198,16 +214,27 @@ def read_taps(
 
 @traced
 def write_taps(
-    image: Memory, bank: Memory, taps: Taps, batch: Value, column: Value, trace: Value, first: Value, stop: Value
+    image: Memory,
+    bank: Memory,
+    taps: Taps,
+    batch: Value,
+    column: Value,
+    trace: Value,
+    first: Value,
+    stop: Value,
 ) -> None:
     """Add samples `first` to `stop` of a column to a trace."""
     origin: Array = bank.offset(0, batch, trace, 0)
     for has_levels in either(bank.shape[0] > 1):
         for sample in loop(first, stop, LANES):
             offset, later, blend = _split(taps, bank, sample, has_levels)
-            value = taps.weights.load(sample) * image.load(batch, column, sample, count=image.shape[2] - sample)
+            value = taps.weights.load(sample) * image.load(
+                batch, column, sample, count=image.shape[2] - sample
+            )
             taps.offsets.store(offset, sample)
-            for level, share in enumerate([value] if blend is None else [fma(-blend, value, value), blend * value]):
+            for level, share in enumerate(
+                [value] if blend is None else [fma(-blend, value, value), blend * value]
+            ):
                 taps.pairs.store(Complex(fma(-later, share, share), later * share), level, sample)
         # Neighbours land on overlapping pairs, and a load that overlaps a recent store stalls. Taking
         # every eighth tap in turn keeps them apart.

@@ -13,7 +13,17 @@ from seisgpu.backend.arrays import Array, real_type
 from seisgpu.backend.cpu import butterflies
 from seisgpu.backend.cpu.butterflies import Plan
 from seisgpu.backend.cpu.compiler import kernel
-from seisgpu.backend.cpu.simd import LANES, Complex, Value, complex_zero, loop, minimum, splat, transpose, when
+from seisgpu.backend.cpu.simd import (
+    LANES,
+    Complex,
+    Value,
+    complex_zero,
+    loop,
+    minimum,
+    splat,
+    transpose,
+    when,
+)
 from seisgpu.backend.cpu.tracing import Memory, count_tiles, locate_tile, scratch, traced
 from seisgpu.backend.threads import available_threads, run_ranges
 
@@ -110,7 +120,9 @@ def _pack_bins(work: Memory, bins: Memory, fft: Plan) -> None:
 
 
 @kernel
-def _filter_tiles(start: int, stop: int, out: Array, data: Array, response: Array, work: Array, fft: Plan) -> None:
+def _filter_tiles(
+    start: int, stop: int, out: Array, data: Array, response: Array, work: Array, fft: Plan
+) -> None:
     for tile in range(start, stop):
         _load_tile(work, data, tile, 0, 2 * len(fft.places) - 2)
         butterflies.forward(work, fft)

@@ -4,7 +4,16 @@ import math
 from typing import NamedTuple
 
 from seisgpu.backend.arrays import Array
-from seisgpu.backend.cpu.bank import COLUMNS, WIDE, Taps, aperture_taper, put_tap, read_taps, run_sweep, write_taps
+from seisgpu.backend.cpu.bank import (
+    COLUMNS,
+    WIDE,
+    Taps,
+    aperture_taper,
+    put_tap,
+    read_taps,
+    run_sweep,
+    write_taps,
+)
 from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.simd import LANES, fma, lane_numbers, loop, maximum, minimum, rsqrt, when
 from seisgpu.backend.cpu.tracing import Memory, traced
@@ -53,7 +62,9 @@ def _pair(column: int, trace: int, geometry: Array, sweep: TimeSweep, bank_sampl
     return _Pair(column, trace, first * LANES, stop, sx, sy, rx, ry)
 
 
-def _fill_taps(taps: Taps, bank: Memory, geometry: Memory, sweep: TimeSweep, pair: _Pair, weighting: int) -> None:
+def _fill_taps(
+    taps: Taps, bank: Memory, geometry: Memory, sweep: TimeSweep, pair: _Pair, weighting: int
+) -> None:
     on_a_line = weighting == 2
     source_squared = pair.source_x * pair.source_x + pair.source_y * pair.source_y
     receiver_squared = pair.receiver_x * pair.receiver_x + pair.receiver_y * pair.receiver_y
@@ -62,10 +73,15 @@ def _fill_taps(taps: Taps, bank: Memory, geometry: Memory, sweep: TimeSweep, pai
 
     for sample in loop(pair.first, pair.stop, WIDE):
         slowness = sweep.slowness.load(row, sample, count=samples - sample, lanes=WIDE)
-        half_time = fma(lane_numbers(bank.element, WIDE) + sample, sweep.oversampling * 0.5, sweep.start * 0.5)
+        half_time = fma(
+            lane_numbers(bank.element, WIDE) + sample, sweep.oversampling * 0.5, sweep.start * 0.5
+        )
         # The small term keeps the point under a source from dividing by zero.
         vertical, squared = fma(half_time, half_time, 1e-6), slowness * slowness
-        down_squared, up_squared = fma(squared, source_squared, vertical), fma(squared, receiver_squared, vertical)
+        down_squared, up_squared = (
+            fma(squared, source_squared, vertical),
+            fma(squared, receiver_squared, vertical),
+        )
         per_down, per_up = rsqrt(down_squared), rsqrt(up_squared)
         time = fma(down_squared, per_down, up_squared * per_up)
 
@@ -98,7 +114,15 @@ def _trace_rays(taps: Taps, bank: Memory, geometry: Memory, sweep: TimeSweep, pa
 
 @kernel
 def _sweep(
-    migrate: bool, batch: int, columns: Array, traces: Array, image: Array, bank: Array, geometry: Array, sweep: TimeSweep, taps: Taps
+    migrate: bool,
+    batch: int,
+    columns: Array,
+    traces: Array,
+    image: Array,
+    bank: Array,
+    geometry: Array,
+    sweep: TimeSweep,
+    taps: Taps,
 ) -> None:
     """Migrate or model a range of columns and a range of traces, a small square of pairs at a time."""
     for first_column in range(columns[0], columns[1], COLUMNS):

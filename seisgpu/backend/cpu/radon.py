@@ -84,7 +84,9 @@ def _adjoint_tile(model: Memory, spectra: Memory, tile: _Tile, sums: Memory) -> 
         for slot in loop(0, pairs * 2):
             sums[slot] = complex_zero(sums.element)
 
-    def group(base: Value, pairs: Value, centres: list[Complex], starts: list[Complex], steps: list[Complex]) -> None:
+    def group(
+        base: Value, pairs: Value, centres: list[Complex], starts: list[Complex], steps: list[Complex]
+    ) -> None:
         terms = [value_of(base + member) * centre for member, centre in enumerate(centres)]
         phases = [Variable(start) for start in starts]
         for pair in loop(0, pairs):
@@ -112,10 +114,14 @@ def _forward_tile(spectra: Memory, model: Memory, tile: _Tile, folded: Memory, s
     def fold(above: Value, pairs: Value) -> None:
         for pair in loop(0, pairs):
             low = model.load(tile.gather, above - 1 - pair, tile.bin, count=count)
-            high = model.load(tile.gather, above + pair, tile.bin, count=select(above + pair < parameters, count, 0))
+            high = model.load(
+                tile.gather, above + pair, tile.bin, count=select(above + pair < parameters, count, 0)
+            )
             folded[pair * 2], folded[pair * 2 + 1] = low + high, (low - high).times_i()
 
-    def group(base: Value, pairs: Value, centres: list[Complex], starts: list[Complex], steps: list[Complex]) -> None:
+    def group(
+        base: Value, pairs: Value, centres: list[Complex], starts: list[Complex], steps: list[Complex]
+    ) -> None:
         totals = [Variable(complex_zero(sums.element)) for _ in centres]
         phases = [Variable(start) for start in starts]
         for pair in loop(0, pairs):
@@ -147,7 +153,9 @@ def _forward_tiles(
         _forward_tile(spectra, model, _Tile(*(locate_tile(task, model.shape[2]) + phases)), folded, sums)
 
 
-def radon_adjoint(model: Array, spectra: Array, delays: Array, first: float, step: float, first_bin: int) -> None:
+def radon_adjoint(
+    model: Array, spectra: Array, delays: Array, first: float, step: float, first_bin: int
+) -> None:
     """``model[g, k, b]`` = the sum over j of ``spectra[g, j, b] exp(+i phase)``.
 
     `delays` is float64, (gather or 1, trace). `spectra` may have one bin, which then stands for all.
@@ -159,7 +167,9 @@ def radon_adjoint(model: Array, spectra: Array, delays: Array, first: float, ste
     )
 
 
-def radon_forward(spectra: Array, model: Array, delays: Array, first: float, step: float, first_bin: int) -> None:
+def radon_forward(
+    spectra: Array, model: Array, delays: Array, first: float, step: float, first_bin: int
+) -> None:
     """``spectra[g, j, b]`` = the sum over k of ``model[g, k, b] exp(-i phase)``."""
     phases, dtype = (delays, float(first), float(step), first_bin), real_type(model)
 

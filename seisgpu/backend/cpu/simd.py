@@ -267,7 +267,9 @@ def pick(low: Value, high: Value, indices: Value) -> Value:
     """Lanes of two float32 vectors, laid end to end, by run-time index. Higher bits of an index are ignored."""
     if LANES == 16:
         return Value(call("llvm.x86.avx512.vpermi2var.ps.512", low.ir.type, [low.ir, indices.ir, high.ir]))
-    first, second = (Value(call("llvm.x86.avx2.permps", low.ir.type, [half.ir, indices.ir])) for half in (low, high))
+    first, second = (
+        Value(call("llvm.x86.avx2.permps", low.ir.type, [half.ir, indices.ir])) for half in (low, high)
+    )
     return select((indices & LANES) > 0, second, first)
 
 

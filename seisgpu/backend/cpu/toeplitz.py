@@ -28,7 +28,9 @@ def _solve_tile(
 
     for order in loop(1, size):
         reflection = mismatch.value * (-1.0 / error.value)
-        error.value = error.value * fma(-reflection.re, reflection.re, fma(-reflection.im, reflection.im, 1.0))
+        error.value = error.value * fma(
+            -reflection.re, reflection.re, fma(-reflection.im, reflection.im, 1.0)
+        )
         gain = (x[order] - predicted.value) * (1.0 / error.value)
         x[order] = zero
         # One pass updates both vectors and takes the inner products that the next order needs.
@@ -55,7 +57,9 @@ def _update_rows(
     lags, predictor, x = work
     old = [predictor[row] for row in rows]
     new = [own.plus_product(reflection, other.conj()) for own, other in zip(old, old[::-1], strict=True)]
-    for row, mirror, own, other, (mismatch, predicted) in zip(rows, rows[::-1], new, new[::-1], sums, strict=True):
+    for row, mirror, own, other, (mismatch, predicted) in zip(
+        rows, rows[::-1], new, new[::-1], sums, strict=True
+    ):
         value, lag = x[row].plus_product(gain, other.conj()), lags[mirror + 1]
         predictor[row], x[row] = own, value
         mismatch.value = mismatch.value.plus_product(lag, own)

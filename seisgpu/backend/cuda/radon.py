@@ -8,7 +8,9 @@ _THREADS = 128
 _RUN, _TRACES, _PHASE_BYTES = 16, 4, 16
 
 
-def radon_adjoint(model: Array, spectra: Array, delays: Array, first: float, step: float, first_bin: int) -> None:
+def radon_adjoint(
+    model: Array, spectra: Array, delays: Array, first: float, step: float, first_bin: int
+) -> None:
     gathers, parameters, bins = model.shape
     traces = delays.shape[1]
     sizes = (traces if len(delays) > 1 else 0, traces, parameters, bins, spectra.shape[2])
@@ -22,7 +24,9 @@ def radon_adjoint(model: Array, spectra: Array, delays: Array, first: float, ste
     )
 
 
-def radon_forward(spectra: Array, model: Array, delays: Array, first: float, step: float, first_bin: int) -> None:
+def radon_forward(
+    spectra: Array, model: Array, delays: Array, first: float, step: float, first_bin: int
+) -> None:
     gathers, traces, bins = spectra.shape
     sizes = (traces if len(delays) > 1 else 0, traces, model.shape[1], bins)
     launch(
