@@ -24,8 +24,6 @@ __device__ inline Tap make_tap(BankShape shape, real position, real squared_dip)
     return {(exponent - 1) * shape.level_stride + sample, position - real(sample), fma(mantissa, real(2), real(-1))};
 }
 
-__device__ inline real mix(real from, real to, real share) { return fma(share, to - from, from); }
-
 __device__ inline real read_tap(const real* __restrict__ trace, BankShape shape, Tap tap) {
     const real* sharp = trace + tap.offset;
     const real value = mix(sharp[0], sharp[1], tap.later);

@@ -43,6 +43,20 @@ __device__ inline real warp_sum(real value) {
 
 __device__ inline complex_t warp_sum(complex_t value) { return {warp_sum(value.re), warp_sum(value.im)}; }
 
+__device__ inline real warp_max(real value) {
+    for (int distance = WARP / 2; distance > 0; distance /= 2) {
+        value = fmax(value, __shfl_xor_sync(ALL_LANES, value, distance));
+    }
+    return value;
+}
+
+// The real part of conj(a) * b.
+__device__ inline real dot(complex_t a, complex_t b) { return fma(a.re, b.re, a.im * b.im); }
+
+__device__ inline real mix(real from, real to, real share) { return fma(share, to - from, from); }
+
+__device__ inline index_t thread_number() { return static_cast<index_t>(blockIdx.x) * blockDim.x + threadIdx.x; }
+
 // NaN gives `low`, so a clamped index is always safe.
 __device__ inline real clamp(real value, real low, real high) { return fmin(fmax(value, low), high); }
 

@@ -117,7 +117,8 @@ def frequencies(name: str, values: object, dt: float, size: int | None = None) -
         raise ValueError(f"{name} must not be negative, but got {show(array)} Hz")
     if array.max() > 0.5 / dt * (1 + 1e-6):
         raise ValueError(
-            f"{name}={show(array)} reaches {array.max():g} Hz, above the Nyquist frequency of {0.5 / dt:g} Hz "
+            f"{name}={show(array)} reaches {array.max():g} Hz, above the Nyquist frequency of {0.5 / dt:g} "
+            f"Hz "
             f"for dt={dt:g}{milliseconds_hint(dt) or '; lower it'}"
         )
     return np.minimum(rising(name, array, strictly=False), 0.5 / dt)

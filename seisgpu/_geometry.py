@@ -9,18 +9,18 @@ from seisgpu import _checks, backend
 from seisgpu.backend import Array
 
 
-def check_offsets(offsets: object, data: Array = None) -> Array:
+def check_offsets(offsets: object, data: Array = None, name: str = "offsets") -> Array:
     """Offsets as (..., trace), matched against the traces of `data` if given."""
-    array = _checks.numbers_of("offsets", offsets)
+    array = _checks.numbers_of(name, offsets)
     if array.ndim == 0 or array.shape[-1] == 0:
-        raise ValueError(f"offsets must have one value for each trace, but has shape {array.shape}")
+        raise ValueError(f"{name} must have one value for each trace, but has shape {array.shape}")
     if data is not None:
         if array.shape[-1] != data.shape[-2]:
             raise ValueError(
-                f"offsets has {array.shape[-1]} values for {data.shape[-2]} traces; data must be "
+                f"{name} has {array.shape[-1]} values for {data.shape[-2]} traces; data must be "
                 f"(..., trace, time) and has shape {data.shape}"
             )
-        check_batch("offsets", array.shape[:-1], data.shape[:-2])
+        check_batch(name, array.shape[:-1], data.shape[:-2])
     return array
 
 
@@ -31,6 +31,24 @@ def check_spread(offsets: Array) -> None:
     if offsets.size > 1 and np.ptp(offsets) == 0:
         raise ValueError(
             f"offsets are all {offsets.flat[0]:g}, so there is no moveout; sort into gathers first"
+        )
+
+
+def check_moveout(name: str, velocities: Array, offsets: Array, dt: float, nt: int, t0: float) -> None:
+    """Refuse velocities, offsets and sampling whose units cannot belong together."""
+    distances = np.abs(offsets[offsets != 0])
+    if not distances.size:
+        return
+    delay, end = float(np.median(distances) / velocities.max()), t0 + nt * dt
+    if delay > 10 * max(end, nt * dt):
+        raise ValueError(
+            f"{name} is at most {velocities.max():g}, so a wave takes {delay:g} s to reach offset "
+            f"{np.median(distances):g}, in a record that ends at {end:g} s; {name} looks like km/s against "
+            f"metres: use one length unit, per second, throughout"
+        )
+    if distances.max() / velocities.min() < 2 * dt and _checks.milliseconds_hint(dt):
+        raise ValueError(
+            f"with {name} {velocities.min():g}, moveout is under two samples{_checks.milliseconds_hint(dt)}"
         )
 
 

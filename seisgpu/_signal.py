@@ -35,15 +35,19 @@ def traces_of(spectra: Array, length: int, samples: int, first_bin: int = 0) -> 
 
 
 def unmuted(traces: Array) -> Array:
-    """False in mute zones: zeros at either end of a trace, or several in a row. A lone zero is data."""
-    xp, nt, margin = backend.namespace(traces), traces.shape[-1], _SHORTEST_MUTE - 1
-    live = xp.zeros((*traces.shape[:-1], nt + 2 * margin), dtype=bool)
+    """False in mute zones: zeros at either end of a trace, several in a row, or on the fringe of those.
+
+    A lone zero among live samples is data, as is common in integer files.
+    """
+    xp, margin = backend.namespace(traces), 2 * _SHORTEST_MUTE - 1
+    live = xp.zeros((*traces.shape[:-1], traces.shape[-1] + 2 * margin), dtype=bool)
     live[..., margin:-margin] = traces != 0
-    # Live in any of four samples, then so for all four windows that hold the sample.
-    live = live[..., 1:] | live[..., :-1]
-    live = live[..., 2:] | live[..., :-2]
-    live = live[..., 1:] & live[..., :-1]
-    return live[..., 2:] & live[..., :-2]
+    # Whether any of four samples is live; then whether that holds for all twelve such runs around a sample.
+    runs = live[..., 1:] | live[..., :-1]
+    runs = runs[..., 2:] | runs[..., :-2]
+    for shift in (1, 2, 4, 4):
+        runs = runs[..., shift:] & runs[..., :-shift]
+    return runs | live[..., margin:-margin]
 
 
 def minimum_phase_spectrum(amplitude: Array) -> Array:

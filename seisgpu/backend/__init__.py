@@ -9,10 +9,20 @@ from seisgpu.backend.arrays import (
     namespace,
     place_like,
     real_type,
+    row_dots,
+    steps_between_looks,
     to_device,
     to_host,
 )
-from seisgpu.backend.blocks import block_length, map_blocks, name_trace, read_block, require_finite, spans
+from seisgpu.backend.blocks import (
+    block_length,
+    map_blocks,
+    name_trace,
+    read_block,
+    require_finite,
+    run_shrinking,
+    spans,
+)
 from seisgpu.backend.cuda.runtime import gpu_available
 from seisgpu.backend.lengths import fast_length
 from seisgpu.backend.memory import allocate, fft_bytes, require_memory
@@ -37,8 +47,11 @@ __all__ = [
     "real_type",
     "require_finite",
     "require_memory",
+    "row_dots",
+    "run_shrinking",
     "set_num_threads",
     "spans",
+    "steps_between_looks",
     "to_device",
     "to_host",
 ]

@@ -120,10 +120,20 @@ def place_like(values: Array, like: Array, dtype: DTypeLike) -> Array:
     """`values`, from either device, as a contiguous array of `dtype` on the device of `like`."""
     if not on_gpu(like):
         # Numba compiles anew for read-only arrays, so those are copied too.
-        return np.require(to_host(values), dtype, "CAWE")
+        return np.require(to_host(values), dtype, ("C", "A", "W", "E"))
     with device_of(like):
         source = values if on_gpu(values) else np.asarray(values, dtype=dtype)
         return runtime.cupy().asarray(source, dtype=dtype, order="C")
+
+
+def row_dots(left: Array, right: Array) -> Array:
+    """Inner products along the last axis of real arrays."""
+    return (left * right).sum(axis=-1) if on_gpu(left) else np.vecdot(left, right)
+
+
+def steps_between_looks(like: Array) -> int:
+    """How often an iteration may look at its own progress. On a GPU each look is a wait."""
+    return 25 if on_gpu(like) else 1
 
 
 class Constant:

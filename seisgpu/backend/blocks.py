@@ -54,7 +54,7 @@ def _refuse_non_finite(block: Array, name: str, shape: tuple[int, ...], skipped:
         return
     samples = to_host(block).ravel()
     first = int(np.argmin(np.isfinite(samples)))
-    *trace, sample = np.unravel_index(skipped + first, shape)
+    *trace, sample = map(int, np.unravel_index(skipped + first, shape))
     raise ValueError(
         f"{name} holds a non-finite value, {'NaN' if np.isnan(samples[first]) else samples[first]}, at "
         f"{name_trace(tuple(trace))}, sample {sample} (counted from 0); zero or repair that trace first, "
@@ -119,7 +119,7 @@ def map_blocks(
     fitting = block_length(item_bytes, data)
     if on_gpu(data):
         with device_of(data):
-            _run_shrinking(run, count, fitting)
+            run_shrinking(run, count, fitting)
     else:
         length = min(max(int(_CACHED_BYTES // item_bytes), 1), fitting)
         # Whole vectors of traces keep every SIMD lane at work.
@@ -131,7 +131,7 @@ def map_blocks(
     return out.reshape((*batch, *out_shape))
 
 
-def _run_shrinking(run: Callable[[slice], None], count: int, length: int) -> None:
+def run_shrinking(run: Callable[[slice], None], count: int, length: int) -> None:
     """Run blocks in turn. Others may be using the GPU, so halve the block when memory runs out."""
     start = 0
     while start < count:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from seisgpu.backend.arrays import Array, device_of, on_gpu
-from seisgpu.backend.cpu import fft, kirchhoff_time, radon, toeplitz
+from seisgpu.backend.cpu import circulant, fft, hermitian, kirchhoff_time, moveout, radon, sinc, toeplitz
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -38,3 +38,8 @@ radon_forward = _on_either_device(radon.radon_forward)
 solve_toeplitz = _on_either_device(toeplitz.solve_toeplitz)
 migrate_time = _on_either_device(kirchhoff_time.migrate_time)
 model_time = _on_either_device(kirchhoff_time.model_time)
+solve_weighted = _on_either_device(circulant.solve_weighted)
+solve_hermitian = _on_either_device(hermitian.solve_hermitian)
+stack_hyperbolas = _on_either_device(moveout.stack_hyperbolas)
+spread_hyperbolas = _on_either_device(moveout.spread_hyperbolas)
+interpolate = _on_either_device(sinc.interpolate)

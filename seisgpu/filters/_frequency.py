@@ -46,7 +46,8 @@ def bandpass(data: Array, dt: float, corners: Sequence[float], *, phase: Phase =
     corners : sequence of 4 floats
         f1 to f4 in Hz, in order.
     phase : {"zero", "minimum"}
-        A minimum-phase filter is causal, which suits data before deconvolution. Its stop bands are 80 dB down.
+        A minimum-phase filter is causal, which suits data before deconvolution. Its stop bands are 80 dB
+        down.
 
     Returns
     -------

@@ -74,7 +74,8 @@ def fan_filter(
     dt : float
         Sample interval in seconds.
     dx, dy : float or array
-        Trace spacing, or the position of every trace, which must be evenly spaced. In a cube the fan is a cone.
+        Trace spacing, or the position of every trace, which must be evenly spaced. In a cube the fan is a
+        cone.
     reject, keep : (float, float)
         v1 and v2, in length units per second; give one of the two. v1 may be 0, and v2 may be ``inf``.
     taper : float, optional
@@ -106,7 +107,8 @@ def fan_filter(
     edges = band[(band > 0) & np.isfinite(band)]
     if band[0] < 0 or not edges.size:
         raise ValueError(
-            f"{name}={_checks.show(band)} must be speeds, not negative and not all of them; dips= picks a side"
+            f"{name}={_checks.show(band)} must be speeds, not negative and not all of them; dips= picks a "
+            f"side"
         )
     _checks.velocity_units(name, edges, abs(grid.steps[-2]), grid.steps[-1], grid.shape[-1])
     taper = 0.15 * edges[0] if taper is None else _checks.number("taper", taper, least=0)
@@ -238,7 +240,8 @@ def polygon_filter(
     --------
     >>> x, t = np.arange(100)[:, None] * 10.0, np.arange(500) * 0.004
     >>> wave = np.cos(2 * np.pi * (20 * t - 0.02 * x))
-    >>> left = sg.fk.polygon_filter(wave, 0.004, 10.0, reject=[(0.01, 10), (0.03, 10), (0.03, 30), (0.01, 30)])
+    >>> box = [(0.01, 10), (0.03, 10), (0.03, 30), (0.01, 30)]
+    >>> left = sg.fk.polygon_filter(wave, 0.004, 10.0, reject=box)
     >>> bool(abs(left[40:60, 200:300]).max() < 0.01)
     True
     """

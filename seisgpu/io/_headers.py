@@ -28,7 +28,7 @@ def find_field(fields: Fields, name: str) -> Field:
 
 
 def widened(values: Array) -> Array:
-    """A field's values in a type in which arithmetic does not overflow, locked against edits that would be lost."""
+    """A field's values in a type that does not overflow, locked against edits that would be lost."""
     result = values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
     result.flags.writeable = False
     return result
@@ -70,7 +70,8 @@ class Headers(Mapping[str, Array]):
         if wrong.any():
             trace = int(np.argmax(wrong))
             raise ValueError(
-                f"header {name} holds {holds}, so {np.ravel(_checks.numbers_of(name, values))[trace]:.12g} at trace "
+                f"header {name} holds {holds}, so {np.ravel(_checks.numbers_of(name, values))[trace]:.12g} "
+                f"at trace "
                 f"{trace} does not fit; round it, or store it with a scalar"
             )
         target[:] = numbers
@@ -89,7 +90,10 @@ class Headers(Mapping[str, Array]):
         )
 
     def __repr__(self) -> str:
-        return f"<Headers of {len(self._raw)} traces, with {', '.join(name for name in self if self[name].any()) or 'nothing'} set>"
+        return (
+            f"<Headers of {len(self._raw)} traces, with "
+            f"{', '.join(name for name in self if self[name].any()) or 'nothing'} set>"
+        )
 
     def _take(self, traces: Array) -> "Headers":
         return Headers(np.array(self._raw[traces]), self._order, self._fields)

@@ -192,7 +192,8 @@ def _arithmetic(layout: Layout) -> str:
     width, _, name = FORMATS[layout.code]
     return (
         f"{layout.end - layout.start} bytes follow {layout.start} bytes of file header, and a trace takes "
-        f"{layout.header_bytes} + {layout.samples} samples x {width} bytes ({name}) = {layout.record} bytes, which "
+        f"{layout.header_bytes} + {layout.samples} samples x {width} bytes ({name}) = {layout.record} bytes, "
+        f"which "
         f"makes {layout.traces} traces and {layout.leftover} bytes over"
     )
 
@@ -221,7 +222,8 @@ def _refuse_wrong_width(content: Any, name: str, forced: Overrides) -> None:
                     if width == FORMATS[code][0]
                 ]
                 raise FormatError(
-                    f"{name} states sample format {stated}, but its size fits {FORMATS[code][0]}-byte samples: "
+                    f"{name} states sample format {stated}, but its size fits {FORMATS[code][0]}-byte "
+                    f"samples: "
                     f"{_arithmetic(layout)}. Pass sample_format= one of {', '.join(codes)}"
                 )
 
@@ -274,7 +276,8 @@ def _broken(
     if not likeliest:
         raise FormatError(
             f"{name} ({len(content)} bytes) is neither SEG-Y nor SU, or has no whole trace: SEG-Y needs "
-            f"{FILE_HEADER_BYTES} bytes of header with a sample count and format, and SU a whole number of traces. "
+            f"{FILE_HEADER_BYTES} bytes of header with a sample count and format, and SU a whole number of "
+            f"traces. "
             f"If its headers are damaged, pass kind=, samples=, sample_format= and byte_order="
         )
     layout = likeliest[0]
@@ -285,11 +288,13 @@ def _broken(
     )
     if not layout.traces:
         raise FormatError(
-            f"{name} has no whole trace: {facts}. It is cut short, or the sample count is wrong: pass samples="
+            f"{name} has no whole trace: {facts}. It is cut short, or the sample count is wrong: pass "
+            f"samples="
         )
     if not forced.partial:
         raise FormatError(
-            f"{name} does not end on a whole trace: {facts}. It is probably truncated: pass partial=True to read "
+            f"{name} does not end on a whole trace: {facts}. It is probably truncated: pass partial=True to "
+            f"read "
             f"the whole traces. If a header is wrong instead, pass samples= or sample_format="
         )
     doubt(f"{name} does not end on a whole trace: {facts}; those bytes are left out")

@@ -137,7 +137,8 @@ class File(Located):
         self.sample_format = self._layout.code
         if layout.places is not None:
             doubt(
-                f"{self.path} has traces of varying length; the shorter are padded with zeros to {self.samples} samples"
+                f"{self.path} has traces of varying length; the shorter are padded with zeros to "
+                f"{self.samples} samples"
             )
 
     def _find_interval(self, in_trace: int) -> float:
@@ -177,15 +178,18 @@ class File(Located):
         if layout.code == _samples.FIXED_POINT and other:
             self._layout = dataclasses.replace(layout, code=other)
             doubt(
-                f"{stated}, which its samples cannot be; they are read as IEEE floats, unless you pass sample_format="
+                f"{stated}, which its samples cannot be; they are read as IEEE floats, unless you pass "
+                f"sample_format="
             )
         elif layout.code == _samples.FIXED_POINT:
             doubt(
-                f"{stated}, which is obsolete; samples are read as the integer over 2 to the power of the gain"
+                f"{stated}, which is obsolete; samples are read as the integer over 2 to the power of the "
+                f"gain"
             )
         elif other:
             doubt(
-                f"{stated} and is read so, but its bits look like {_samples.FORMATS[other][2]}s; if so, pass sample_format={other}"
+                f"{stated} and is read so, but its bits look like {_samples.FORMATS[other][2]}s; if so, pass "
+                f"sample_format={other}"
             )
 
     def _content(self) -> Array:
@@ -326,7 +330,8 @@ def open(path: str | os.PathLike[str], **options: Unpack[Options]) -> File:
 
     Examples
     --------
-    >>> sg.io.write(folder / "cmps.sgy", sg.io.Traces(np.ones((5, 100)), 0.004, headers={"cdp": [2, 1, 2, 1, 2]}))
+    >>> made = sg.io.Traces(np.ones((5, 100)), 0.004, headers={"cdp": [2, 1, 2, 1, 2]})
+    >>> sg.io.write(folder / "cmps.sgy", made)
     >>> with sg.io.open(folder / "cmps.sgy") as file:
     ...     [gather.data.shape for gather in file.gathers("cdp")]
     [(2, 100), (3, 100)]
@@ -363,7 +368,8 @@ def read(path: str | os.PathLike[str], **options: Unpack[Options]) -> Traces:
 
     Examples
     --------
-    >>> sg.io.write(folder / "shot.sgy", sg.io.Traces(np.ones((3, 100)), 0.004, headers={"offset": [0, 25, 50]}))
+    >>> made = sg.io.Traces(np.ones((3, 100)), 0.004, headers={"offset": [0, 25, 50]})
+    >>> sg.io.write(folder / "shot.sgy", made)
     >>> traces = sg.io.read(folder / "shot.sgy")
     >>> traces.data.shape, traces.dt, traces.headers["offset"]
     ((3, 100), 0.004, array([ 0, 25, 50]))
@@ -372,7 +378,8 @@ def read(path: str | os.PathLike[str], **options: Unpack[Options]) -> Traces:
         traces = file[:]
     if len(traces) and np.ptp(times := traces.start_times):
         doubt(
-            f"traces of {path} start at different times, {times.min():g} to {times.max():g} s; t0 is the first "
+            f"traces of {path} start at different times, {times.min():g} to {times.max():g} s; t0 is the "
+            f"first "
             f"trace's, and start_times has them all"
         )
     return traces

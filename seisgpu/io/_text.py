@@ -51,7 +51,8 @@ def encode(text: str) -> bytes:
     ]
     if len(lines) > 40 or any(len(line) > _CARD for line in lines):
         raise ValueError(
-            f"text does not fit 40 lines of 80 characters: it has {len(lines)}, of up to {max(map(len, lines))}"
+            f"text does not fit 40 lines of 80 characters: it has {len(lines)}, of up to "
+            f"{max(map(len, lines))}"
         )
     lines += [f"C{number:2d}" for number in range(len(lines) + 1, 41)]
     return "".join(line.ljust(_CARD) for line in lines).encode("cp037", "replace")

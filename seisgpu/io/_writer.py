@@ -80,8 +80,10 @@ class Encoding:
         order = {"big": ">", "little": "<", None: usual}[byte_order]
         if header_bytes > HEADER_BYTES and (kind == "su" or order != own):
             raise ValueError(
-                f"these traces have {header_bytes // HEADER_BYTES - 1} extra headers each, which SU or another byte "
-                f"order would lose; write SEG-Y as it was, or make new Traces with headers=dict(traces.headers)"
+                f"these traces have {header_bytes // HEADER_BYTES - 1} extra headers each, which SU or "
+                f"another byte "
+                f"order would lose; write SEG-Y as it was, or make new Traces with "
+                f"headers=dict(traces.headers)"
             )
         allowed = (_samples.IEEE,) if kind == "su" else (_samples.IBM, _samples.IEEE, _samples.DOUBLE)
         code = _samples.format_code(sample_format, allowed)
@@ -90,12 +92,14 @@ class Encoding:
         )
         if kind == "su" and encoding.is_extended:
             raise ValueError(
-                f"SU holds up to {_MOST_SHORT} samples at a whole number of microseconds up to {_MOST_SHORT}, which "
+                f"SU holds up to {_MOST_SHORT} samples at a whole number of microseconds up to "
+                f"{_MOST_SHORT}, which "
                 f"{encoding.samples} samples at dt={encoding.dt:g} s do not fit; write SEG-Y instead"
             )
         if encoding.dt >= 1 and _checks.milliseconds_hint(encoding.dt) and encoding.dt <= 16:
             raise ValueError(
-                f"dt={encoding.dt:g} s does not fit the 16-bit interval{_checks.milliseconds_hint(encoding.dt)}"
+                f"dt={encoding.dt:g} s does not fit the 16-bit "
+                f"interval{_checks.milliseconds_hint(encoding.dt)}"
             )
         return encoding
 
@@ -188,7 +192,8 @@ def _set_start_times(headers: Headers, times: Array) -> None:
                 headers["sctrh"] = scalar
             return
     raise ValueError(
-        f"t0={times[0]:.9g} s does not fit the delay header, a 16-bit count of milliseconds with a scalar; round it"
+        f"t0={times[0]:.9g} s does not fit the delay header, a 16-bit count of milliseconds with a scalar; "
+        f"round it"
     )
 
 

@@ -62,7 +62,8 @@ class LinearOperator(abc.ABC):
         if array.shape[len(batch) :] != shape:
             raise ValueError(
                 f"{name} must have shape (..., {', '.join(map(str, shape))}) for this {type(self).__name__}, "
-                f"but has shape {array.shape}; time is the last axis, and the geometry needs one entry a trace"
+                f"but has shape {array.shape}; time is the last axis, and the geometry needs one entry a "
+                f"trace"
             )
         check_batch("the operator's geometry", self.batch_shape, batch)
         backend.require_finite(array, name)

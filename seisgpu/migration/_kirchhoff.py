@@ -1,8 +1,9 @@
 """What Kirchhoff migration in time and in depth share: trace weights, aperture, and blocks of traces."""
 
 import abc
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from seisgpu.migration._bank import FIRST_SHIFT, OVERSAMPLING, FilterBank
 from seisgpu.migration._survey import Survey
 
 _TAPER_DEGREES = 10.0
+
+Reader = Callable[[slice, backend.Constant, slice], Array]
 
 
 def _aperture(max_dip: float) -> Aperture:
@@ -122,52 +125,56 @@ class Kirchhoff(LinearOperator):
     def _sweep(self, migrate: bool, image: Array, bank: Array, group: TraceClass, rows: slice) -> None:
         """Add some traces of a class to the image, or the image's echoes to them."""
 
-    def _blocks(self, like: Array, batch: int) -> Iterator[tuple[slice, int, TraceClass, slice, Array]]:
-        """Blocks of the batch and of each class: items, class number, class, its rows, and their traces."""
+    def _each_block(self, like: Array, batch: int, visit: Callable[[slice, int, slice], None]) -> None:
+        """Call ``visit(items, class number, rows)`` on blocks of the batch and of each class."""
         # A quarter of the budget is plenty, and keeps the bank's offsets within 32 bits.
         fitting = backend.block_length(4 * self._bank.trace_bytes(like), like)
-        copies = backend.block_length(
-            4 * math.prod(self._image_shape) * backend.real_type(like).itemsize, like
-        )
+        image_bytes = math.prod(self._image_shape) * backend.real_type(like).itemsize
+        copies = backend.block_length(4 * image_bytes, like)
         for items in backend.spans(batch, min(max(fitting // self.data_shape[0], 1), copies)):
             for number, group in enumerate(self._classes):
-                members = group.members.like(like, np.int64)
-                for rows in backend.spans(len(members), fitting):
-                    yield items, number, group, rows, members[rows]
+                backend.run_shrinking(
+                    functools.partial(visit, items, number), len(group.members.host), fitting
+                )
 
-    def _migrate(self, data: Array, progress: bool | None) -> Array:
-        batch = math.prod(data.shape[:-2])
-        images = backend.allocate(
-            (batch, len(self._classes), *self._image_shape), backend.real_type(data), data, zeroed=True
-        )
+    def _migrate(self, read: Reader, like: Array, batch: int, progress: bool | None) -> Array:
+        """The images of a flat batch, whose traces come in blocks from ``read(items, members, rows)``."""
+        shape = (len(self._classes), batch, *self._image_shape)
+        images = backend.allocate(shape, backend.real_type(like), like, zeroed=True)
         total = batch * sum(len(group.members.host) for group in self._classes)
-        with backend.device_of(data), progress_bar(total, "migrating", "trace", progress) as bar:
-            for items, number, group, rows, traces in self._blocks(data, batch):
-                block = backend.read_block(data, 2, items, traces)
-                target = images[items, number]
-                image = backend.place_like(target, data, images.dtype)
-                self._sweep(True, image, self._bank.expand(block), group, rows)
-                if not target.flags.c_contiguous:
-                    target[...] = image
-                bar.update(block.shape[0] * block.shape[1])
-        return images.reshape(data.shape[:-2] + self.model_shape)
 
-    def _adjoint(self, data: Array) -> Array:
-        return self._migrate(data, progress=False)
+        def visit(items: slice, number: int, rows: slice) -> None:
+            group = self._classes[number]
+            block = read(items, group.members, rows)
+            self._sweep(True, images[number, items], self._bank.expand(block), group, rows)
+            bar.update(block.shape[0] * block.shape[1])
+
+        with backend.device_of(like), progress_bar(total, "migrating", "trace", progress) as bar:
+            self._each_block(like, batch, visit)
+            return backend.place_like(images.swapaxes(0, 1), like, images.dtype)
+
+    def _adjoint(self, data: Array, progress: bool | None = False) -> Array:
+        def read(items: slice, members: backend.Constant, rows: slice) -> Array:
+            return backend.read_block(data, 2, items, members.like(data, np.int64)[rows])
+
+        images = self._migrate(read, data, math.prod(data.shape[:-2]), progress)
+        return images.reshape(data.shape[:-2] + self.model_shape)
 
     def _forward(self, model: Array) -> Array:
         core = len(self.model_shape)
         leading = model.shape[: model.ndim - core]
-        batch = math.prod(leading)
-        data = backend.allocate((batch, *self.data_shape), backend.real_type(model), model, zeroed=True)
-        images = None
-        for items, number, group, rows, traces in self._blocks(model, batch):
-            if rows.start == 0:
-                images = backend.read_block(model, core, items).reshape(
-                    (-1, len(self._classes), *self._image_shape)
-                )
-                images = backend.place_like(images[:, number], model, data.dtype)
-            bank = self._bank.zeros(items.stop - items.start, len(traces), model)
-            self._sweep(False, images, bank, group, rows)
-            data[items, traces] = self._bank.collapse(bank)
+        data = backend.allocate(
+            (math.prod(leading), *self.data_shape), backend.real_type(model), model, zeroed=True
+        )
+
+        def visit(items: slice, number: int, rows: slice) -> None:
+            group = self._classes[number]
+            images = backend.read_block(model, core, items).reshape(
+                (-1, len(self._classes), *self._image_shape)
+            )
+            bank = self._bank.zeros(items.stop - items.start, rows.stop - rows.start, model)
+            self._sweep(False, backend.place_like(images[:, number], model, data.dtype), bank, group, rows)
+            data[items, group.members.like(model, np.int64)[rows]] = self._bank.collapse(bank)
+
+        self._each_block(model, len(data), visit)
         return data.reshape(leading + self.data_shape)

@@ -56,8 +56,12 @@ def along_line(sources: Array, receivers: Array, fallback: float) -> Sampling:
         np.diff(places, prepend=places[0] - gap, append=places[-1] + gap) / 2, _WIDEST_HALF_GAP * gap
     )
     # Each trace owns the line half-way to its neighbours, and shares it with all traces of its midpoint.
-    first, last = (np.searchsorted(places, places + side * 0.4999 * gap) for side in (-1, 1))
-    fold = last - first
+    for reach in (0.4999, 0.001):
+        first, last = (np.searchsorted(places, places + side * reach * gap) for side in (-1, 1))
+        fold = last - first
+        # Single-fold traces that happen to lie close together are best left with their own shares.
+        if np.median(fold) > 1:
+            break
     gifts = np.concatenate([[0], np.cumsum((halves[:-1] + halves[1:]) / fold)])
     shares = np.empty_like(places)
     shares[order] = gifts[last] - gifts[first]

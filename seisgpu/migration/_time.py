@@ -175,4 +175,4 @@ def kirchhoff_time(
         t0=t0,
     )
     backend.require_finite(data, "data")
-    return operator._migrate(data, progress)
+    return operator._adjoint(data, progress)

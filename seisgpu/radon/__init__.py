@@ -1,6 +1,21 @@
-"""Radon transforms, their inversion, and demultiple."""
+"""Radon transforms, their inversion, demultiple and reconstruction."""
 
-from seisgpu.radon._demultiple import demultiple
+from seisgpu.radon._axes import AliasWarning, moveout_axis, slowness_axis
+from seisgpu.radon._demultiple import demultiple, hyperbolic_demultiple
 from seisgpu.radon._fourier import LinearRadon, ParabolicRadon
+from seisgpu.radon._hyperbolic import HyperbolicRadon
+from seisgpu.radon._slant import inverse_slant_stack, separate_waves, slant_stack
 
-__all__ = ["LinearRadon", "ParabolicRadon", "demultiple"]
+__all__ = [
+    "AliasWarning",
+    "HyperbolicRadon",
+    "LinearRadon",
+    "ParabolicRadon",
+    "demultiple",
+    "hyperbolic_demultiple",
+    "inverse_slant_stack",
+    "moveout_axis",
+    "separate_waves",
+    "slant_stack",
+    "slowness_axis",
+]

@@ -1,4 +1,4 @@
-"""Multiple attenuation by the parabolic Radon transform."""
+"""Multiple attenuation by the parabolic and the hyperbolic Radon transform."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -7,10 +7,12 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._geometry import check_batch, check_offsets
-from seisgpu._signal import ramp, spectra_of, traces_of, unmuted
+from seisgpu._signal import ramp
 from seisgpu.backend import Array
+from seisgpu.radon._axes import moveout_axis
 from seisgpu.radon._fourier import ParabolicRadon
-from seisgpu.radon._normal_equations import make_solver
+from seisgpu.radon._hyperbolic import HyperbolicRadon
+from seisgpu.radon._methods import Method, MethodName, SolverName
 
 
 def cut_at(name: str, cut: object, times: Array, nt: int) -> Array:
@@ -22,7 +24,8 @@ def cut_at(name: str, cut: object, times: Array, nt: int) -> Array:
         return np.interp(times, times[:nt], values)
     if values.ndim != 2 or values.shape[1] != 2 or not values.size:
         raise ValueError(
-            f"{name} must be one number, one for each of the {nt} samples, or a list of (time, {name}) pairs, "
+            f"{name} must be one number, one for each of the {nt} samples, or a list of (time, {name}) "
+            f"pairs, "
             f"but has shape {values.shape}"
         )
     knots = _checks.rising(f"the times of {name}", values[:, 0])
@@ -35,11 +38,7 @@ def cut_at(name: str, cut: object, times: Array, nt: int) -> Array:
 
 def _multiple_share(operator: ParabolicRadon, cut: object, taper: float | None, t0: float) -> Array:
     """How much of each model sample is multiple, as (moveout, padded time or 1)."""
-    moveouts, nt, length = operator.moveouts, operator.nt, operator._length
-    samples = np.arange(length)
-    # The end of the padding holds the times before the record.
-    samples[nt + (length - nt) // 2 :] -= length
-    cuts = cut_at("cut", cut, t0 + samples * operator.dt, nt)
+    moveouts, cuts = operator.moveouts, cut_at("cut", cut, t0 + operator._model_times(), operator.nt)
     if cuts.min() >= moveouts.max() or cuts.max() < moveouts.min():
         raise ValueError(
             f"cut={_checks.show(np.unique(cuts[[0, -1]]))} lies outside moveouts, {moveouts.min():g} to "
@@ -62,8 +61,12 @@ def demultiple(
     *,
     cut: float | Array = 0.1,
     taper: float | None = None,
-    method: Literal["least_squares"] = "least_squares",
+    method: MethodName = "least_squares",
     damping: float = 0.01,
+    weights: str | Array = "iterated",
+    solver: SolverName = "cg",
+    iterations: int | None = None,
+    tolerance: float | None = None,
     band: Sequence[float] | None = None,
     output: Literal["primaries", "multiples"] = "primaries",
     reference_offset: float | None = None,
@@ -84,13 +87,13 @@ def demultiple(
     offsets : array, shape (trace,) or (..., trace)
     moveouts : array, shape (moveout,)
         Residual moveouts in seconds at `reference_offset`, evenly spaced. They should span primaries, which
-        lie near zero, and multiples.
+        lie near zero, and multiples. Two values are taken as a range, and sampled by `moveout_axis`.
     cut : float or array
         The moveout in seconds beyond which events are multiples. To vary it with time, give (time, cut)
         pairs, or one value for each sample.
     taper : float, optional
         Width in seconds of the raised cosine that is centred on the cut. Default: half the cut.
-    method, damping
+    method, damping, weights, solver, iterations, tolerance
         As for `ParabolicRadon.invert`.
     band, reference_offset, fold
         As for `ParabolicRadon`. Frequencies outside `band` pass unchanged.
@@ -116,32 +119,78 @@ def demultiple(
     """
     data = backend.as_samples(data, "data", ("trace", "time"))
     _checks.choice("output", output, ("primaries", "multiples"))
-    batch, (traces, nt) = data.shape[:-2], data.shape[-2:]
-    offsets = check_offsets(offsets, data)
+    batch, offsets = data.shape[:-2], check_offsets(offsets, data)
+    if _checks.vector("moveouts", moveouts).size == 2:
+        moveouts = moveout_axis(moveouts, dt, offsets, band=band, reference_offset=reference_offset)
     operator = ParabolicRadon(
-        nt, dt, offsets, moveouts, band=band, reference_offset=reference_offset, fold=fold
+        data.shape[-1], dt, offsets, moveouts, band=band, reference_offset=reference_offset, fold=fold
     )
     check_batch("fold", operator.batch_shape, batch)
-    solver = make_solver(method, damping, operator.moveouts.size)
+    fitting = Method(batch, operator.moveouts.size, method, damping, weights, solver, iterations, tolerance)
     share = _multiple_share(operator, cut, taper, _checks.number("t0", t0))
-    used = np.flatnonzero(share.any(axis=1))
-    rows = slice(used[0], used[-1] + 1)
-    mask = backend.Constant(share[rows])
+    return operator._extract(data, fitting, share, subtract=output == "primaries")
 
-    def step(out: Array, block: Array, delays: Array, items: slice) -> None:
-        block = operator._without_padding(block, batch, items)
-        model = operator._solve(block, delays, solver)[:, rows]
-        if share.shape[1] == 1:
-            model = model * mask.like(model)
-        else:
-            length, bins = operator._length, operator._bins
-            panel = traces_of(
-                backend.place_like(model, block, backend.complex_type(block)), length, length, bins.start
-            )
-            model = spectra_of(panel * mask.like(panel), length, bins)
-        operator._spread(out, backend.place_like(model, block, model.dtype), delays, rows.start)
-        out *= unmuted(block)
-        if output == "primaries":
-            backend.namespace(out).subtract(block, out, out=out)
 
-    return operator._map(step, data, traces, solver.panels, name="data")
+def hyperbolic_demultiple(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    velocities: Array,
+    cut: float | Array,
+    *,
+    taper: float | None = None,
+    method: MethodName = "sparse",
+    damping: float = 0.01,
+    iterations: int | None = None,
+    output: Literal["primaries", "multiples"] = "primaries",
+    fold: Array = None,
+    t0: float = 0.0,
+) -> Array:
+    """Remove multiples from gathers before NMO, by their low stacking velocity.
+
+    The gather is fitted with hyperbolas, as by `HyperbolicRadon.invert`. Those slower than `cut` are modelled
+    and subtracted (Sacchi 2002, section 7.7). Mutes and dead traces stay zero.
+
+    Parameters
+    ----------
+    data : array, shape (..., trace, time)
+    dt, offsets, velocities, fold, t0
+        As for `HyperbolicRadon`. The velocities should span multiples and primaries.
+    cut : float or array
+        The velocity below which events are multiples. To vary it with time, give (time, cut) pairs, or one
+        value for each sample.
+    taper : float, optional
+        Width, as a velocity, of the raised cosine that is centred on the cut. Default: 4% of the cut.
+    method, damping, iterations
+        As for `HyperbolicRadon.invert`.
+    output : {"primaries", "multiples"}
+        The two add up to the data.
+
+    Returns
+    -------
+    array
+        Like `data`, on its device.
+
+    Examples
+    --------
+    >>> offsets = np.arange(48) * 25.0
+    >>> multiple, primary = (sg.modeling.events(np.hypot(0.65, offsets / v), 300, 0.004) for v in (1500, 1700))
+    >>> velocities = np.arange(1300, 2000, 20)
+    >>> result = sg.radon.hyperbolic_demultiple(multiple + primary, 0.004, offsets, velocities, 1600)
+    >>> bool(np.std(result - primary) < 0.1 * np.std(multiple))
+    True
+    """
+    data = backend.as_samples(data, "data", ("trace", "time"))
+    _checks.choice("output", output, ("primaries", "multiples"))
+    operator = HyperbolicRadon(data.shape[-1], dt, check_offsets(offsets, data), velocities, fold=fold, t0=t0)
+    check_batch("fold", operator.batch_shape, data.shape[:-2])
+    speeds, cuts = operator.velocities, cut_at("cut", cut, operator.t0 + operator._model_times(), operator.nt)
+    if cuts.max() <= speeds.min() or cuts.min() >= speeds.max():
+        raise ValueError(
+            f"cut={_checks.show(np.unique(cuts[[0, -1]]))} lies outside velocities, {speeds.min():g} to "
+            f"{speeds.max():g}; give the velocity that parts multiples from primaries"
+        )
+    width = 0.04 * cuts if taper is None else _checks.number("taper", taper, least=0)
+    fitting = Method(data.shape[:-2], speeds.size, method, damping, iterations=iterations)
+    share = 1 - ramp(speeds[:, None], cuts - width / 2, width)
+    return operator._extract(data, fitting, share, subtract=output == "primaries")

@@ -1,17 +1,17 @@
 """Linear and parabolic Radon transforms, frequency by frequency."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Literal
+from collections.abc import Sequence
 
 import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_spread
-from seisgpu._signal import spectra_of
+from seisgpu._signal import spectra_of, traces_of
 from seisgpu.backend import Array, primitives
-from seisgpu.radon._base import Radon, live_traces
-from seisgpu.radon._normal_equations import Solver, make_solver
+from seisgpu.radon._axes import warn_of_aliasing
+from seisgpu.radon._base import Radon, Step, live_traces
+from seisgpu.radon._methods import Method
 
 # An axis in float32, or rounded when typed, still counts as even.
 _AXIS_TOLERANCE = 1e-3
@@ -31,17 +31,21 @@ class FourierRadon(Radon):
         self._length = backend.fast_length(self.nt + math.ceil(padding / self.dt) + _MARGIN)
         self._bins = _checks.band_bins(band, self.dt, self._length)
         self._delays = PerGather(curve / (self._length * self.dt))
+        self._band = band
+        warn_of_aliasing(name, axis, curve, self.dt, band)
 
     def _check_shifts(self, name: str, axis: Array, longest: float, unit: str) -> None:
         record = self.nt * self.dt
         if longest > 20 * record:
             raise ValueError(
-                f"{name}={_checks.show(axis)} shifts traces by up to {longest:g} s, in a record of {record:g} s; "
+                f"{name}={_checks.show(axis)} shifts traces by up to {longest:g} s, in a record of "
+                f"{record:g} s; "
                 f"{name} are in {unit}"
             )
         if 0 < longest < 2 * self.dt and _checks.milliseconds_hint(self.dt):
             raise ValueError(
-                f"{name} shift traces by {longest:g} s at most, under two samples{_checks.milliseconds_hint(self.dt)}"
+                f"{name} shift traces by {longest:g} s at most, under two "
+                f"samples{_checks.milliseconds_hint(self.dt)}"
             )
 
     def _stack(self, spectra: Array, delays: Array, first: float | None = None) -> Array:
@@ -55,29 +59,48 @@ class FourierRadon(Radon):
         spectra = backend.allocate((len(model), delays.shape[1], len(self._bins)), model.dtype, model)
         first = self._first + skipped * self._step
         primitives.radon_forward(spectra, model, delays, first, self._step, self._bins.start)
-        self._to_time(out, spectra)
+        self._show(out, spectra)
 
-    def _to_time(self, out: Array, spectra: Array) -> None:
-        spectra = backend.place_like(spectra, out, backend.complex_type(out))
-        primitives.irfft(out, spectra, self._length, self._bins.start)
+    def _show(self, out: Array, fit: Array) -> None:
+        primitives.irfft(
+            out, backend.place_like(fit, out, backend.complex_type(out)), self._length, self._bins.start
+        )
 
-    def _solve(self, traces: Array, delays: Array, solver: Solver) -> Array:
-        """The model's spectra. Dead traces take no part in the fit."""
-        dtype = solver.complex_type(traces)
+    def _model_into(self, out: Array, model: Array, geometry: Array) -> None:
+        self._spread(out, spectra_of(model, self._length, self._bins), geometry)
+
+    def _stack_into(self, out: Array, traces: Array, geometry: Array) -> None:
+        self._show(out, self._stack(spectra_of(traces, self._length, self._bins), geometry))
+
+    def _model_times(self) -> Array:
+        samples = np.arange(self._length)
+        # The end of the padding holds the times before the record.
+        samples[self.nt + (self._length - self.nt) // 2 :] -= self._length
+        return samples * self.dt
+
+    def _fit(self, traces: Array, geometry: Array, method: Method, items: slice) -> Array:
+        """The model's spectra."""
+        if method.name == "sparse":
+            model = self._fit_in_time(traces, geometry, method, items, self._length)
+            return spectra_of(model, self._length, self._bins)
+        dtype = method.complex_type(traces)
         spectra = spectra_of(traces, self._length, self._bins).astype(dtype, copy=False)
         # Stacking ones, with parameters counted from zero, gives the first column of the normal matrix.
-        column = self._stack(live_traces(traces).astype(dtype), delays, first=0.0)
-        return solver.solve(column, self._stack(spectra, delays))
+        column = self._stack(live_traces(traces).astype(dtype), geometry, first=0.0)
+        return method.in_frequency(column, self._stack(spectra, geometry), items)
 
-    def _map(
-        self,
-        step: Callable[[Array, Array, Array, slice], None],
-        values: Array,
-        rows: int,
-        panels: float = 1,
-        name: str | None = None,
-    ) -> Array:
-        """Call ``step(out, block, delays, items)`` on blocks of gathers, which use `panels` model spectra."""
+    def _remodel(
+        self, out: Array, fit: Array, geometry: Array, mask: backend.Constant | None, rows: slice
+    ) -> None:
+        model = backend.place_like(fit[:, rows], out, backend.complex_type(out))
+        if mask is not None and mask.host.shape[1] == 1:
+            model *= mask.like(model)
+        elif mask is not None:
+            panel = traces_of(model, self._length, self._length, self._bins.start)
+            model = spectra_of(panel * mask.like(panel), self._length, self._bins)
+        self._spread(out, model, geometry, rows.start)
+
+    def _map(self, step: Step, values: Array, rows: int, panels: float = 1, name: str | None = None) -> Array:
         batch, size = values.shape[:-2], backend.real_type(values).itemsize
         tallest = max(self.model_shape[0], self.data_shape[0])
         spectra = (panels * self.model_shape[0] + 3 * self.data_shape[0]) * 2 * len(self._bins)
@@ -89,50 +112,6 @@ class FourierRadon(Radon):
             values, tallest * self._length
         )
         return backend.map_blocks(run, values, 2, item_bytes=item_bytes, name=name, out_shape=(rows, self.nt))
-
-    def _forward(self, model: Array) -> Array:
-        def step(out: Array, block: Array, delays: Array, items: slice) -> None:
-            self._spread(out, spectra_of(block, self._length, self._bins), delays)
-            if self._present is not None:
-                out[...] = self._without_padding(out, model.shape[:-2], items)
-
-        return self._map(step, model, self.data_shape[0])
-
-    def _adjoint(self, data: Array) -> Array:
-        def step(out: Array, block: Array, delays: Array, items: slice) -> None:
-            traces = self._without_padding(block, data.shape[:-2], items)
-            self._to_time(out, self._stack(spectra_of(traces, self._length, self._bins), delays))
-
-        return self._map(step, data, self.model_shape[0])
-
-    def invert(
-        self, data: Array, *, method: Literal["least_squares"] = "least_squares", damping: float = 0.01
-    ) -> Array:
-        r"""Find the model whose `forward` transform fits the data.
-
-        At each frequency this solves :math:`(L^H L + \mu N I) m = L^H d` by Levinson's recursion, for the
-        :math:`N` live traces (Sacchi 2002, section 7.4.1). Dead traces take no part in the fit.
-
-        Parameters
-        ----------
-        data : array, shape (..., trace, time)
-        method : {"least_squares"}
-        damping : float
-            :math:`\mu`, relative to the diagonal of the normal matrix.
-
-        Returns
-        -------
-        array, shape (..., parameter, time)
-        """
-        data = self._accept(data, "data", self.data_shape)
-        solver = make_solver(method, damping, self.model_shape[0])
-
-        def step(out: Array, block: Array, delays: Array, items: slice) -> None:
-            self._to_time(
-                out, self._solve(self._without_padding(block, data.shape[:-2], items), delays, solver)
-            )
-
-        return self._map(step, data, self.model_shape[0], solver.panels)
 
 
 class ParabolicRadon(FourierRadon):
@@ -190,6 +169,11 @@ class ParabolicRadon(FourierRadon):
         self._check_shifts("moveouts", self.moveouts, span, "seconds at reference_offset, not milliseconds")
         self._plan("moveouts", self.moveouts, (self.offsets / self.reference_offset) ** 2, span, band)
 
+    def _with_offsets(self, offsets: Array) -> "ParabolicRadon":
+        return ParabolicRadon(
+            self.nt, self.dt, offsets, self.moveouts, band=self._band, reference_offset=self.reference_offset
+        )
+
 
 class LinearRadon(FourierRadon):
     r"""The linear Radon, or tau-p, transform.
@@ -243,3 +227,6 @@ class LinearRadon(FourierRadon):
         # Whole records of padding, so that a gather's result hardly ever depends on its neighbours' offsets.
         record = self.nt * self.dt
         self._plan("slownesses", self.slownesses, self.offsets, math.ceil(span / record) * record, band)
+
+    def _with_offsets(self, offsets: Array) -> "LinearRadon":
+        return LinearRadon(self.nt, self.dt, offsets, self.slownesses, band=self._band)

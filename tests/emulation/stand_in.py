@@ -17,26 +17,22 @@ import scipy.fft
 from tests.emulation import host_kernel
 
 # Functions on device arrays, with the keywords that each may be given.
+_PLAIN = """abs angle arctan2 broadcast_to clip conj cos einsum empty_like exp floor hypot isfinite log matmul maximum
+minimum moveaxis ones_like sign sin sqrt swapaxes tanh where zeros_like linalg.eigh linalg.eigvalsh"""
+_ALONG_AN_AXIS = "concatenate cumsum diff roll sort stack take take_along_axis"
 FUNCTIONS = {
-    **dict.fromkeys(
-        "abs conj cos exp floor hypot isfinite log maximum minimum sign sin sqrt arctan2 tanh".split(), ()
-    ),
-    **dict.fromkeys(
-        "angle broadcast_to clip empty_like matmul moveaxis ones_like swapaxes where zeros_like einsum".split(),
-        (),
-    ),
-    **dict.fromkeys("concatenate cumsum diff roll sort stack take take_along_axis".split(), ("axis",)),
+    **dict.fromkeys(_PLAIN.split(), ()),
+    **dict.fromkeys(_ALONG_AN_AXIS.split(), ("axis",)),
     "median": ("axis", "keepdims"),
     "subtract": ("out",),
     **dict.fromkeys(("fft.fft", "fft.ifft", "fft.rfft", "fft.irfft"), ("n", "axis")),
     **dict.fromkeys(("fft.fftn", "fft.ifftn"), ("s", "axes")),
     "linalg.svd": ("full_matrices",),
-    **dict.fromkeys(("linalg.eigh", "linalg.eigvalsh"), ()),
 }
 CREATORS = dict.fromkeys(("arange", "empty", "eye", "ones", "zeros"), ("dtype",))
 METHODS = {
     **dict.fromkeys(("all", "any", "argmax", "argmin", "max", "mean", "min", "sum"), ("axis", "keepdims")),
-    **dict.fromkeys(("conj", "copy", "ravel", "reshape", "swapaxes", "transpose"), ()),
+    **dict.fromkeys(("conj", "copy", "ravel", "reshape", "swapaxes", "transpose", "view"), ()),
     "astype": ("copy",),
     "cumsum": ("axis",),
 }
@@ -190,17 +186,17 @@ def _add_operators():
 
         return method
 
-    for name in "add sub mul truediv floordiv mod pow and or matmul".split():
+    for name in ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "matmul"]:
         setattr(ndarray, f"__{name}__", plain(getattr(operator, f"__{name}__")))
         setattr(ndarray, f"__r{name}__", plain(getattr(operator, f"__{name}__"), swap=True))
         setattr(ndarray, f"__i{name}__", plain(getattr(operator, f"__i{name}__")))
-    for name in "lt le gt ge eq ne neg abs invert".split():
+    for name in ["lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"]:
         setattr(ndarray, f"__{name}__", plain(getattr(operator, f"__{name}__")))
 
     def named(name, allowed):
         def method(self, *arguments, **keywords):
             _check_keywords(name, keywords, allowed)
-            if name in ("reshape", "ravel", "swapaxes", "transpose"):
+            if name in ("reshape", "ravel", "swapaxes", "transpose", "view"):
                 result = getattr(self._values, name)(*arguments)
                 if not result.size or np.may_share_memory(result, self._values):
                     return ndarray(result, self.device.id)

@@ -63,7 +63,7 @@ def run_sweep(
         own = (first, min(first + step, owned))
         ranges = (own, (0, traces)) if migrate else ((0, columns), own)
         pairs = scratch(4 * vectors, image.dtype).view(complex_type(image)).reshape(2, -1)
-        taps = Taps(*(scratch(vectors, dtype) for dtype in (*[image.dtype] * 3, np.int32)), pairs)
+        taps = Taps._make([*(scratch(vectors, dtype) for dtype in (*[image.dtype] * 3, np.int32)), pairs])
         sweep_ranges(migrate, index % batch, *ranges, image, bank, *arguments, taps)
 
     run_tasks(task, batch * -(-owned // step))
@@ -113,8 +113,9 @@ def _read_one_by_one(taps: Taps, bank: Memory, trace: Value, sample: Value, has_
         for level in range(1 + has_levels):
             pair = bank.at(trace + taps.offsets.item(lane) + _level_stride(bank) * level, 2)
             taps.pairs.set_at(taps.pairs.offset(level, lane), pair)
-    sharp = _mix(*taps.pairs.load(0, 0), later)
-    return sharp if blend is None else _mix(sharp, _mix(*taps.pairs.load(1, 0), later), blend)
+    pairs = [taps.pairs.load(level, 0) for level in range(1 + has_levels)]
+    values = [_mix(pair.re, pair.im, later) for pair in pairs]
+    return values[0] if blend is None else _mix(values[0], values[1], blend)
 
 
 def _window(bank: Memory, origin: Value, offset: Value, later: Value) -> Value:

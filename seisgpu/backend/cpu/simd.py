@@ -121,6 +121,17 @@ class Value:
         bits = ir.IntType(self.ir.type.count)
         return Value(builders[-1].icmp_unsigned("!=", builders[-1].bitcast(self.ir, bits), bits(0)))
 
+    def lane(self, number: int) -> Value:
+        return Value(builders[-1].extract_element(self.ir, INT32(number)))
+
+    def sum(self) -> Value:
+        """The lanes' total, added pairwise."""
+        total, lanes = self, self.ir.type.count
+        while lanes := lanes // 2:
+            low, high = (shuffle(total.ir, total.ir, range(start, start + lanes)) for start in (0, lanes))
+            total = Value(low) + Value(high)
+        return total.lane(0)
+
     def __add__(self, other: Operand) -> Value:
         return _binary("fadd", "add", self, other)
 
@@ -132,6 +143,9 @@ class Value:
 
     def __mul__(self, other: Operand) -> Value:
         return _binary("fmul", "mul", self, other)
+
+    def __truediv__(self, other: Operand) -> Value:
+        return _binary("fdiv", "", self, other)
 
     def __rtruediv__(self, other: float) -> Value:
         return _binary("fdiv", "", other, self)
@@ -182,6 +196,10 @@ def fma(left: Operand, right: Operand, addend: Operand) -> Value:
 
 def rint(value: Value) -> Value:
     return _elementwise("rint", value)
+
+
+def sqrt(value: Value) -> Value:
+    return _elementwise("sqrt", value)
 
 
 def rsqrt(value: Value) -> Value:
@@ -264,7 +282,10 @@ def phasor(turns: Value, element: Any) -> Complex:
 
 
 def pick(low: Value, high: Value, indices: Value) -> Value:
-    """Lanes of two float32 vectors, laid end to end, by run-time index. Higher bits of an index are ignored."""
+    """Lanes of two float32 vectors, laid end to end, by run-time index.
+
+    Higher bits of an index are ignored.
+    """
     if LANES == 16:
         return Value(call("llvm.x86.avx512.vpermi2var.ps.512", low.ir.type, [low.ir, indices.ir, high.ir]))
     first, second = (

@@ -132,6 +132,22 @@ class Memory:
         """A few neighbouring reals, from an `offset`."""
         return Value(self._read(offset, lanes))
 
+    def near(self, origin: Index, offsets: Value) -> Value:
+        """The reals at ``origin + offsets``. Two whole vectors from `origin` on must exist and hold them."""
+        if simd.CAN_PICK and self.element == simd.FLOAT32:
+            return simd.pick(self.at(origin), self.at(origin + LANES), offsets)
+        vector = simd.splat(0.0, self.element).ir
+        for lane in range(LANES):
+            value = builders[-1].load(self._pointer(offsets.lane(lane) + origin, self.element))
+            vector = builders[-1].insert_element(vector, value, INT32(lane))
+        return Value(vector)
+
+    def set_item(self, value: Value | Complex, *index: Index) -> None:
+        for part, number in enumerate(value if isinstance(value, Complex) else [value]):
+            builders[-1].store(
+                number.to(self.element).ir, self._pointer(self.offset(*index) + part, self.element)
+            )
+
     def add_at(self, offset: Index, value: Value) -> None:
         self._write(offset, (self.at(offset, value.ir.type.count) + value).ir)
 

@@ -24,6 +24,7 @@ MOST_BLOCKS = 2**31 - 1
 MOST_THREADS = 1024
 MOST_SHARED_BYTES = 48 * 1024
 
+_USUAL_THREADS = 128
 _FIXED_TYPES = {"double": np.float64, "int": np.int32, "index_t": np.int64}
 
 
@@ -88,7 +89,7 @@ def _checked(label: str, parameter: Parameter, value: Any, like: Any) -> Any:
         return value
     if not isinstance(value, numbers.Integral if dtype.kind == "i" else numbers.Real):
         raise TypeError(f"{label} must be a number that converts to {dtype}, but is {value!r}")
-    if dtype.kind == "i" and not np.iinfo(dtype).min <= int(value) <= np.iinfo(dtype).max:
+    if dtype.kind == "i" and not np.iinfo(dtype).min <= float(value) <= np.iinfo(dtype).max:
         raise ValueError(f"{label} is {value}, which does not fit {dtype}")
     return dtype.type(value)
 
@@ -116,6 +117,11 @@ def launch(file: str, name: str, *arguments: Any, blocks: int, threads: int, sha
         with device_of(like):
             kernel = _compiled(runtime.cupy(), text, name, real_type(like))
             kernel((blocks,), (threads,), values, shared_mem=shared_bytes)
+
+
+def launch_each(file: str, name: str, *arguments: Any, count: int) -> None:
+    """Launch a kernel that wants `count` threads and no shared memory."""
+    launch(file, name, *arguments, blocks=ceil_div(count, _USUAL_THREADS), threads=_USUAL_THREADS)
 
 
 def ceil_div(count: int, size: int) -> int:

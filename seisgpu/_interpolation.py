@@ -1,0 +1,67 @@
+"""Sinc interpolation of traces and of their spectra."""
+
+import numpy as np
+
+from seisgpu import backend
+from seisgpu.backend import Array, primitives
+
+_TAPS, _PHASES, _KAISER = 16, 256, 6.0
+REACH = _TAPS // 2
+OUTSIDE = -2.0 * _TAPS
+"""A position that reads zero."""
+
+
+def windowed_sinc(distances: Array, reach: int = REACH, shape: float = _KAISER) -> Array:
+    """Weights for samples at these distances: exact on samples, and good to 0.1% up to 0.7 of Nyquist."""
+    window = np.i0(shape * np.sqrt(np.maximum(1 - (distances / reach) ** 2, 0))) / np.i0(shape)
+    return np.where(distances % 1 == 0, distances == 0, np.sinc(distances) * window) * (
+        np.abs(distances) < reach
+    )
+
+
+def _table() -> Array:
+    taps = windowed_sinc(np.arange(_PHASES + 2)[:, None] / _PHASES + (REACH - 1) - np.arange(_TAPS))
+    return taps / taps.sum(axis=1, keepdims=True)
+
+
+_TABLE = backend.Constant(_table())
+
+
+def sample_at(traces: Array, positions: Array) -> Array:
+    """Real or complex traces at fractional sample numbers, which broadcast against them but for the last axis."""
+    xp, dtype = backend.namespace(traces), backend.real_type(traces)
+    if traces.dtype.kind == "c":
+        return sample_at(traces.real, positions) + 1j * sample_at(traces.imag, positions)
+    shape = (*traces.shape[:-1], positions.shape[-1])
+    positions = backend.place_like(positions, traces, dtype)
+    if positions.size > shape[-1]:
+        positions = backend.place_like(xp.broadcast_to(positions, shape), traces, dtype)
+    out = backend.allocate(shape, dtype, traces)
+    rows = (
+        array.reshape(-1, array.shape[-1])
+        for array in (out, backend.place_like(traces, traces, dtype), positions)
+    )
+    primitives.interpolate(next(rows), next(rows), next(rows), _TABLE.like(traces))
+    return out
+
+
+def unit_phasors(turns: Array, like: Array) -> Array:
+    """exp(2 pi i turns) in the precision of `like`. Whole turns come off first, so none costs accuracy."""
+    xp = backend.namespace(turns)
+    angles = ((turns - xp.floor(turns)) * (2 * np.pi)).astype(backend.real_type(like))
+    return xp.cos(angles) + 1j * xp.sin(angles)
+
+
+def spectrum_at(traces: Array, cycles: Array) -> Array:
+    """The Fourier transform of real or complex traces at any float64 `cycles` per sample, within +-0.5."""
+    xp, nt = backend.namespace(traces), traces.shape[-1]
+    length, middle = backend.fast_length(2 * nt + 2 * _TAPS), nt // 2
+    # With the record centred on time zero, the spectrum varies slowly enough to interpolate.
+    centred = backend.allocate(
+        (*traces.shape[:-1], length), backend.complex_type(traces), traces, zeroed=True
+    )
+    centred[..., : nt - middle], centred[..., length - middle :] = traces[..., middle:], traces[..., :middle]
+    spectra, half = primitives.fft_module(traces).fft(centred), length // 2
+    spectra = xp.concatenate([spectra[..., half - REACH :], spectra[..., : half + REACH + 1]], axis=-1)
+    cycles = backend.place_like(cycles, traces, np.float64)
+    return sample_at(spectra, cycles * length + (half + REACH)) * unit_phasors(-middle * cycles, traces)

@@ -1,0 +1,193 @@
+"""The ways to fit a Radon model: in frequency, where the normal matrix is Toeplitz, or in time."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from seisgpu import _checks, backend
+from seisgpu._geometry import PerGather, check_batch
+from seisgpu._signal import unmuted
+from seisgpu.backend import Array, primitives
+from seisgpu.linalg import _iterations
+from seisgpu.linalg._iterations import Map, Schedule, ratio
+from seisgpu.linalg._solvers import flat_maps, report_stragglers
+
+MethodName = Literal["least_squares", "high_resolution", "sparse"]
+SolverName = Literal["cg", "cholesky"]
+
+# Beyond this condition number, float32 no longer holds the solution to a part in a thousand.
+_FLOAT32_CONDITION = 1.6e4
+# Weights are learnt on this many frequencies, in passes that each take a share of the spectrum.
+_PROBES = 16
+_SHARES = {"iterated": (1.0,) * 6, "low_frequencies": (0.005, 0.015, 0.04, 0.1, 0.25, 0.5, 1.0, 1.0)}
+# Weights follow this power of the model's energy. At 1, weak events beside strong ones would be lost.
+_SHARPNESS, _LEAST_WEIGHT = 0.75, 1e-4
+# The Cauchy norm hardly damps large values, so it can damp small ones this much more than least squares.
+_SPARSE_DAMPING, _SPARSE_SCALE, _SPARSE_PASSES = 100.0, 0.02, 4
+
+
+class Method:
+    """The checked options of a fit to one batch, and a record of which gathers converged."""
+
+    def __init__(
+        self,
+        batch: tuple[int, ...],
+        parameters: int,
+        method: str,
+        damping: float,
+        weights: object = "iterated",
+        solver: str = "cg",
+        iterations: int | None = None,
+        tolerance: float | None = None,
+    ) -> None:
+        _checks.choice("method", method, ("least_squares", "high_resolution", "sparse"))
+        _checks.choice("solver", solver, ("cg", "cholesky"))
+        self.name, self._solver, self._batch = method, solver, batch
+        self._damping = _checks.number("damping", _checks.positive("damping", damping), least=1e-10)
+        self._iterations = None if iterations is None else _checks.count("iterations", iterations)
+        self._tolerance = (
+            None if tolerance is None else _checks.number("tolerance", tolerance, least=0, most=1)
+        )
+        self._total_weight, self._weights, self._shares = float(parameters), None, _SHARES["iterated"]
+        if isinstance(weights, str):
+            _checks.choice("weights", weights, _SHARES)
+            self._shares = _SHARES[weights]
+        else:
+            given = _checks.numbers_of("weights", weights)
+            if given.shape[-1:] != (parameters,) or given.min(initial=0) < 0:
+                raise ValueError(
+                    f"weights must hold {parameters} values of zero or more on its last axis, but has shape "
+                    f"{given.shape} and a least value of {given.min(initial=0):g}"
+                )
+            check_batch("weights", given.shape[:-1], batch)
+            self._total_weight, self._weights = float(given.sum(axis=-1).max()), PerGather(given)
+        self.has_frequency_options = self._weights is not None or weights != "iterated" or solver != "cg"
+        if self.has_frequency_options and method != "high_resolution":
+            raise ValueError(f"weights and solver belong to method='high_resolution', but method={method!r}")
+        self._converged: dict[int, Array] = {}
+        self._limits = (0, 0.0)
+        # Single-precision arrays the size of the model's spectra.
+        self.panels = 24 if method == "sparse" else 6
+
+    def complex_type(self, traces: Array) -> np.dtype[Any]:
+        # At zero frequency all parameters look alike, and the condition number is their count over the
+        # damping.
+        is_hard = self._total_weight / self._damping > _FLOAT32_CONDITION
+        return np.dtype(np.complex128) if is_hard else backend.complex_type(traces)
+
+    def _limit(self, iterations: int, tolerance: float) -> tuple[int, float]:
+        self._limits = (
+            self._iterations or iterations,
+            tolerance if self._tolerance is None else self._tolerance,
+        )
+        return self._limits
+
+    def report(self) -> None:
+        if self._converged and self._limits[1]:
+            flags = np.concatenate(
+                [backend.to_host(self._converged[start]) for start in sorted(self._converged)]
+            )
+            report_stragglers(f"the {self.name} fit", flags.reshape(self._batch), *self._limits)
+
+    def in_frequency(self, column: Array, right: Array, items: slice) -> Array:
+        """Arrays are (gather, parameter, frequency). `column` is the normal matrix's first; it is spoilt."""
+        xp = backend.namespace(right)
+        column[:, 0] = xp.maximum(column[:, 0].real, 1)
+        if self.name == "least_squares":
+            column[:, 0] *= 1 + self._damping
+            model = xp.empty_like(right)
+            primitives.solve_toeplitz(model, column, right)
+            return model
+        weights = (
+            self._learn(column, right)
+            if self._weights is None
+            else self._weights.rows(self._batch, items, right)
+        )
+        model, converged = self._solve_weighted(column, right, weights)
+        if converged is not None:
+            self._converged[items.start] = converged
+        return model
+
+    def _solve_weighted(self, column: Array, right: Array, weights: Array) -> tuple[Array, Array]:
+        xp, (gathers, size, bins), dtype = backend.namespace(right), right.shape, backend.real_type(right)
+        variances = weights / (self._damping * column[:, :1, 0].real)
+        if self._solver == "cholesky":
+            return _solve_exactly(column, right, variances), None
+        iterations, tolerance = self._limit(4 * size + 50, 1e-3)
+        model, misfits = xp.empty_like(right), backend.allocate((gathers, bins), dtype, right)
+        scales, goal = (
+            backend.place_like(xp.sqrt(variances), right, dtype),
+            max(tolerance, float(np.finfo(dtype).eps)),
+        )
+        primitives.solve_weighted(model, misfits, column, right, scales, iterations, goal)
+        return model, misfits.max(axis=-1) <= 1.001 * goal**2
+
+    def _learn(self, column: Array, right: Array) -> Array:
+        """Weights with a mean of 1, from the model's own energy.
+
+        Events are broadband, so all frequencies share them.
+        """
+        xp, dtype = backend.namespace(right), backend.real_type(right)
+        strength = xp.abs(right).max(axis=1)
+        # High frequencies resolve best, so they count for more.
+        energy = (
+            (strength / _iterations.largest(strength)) * xp.arange(1, right.shape[2] + 1, dtype=dtype)
+        ) ** 2
+        energy = xp.cumsum(energy, axis=-1)
+        quantiles = energy[:, -1:] * ((xp.arange(_PROBES, dtype=dtype) + 0.5) / _PROBES)
+        weights, taken = xp.ones(right.shape[:2], dtype=dtype), 0.0
+        for share in self._shares:
+            if share != taken:
+                chosen, taken = (energy[:, None] < share * quantiles[..., None]).sum(axis=-1)[:, None], share
+                probes = [
+                    backend.place_like(xp.take_along_axis(part, chosen, axis=2), right, right.dtype)
+                    for part in (column, right)
+                ]
+            sizes = xp.abs(self._solve_weighted(probes[0], probes[1], weights)[0])
+            power = ratio(sizes, sizes.max(axis=1, keepdims=True)) ** 2
+            power = ratio(power, power.sum(axis=1, keepdims=True)).sum(axis=-1)
+            weights = (power / _iterations.largest(power)) ** _SHARPNESS + _LEAST_WEIGHT
+            weights = weights / weights.mean(axis=-1, keepdims=True)
+        return weights
+
+    def in_time(
+        self, forward: Map, adjoint: Map, traces: Array, model_shape: tuple[int, ...], items: slice
+    ) -> Array:
+        """Fit the samples of (gather, trace, time) that are not muted."""
+        live, shape = unmuted(traces), (len(traces), *model_shape)
+        maps = flat_maps(lambda model: forward(model) * live, adjoint, shape, traces.shape)
+        data = traces.reshape(len(traces), -1)
+        unit, damping = (
+            _iterations.largest(data),
+            self._damping * live.any(axis=-1).sum(axis=-1, keepdims=True).astype(data.dtype),
+        )
+        if self.name == "least_squares":
+            outcome = _iterations.least_squares(
+                *maps, data / unit, damping, None, Schedule(*self._limit(30, 0.0))
+            )
+        else:
+            iterations, tolerance = self._limit(15, 0.0)
+            outcome = _iterations.reweighted(
+                *(*maps, data / unit, _SPARSE_DAMPING * damping, "cauchy"),
+                lambda model: _SPARSE_SCALE * _iterations.largest(model),
+                Schedule(iterations),
+                Schedule(10 * _SPARSE_PASSES if tolerance else _SPARSE_PASSES, tolerance),
+            )
+        self._converged[items.start] = outcome.converged
+        return (outcome.model * unit).reshape(shape)
+
+
+def _solve_exactly(column: Array, right: Array, variances: Array) -> Array:
+    xp, (gathers, size, bins) = backend.namespace(right), right.shape
+    rows = xp.arange(size)
+    lags, model = xp.maximum(rows[:, None] - rows, 0), xp.empty_like(right)
+    # Dense matrices are large, and CPU threads each make their own.
+    fitting = backend.block_length(8 * gathers * size**2 * right.dtype.itemsize, right)
+    for part in backend.spans(bins, max(fitting // 32, 1) * 32):
+        matrix = backend.place_like(xp.take(column[..., part], lags, axis=1), right, right.dtype)
+        matrix.reshape(gathers, size**2, -1)[:, :: size + 1] += 1 / xp.maximum(variances, 1e-25)[..., None]
+        vectors = backend.place_like(right[..., part], right, right.dtype)
+        solution = xp.empty_like(vectors)
+        primitives.solve_hermitian(solution, matrix, vectors)
+        model[..., part] = solution
+    return model
