@@ -8,23 +8,41 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from seisgpu import filters, fk, io, linalg, migration, plot, radon
+    from seisgpu import (
+        decon,
+        denoise,
+        filters,
+        fk,
+        io,
+        linalg,
+        migration,
+        modeling,
+        pipeline,
+        plot,
+        radon,
+        velocity,
+    )
     from seisgpu.backend import gpu_available, set_num_threads, to_device, to_host
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "decon",
+    "denoise",
     "filters",
     "fk",
     "gpu_available",
     "io",
     "linalg",
     "migration",
+    "modeling",
+    "pipeline",
     "plot",
     "radon",
     "set_num_threads",
     "to_device",
     "to_host",
+    "velocity",
 ]
 
 _FROM_BACKEND = ("gpu_available", "set_num_threads", "to_device", "to_host")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from seisgpu import backend
+from seisgpu._geometry import PerGather, check_batch
 from seisgpu.backend import Array, primitives
 
 _TAPS, _PHASES, _KAISER = 16, 256, 6.0
@@ -65,3 +66,16 @@ def spectrum_at(traces: Array, cycles: Array) -> Array:
     spectra = xp.concatenate([spectra[..., half - REACH :], spectra[..., : half + REACH + 1]], axis=-1)
     cycles = backend.place_like(cycles, traces, np.float64)
     return sample_at(spectra, cycles * length + (half + REACH)) * unit_phasors(-middle * cycles, traces)
+
+
+def resample_traces(data: Array, positions: Array, name: str) -> Array:
+    """`sample_at` on checked input, in blocks, for host `positions` that come from the argument `name`."""
+    batch, table = data.shape[:-1], PerGather(positions)
+    check_batch(name, positions.shape[:-1], batch)
+
+    def step(out: Array, block: Array, items: slice) -> None:
+        out[...] = sample_at(block, table.rows(batch, items, block))
+
+    return backend.map_blocks(
+        step, data, 1, item_bytes=24 * positions.shape[-1], out_shape=positions.shape[-1:]
+    )

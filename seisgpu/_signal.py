@@ -19,6 +19,46 @@ def ramp(values: Array, start: Array, width: Array) -> Array:
         return raised_cosine((values - start) / np.maximum(width, 1e-300) + (width == 0) * 1.0)
 
 
+def ratio(top: Array, bottom: Array) -> Array:
+    """A quotient that is zero where the denominator is not positive."""
+    is_sound = bottom > 0
+    return backend.namespace(bottom).where(is_sound, top, 0) / backend.namespace(bottom).where(
+        is_sound, bottom, 1
+    )
+
+
+def largest(values: Array) -> Array:
+    """Each row's greatest magnitude, or 1 for a row of zeros, with the last axis kept."""
+    peak = backend.namespace(values).abs(values).max(axis=-1, keepdims=True)
+    return peak + (peak == 0)
+
+
+def live_span(traces: Array) -> tuple[Array, Array]:
+    """The first and the last sample of each trace that is not zero, with the last axis kept."""
+    live = traces != 0
+    return live.argmax(axis=-1, keepdims=True), traces.shape[-1] - 1 - live[..., ::-1].argmax(
+        axis=-1, keepdims=True
+    )
+
+
+def running_sum(values: Array, half: int) -> Array:
+    """Sums over `half` samples to either side, along the last axis.
+
+    Windows are built up from sums of 1, 2, 4... samples. Nothing is subtracted, so a huge value leaves no
+    rounding behind it.
+    """
+    xp, nt, width = backend.namespace(values), values.shape[-1], 2 * half + 1
+    runs = xp.zeros((*values.shape[:-1], nt + 2 * half), dtype=values.dtype)
+    runs[..., half : half + nt] = values
+    total, taken = runs[..., :nt].copy(), 1
+    for bit in range(1, width.bit_length()):
+        runs = runs[..., : -(2 ** (bit - 1))] + runs[..., 2 ** (bit - 1) :]
+        if width >> bit & 1:
+            total += runs[..., taken : taken + nt]
+            taken += 2**bit
+    return total
+
+
 def spectra_of(traces: Array, length: int, bins: range | None = None) -> Array:
     """Some bins, by default all, of the real FFT of traces padded to a `backend.fast_length`."""
     bins = range(length // 2 + 1) if bins is None else bins

@@ -21,6 +21,7 @@ from seisgpu.backend.blocks import (
     read_block,
     require_finite,
     run_shrinking,
+    share_length,
     spans,
 )
 from seisgpu.backend.cuda.runtime import gpu_available
@@ -50,6 +51,7 @@ __all__ = [
     "row_dots",
     "run_shrinking",
     "set_num_threads",
+    "share_length",
     "spans",
     "steps_between_looks",
     "to_device",

@@ -32,6 +32,13 @@ def block_length(item_bytes: float, like: Array) -> int:
     return max(int(memory.working_budget(like) // item_bytes), 1)
 
 
+def share_length(count: int, fitting: int, like: Array) -> int:
+    """A block length of at most `fitting` that splits `count` evenly, and on the CPU evenly among threads."""
+    length = -(-count // -(-count // fitting))
+    share = 1 if on_gpu(like) else 16 * threads.available_threads()
+    return min(-(-length // share) * share, fitting - fitting % share or fitting, count)
+
+
 def _merges_without_copy(data: Array, leading: int) -> bool:
     axes = [axis for axis in range(leading) if data.shape[axis] > 1]
     return all(

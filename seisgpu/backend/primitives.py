@@ -10,7 +10,19 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from seisgpu.backend.arrays import Array, device_of, on_gpu
-from seisgpu.backend.cpu import circulant, fft, hermitian, kirchhoff_time, moveout, radon, sinc, toeplitz
+from seisgpu.backend.cpu import (
+    circulant,
+    fft,
+    hermitian,
+    kirchhoff_depth,
+    kirchhoff_time,
+    legs,
+    moveout,
+    phase_shift,
+    radon,
+    sinc,
+    toeplitz,
+)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -43,3 +55,7 @@ solve_hermitian = _on_either_device(hermitian.solve_hermitian)
 stack_hyperbolas = _on_either_device(moveout.stack_hyperbolas)
 spread_hyperbolas = _on_either_device(moveout.spread_hyperbolas)
 interpolate = _on_either_device(sinc.interpolate)
+expand_legs = _on_either_device(legs.expand_legs)
+migrate_depth = _on_either_device(kirchhoff_depth.migrate_depth)
+model_depth = _on_either_device(kirchhoff_depth.model_depth)
+continue_down = _on_either_device(phase_shift.continue_down)

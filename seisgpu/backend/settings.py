@@ -24,3 +24,27 @@ class TimeSweep(NamedTuple):
     oversampling: float  # time between image samples
     aperture: Aperture
     least_slowness: float
+
+
+class TableGrid(NamedTuple):
+    """Where the nodes of traveltime tables and the samples of the image lie, in length units."""
+
+    x: float
+    y: float
+    z: float
+    x_step: float
+    y_step: float
+    z_step: float
+    first_depth: float
+    depth_step: float
+
+
+class DepthSweep(NamedTuple):
+    """What Kirchhoff depth migration needs beside the traces. Times are in samples of the filter bank."""
+
+    legs: Array  # (position, field, column, sample), from `expand_legs`
+    ends: Array  # (trace, 2) int32: the positions of source and receiver
+    first_column: int  # of the image, for the first column of the legs
+    weighting: int  # 0 for a plain sum, or the number of dimensions
+    start: float  # time of the traces' first sample
+    aperture: Aperture

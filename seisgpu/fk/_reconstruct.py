@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import spectra_of, traces_of
+from seisgpu._signal import largest, spectra_of, traces_of
 from seisgpu.backend import Array, primitives
 from seisgpu.linalg import _iterations
 
@@ -44,7 +44,7 @@ def _fill_slices(values: Array, live: Array, damping: float, passes: int, iterat
             fft.fftn(residual.view(values.dtype).reshape(values.shape), s=padded, axes=axes) / root
         )
 
-    unit = _iterations.largest(as_reals(values))
+    unit = largest(as_reals(values))
     data = as_reals(values) / unit
     model = analyse(data)
     for _ in range(passes):
@@ -52,7 +52,7 @@ def _fill_slices(values: Array, live: Array, damping: float, passes: int, iterat
         for axis in axes:
             power = power + 0.25 * (xp.roll(power, 1, axis=axis) + xp.roll(power, -1, axis=axis))
         weights = power.reshape(count, -1)
-        weights = weights / _iterations.largest(weights) + _LEAST_WEIGHT
+        weights = weights / largest(weights) + _LEAST_WEIGHT
         roots = as_reals(xp.sqrt(weights / weights.mean(axis=-1, keepdims=True)) * (1 + 1j))
         model = _iterations.weighted_least_squares(
             lambda spectra: as_reals(synthesise(spectra) * live),

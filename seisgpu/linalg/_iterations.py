@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from seisgpu import backend
+from seisgpu._signal import largest, ratio
 from seisgpu.backend import Array, row_dots
 
 Map = Callable[[Array], Array]
@@ -38,20 +39,6 @@ class Schedule:
             return True
         self.tick()
         return False
-
-
-def ratio(top: Array, bottom: Array) -> Array:
-    """A quotient that is zero where the denominator is not positive."""
-    is_sound = bottom > 0
-    return backend.namespace(bottom).where(is_sound, top, 0) / backend.namespace(bottom).where(
-        is_sound, bottom, 1
-    )
-
-
-def largest(values: Array) -> Array:
-    """Each row's greatest magnitude, or 1 for a row of zeros, with the last axis kept."""
-    peak = backend.namespace(values).abs(values).max(axis=-1, keepdims=True)
-    return peak + (peak == 0)
 
 
 def _goal(first: Array, tolerance: float) -> Array:

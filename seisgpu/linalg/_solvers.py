@@ -10,6 +10,7 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._progress import progress_bar
+from seisgpu._signal import largest
 from seisgpu.backend import Array
 from seisgpu.linalg import _iterations
 from seisgpu.linalg._iterations import Map, Outcome, Schedule
@@ -106,7 +107,7 @@ class _Problem:
             flat = backend.place_like(data, data, self.dtype).reshape(
                 math.prod(self.batch), math.prod(operator.data_shape)
             )
-            self.unit = _iterations.largest(flat)
+            self.unit = largest(flat)
             self.data = flat / self.unit
 
     def flat(self, name: str, values: Array, shape: tuple[int, ...], *, signed: bool = False) -> Array:
@@ -317,7 +318,7 @@ def irls(
     sigma = None if scale is None else _checks.positive("scale", scale)
 
     def unit(model: Array) -> Array:
-        return 0.02 * _iterations.largest(model) if sigma is None else sigma / problem.unit
+        return 0.02 * largest(model) if sigma is None else sigma / problem.unit
 
     def run(schedule: Schedule) -> Outcome:
         problem.weigh_data(data_weights)

@@ -1,5 +1,39 @@
-"""Migration, and modelling as its adjoint."""
+"""Migration: Kirchhoff in time and depth, Fourier and finite-difference, and what it can resolve."""
 
+from seisgpu.migration._depth import KirchhoffDepth, kirchhoff_depth
+from seisgpu.migration._fifteen_degrees import finite_difference
+from seisgpu.migration._fourier import phase_shift, phase_shift_depth, stolt
+from seisgpu.migration._least_squares import least_squares
+from seisgpu.migration._limits import DipLimits, dip_limits, fresnel_zone, resolution
+from seisgpu.migration._point_spread import (
+    deconvolve_image,
+    illumination,
+    mask_wavenumbers,
+    point_spread,
+    simulate_image,
+)
+from seisgpu.migration._tables import Traveltimes, traveltimes
 from seisgpu.migration._time import KirchhoffTime, kirchhoff_time
 
-__all__ = ["KirchhoffTime", "kirchhoff_time"]
+__all__ = [
+    "DipLimits",
+    "KirchhoffDepth",
+    "KirchhoffTime",
+    "Traveltimes",
+    "deconvolve_image",
+    "dip_limits",
+    "finite_difference",
+    "fresnel_zone",
+    "illumination",
+    "kirchhoff_depth",
+    "kirchhoff_time",
+    "least_squares",
+    "mask_wavenumbers",
+    "phase_shift",
+    "phase_shift_depth",
+    "point_spread",
+    "resolution",
+    "simulate_image",
+    "stolt",
+    "traveltimes",
+]

@@ -51,7 +51,7 @@ def _offset_classes(survey: Survey, offset_bins: object) -> list[Array]:
 
 
 class TraceClass(NamedTuple):
-    """The traces that make one image, ordered by midpoint so that those of a block lie together."""
+    """The traces that make one image, in the order in which they are summed."""
 
     members: backend.Constant
     geometry: backend.Constant
@@ -96,8 +96,12 @@ class Kirchhoff(LinearOperator):
         steepest = 2 * spacings.max() * math.sin(math.radians(max_dip)) / (velocity.min() * self.dt)
         self._bank = FilterBank(self.nt, steepest if antialias else 0, max(self._weighting - 1, 0) / 2)
 
+    def _in_order(self, survey: Survey, members: Array) -> Array:
+        """By midpoint, so that the traces of a block lie together."""
+        return members[np.lexsort((survey.sources[members] + survey.receivers[members]).T)]
+
     def _make_class(self, survey: Survey, members: Array, spacing: object) -> TraceClass:
-        members = members[np.lexsort((survey.sources[members] + survey.receivers[members]).T)]
+        members = self._in_order(survey, members)
         sources, receivers = survey.sources[members], survey.receivers[members]
         if not members.size:
             sampling = _sampling.Sampling(np.empty(0), np.empty((0, 2)))

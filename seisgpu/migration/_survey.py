@@ -8,7 +8,7 @@ from seisgpu import _checks
 from seisgpu.backend import Array
 
 
-def _positions(name: str, values: object, is_3d: bool) -> Array:
+def surface_positions(name: str, values: object, is_3d: bool) -> Array:
     positions = _checks.numbers_of(name, values)
     if positions.size and positions.ndim == 1 and not is_3d:
         return np.column_stack([positions, np.zeros_like(positions)])
@@ -28,10 +28,12 @@ class Survey:
     y: Array | None
 
     @classmethod
-    def accept(cls, sources: object, receivers: object, x: object, y: object) -> "Survey":
+    def accept(
+        cls, sources: object, receivers: object, x: object, y: object, *, in_well: bool = False
+    ) -> "Survey":
         survey = cls(
-            _positions("sources", sources, y is not None),
-            _positions("receivers", receivers, y is not None),
+            surface_positions("sources", sources, y is not None),
+            surface_positions("receivers", receivers, y is not None),
             _checks.vector("x", x),
             None if y is None else _checks.vector("y", y),
         )
@@ -42,7 +44,7 @@ class Survey:
                 f"of each for every trace, repeating a shot's position for all its traces"
             )
         extent = np.ptp(np.concatenate([survey.sources, survey.receivers]), axis=0)
-        if len(survey.sources) > 1 and not extent.any():
+        if len(survey.sources) > 1 and not extent.any() and not in_well:
             raise ValueError(
                 f"sources and receivers are all at {_checks.show(survey.sources[0])}; are the coordinate "
                 f"headers "

@@ -7,18 +7,8 @@ from seisgpu.backend import Array, primitives
 from seisgpu.backend.settings import TimeSweep
 from seisgpu.migration._bank import OVERSAMPLING
 from seisgpu.migration._kirchhoff import Kirchhoff, TraceClass
+from seisgpu.migration._medium import image_velocity
 from seisgpu.migration._survey import Survey, check_trace_count
-
-
-def image_velocity(velocity: object, shape: tuple[int, ...], axis: str) -> Array:
-    """Velocity as (column or 1, sample), from a number, a function of the vertical `axis`, or a field."""
-    values = _checks.velocities("velocity", velocity)
-    if values.shape not in ((), shape[-1:], shape):
-        raise ValueError(
-            f"velocity must be a number, v({axis}) of shape {shape[-1:]}, or a field shaped like the image, "
-            f"{shape}, but has shape {values.shape}"
-        )
-    return np.broadcast_to(values, values.shape or shape[-1:]).reshape(-1, shape[-1])
 
 
 class KirchhoffTime(Kirchhoff):

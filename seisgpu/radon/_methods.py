@@ -6,10 +6,10 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_batch
-from seisgpu._signal import unmuted
+from seisgpu._signal import largest, ratio, unmuted
 from seisgpu.backend import Array, primitives
 from seisgpu.linalg import _iterations
-from seisgpu.linalg._iterations import Map, Schedule, ratio
+from seisgpu.linalg._iterations import Map, Schedule
 from seisgpu.linalg._solvers import flat_maps, report_stragglers
 
 MethodName = Literal["least_squares", "high_resolution", "sparse"]
@@ -130,9 +130,7 @@ class Method:
         xp, dtype = backend.namespace(right), backend.real_type(right)
         strength = xp.abs(right).max(axis=1)
         # High frequencies resolve best, so they count for more.
-        energy = (
-            (strength / _iterations.largest(strength)) * xp.arange(1, right.shape[2] + 1, dtype=dtype)
-        ) ** 2
+        energy = ((strength / largest(strength)) * xp.arange(1, right.shape[2] + 1, dtype=dtype)) ** 2
         energy = xp.cumsum(energy, axis=-1)
         quantiles = energy[:, -1:] * ((xp.arange(_PROBES, dtype=dtype) + 0.5) / _PROBES)
         weights, taken = xp.ones(right.shape[:2], dtype=dtype), 0.0
@@ -146,7 +144,7 @@ class Method:
             sizes = xp.abs(self._solve_weighted(probes[0], probes[1], weights)[0])
             power = ratio(sizes, sizes.max(axis=1, keepdims=True)) ** 2
             power = ratio(power, power.sum(axis=1, keepdims=True)).sum(axis=-1)
-            weights = (power / _iterations.largest(power)) ** _SHARPNESS + _LEAST_WEIGHT
+            weights = (power / largest(power)) ** _SHARPNESS + _LEAST_WEIGHT
             weights = weights / weights.mean(axis=-1, keepdims=True)
         return weights
 
@@ -158,7 +156,7 @@ class Method:
         maps = flat_maps(lambda model: forward(model) * live, adjoint, shape, traces.shape)
         data = traces.reshape(len(traces), -1)
         unit, damping = (
-            _iterations.largest(data),
+            largest(data),
             self._damping * live.any(axis=-1).sum(axis=-1, keepdims=True).astype(data.dtype),
         )
         if self.name == "least_squares":
@@ -169,7 +167,7 @@ class Method:
             iterations, tolerance = self._limit(15, 0.0)
             outcome = _iterations.reweighted(
                 *(*maps, data / unit, _SPARSE_DAMPING * damping, "cauchy"),
-                lambda model: _SPARSE_SCALE * _iterations.largest(model),
+                lambda model: _SPARSE_SCALE * largest(model),
                 Schedule(iterations),
                 Schedule(10 * _SPARSE_PASSES if tolerance else _SPARSE_PASSES, tolerance),
             )

@@ -17,7 +17,8 @@ import scipy.fft
 from tests.emulation import host_kernel
 
 # Functions on device arrays, with the keywords that each may be given.
-_PLAIN = """abs angle arctan2 broadcast_to clip conj cos einsum empty_like exp floor hypot isfinite log matmul maximum
+_PLAIN = """abs angle arctan2 broadcast_to clip conj cos einsum empty_like exp floor hypot interp isfinite
+log matmul maximum
 minimum moveaxis ones_like sign sin sqrt swapaxes tanh where zeros_like linalg.eigh linalg.eigvalsh"""
 _ALONG_AN_AXIS = "concatenate cumsum diff roll sort stack take take_along_axis"
 FUNCTIONS = {

@@ -30,7 +30,7 @@ from seisgpu.backend.cpu.simd import (
 )
 from seisgpu.backend.cpu.tracing import Memory, scratch, traced
 from seisgpu.backend.settings import Aperture
-from seisgpu.backend.threads import run_tasks
+from seisgpu.backend.threads import available_threads, run_tasks
 
 # So many columns, or traces, stay in the second-level cache while the other kind streams past.
 COLUMNS, _TRACES = 16, 8
@@ -51,12 +51,19 @@ class Taps(NamedTuple):
 
 
 def run_sweep(
-    sweep_ranges: Callable[..., None], migrate: bool, image: Array, bank: Array, *arguments: object
+    sweep_ranges: Callable[..., None],
+    migrate: bool,
+    columns: int,
+    image: Array,
+    bank: Array,
+    *arguments: object,
 ) -> None:
     """Share out a sum. A thread owns columns in migration and traces in modelling, so no writes collide."""
-    batch, columns, samples = image.shape
+    batch, _, samples = image.shape
     traces, vectors = bank.shape[2], (samples + WIDE) // LANES + 1
-    owned, step = (columns, COLUMNS) if migrate else (traces, _TRACES)
+    owned, step = (
+        (columns, min(COLUMNS, -(-columns // available_threads()))) if migrate else (traces, _TRACES)
+    )
 
     def task(index: int) -> None:
         first = index // batch * step

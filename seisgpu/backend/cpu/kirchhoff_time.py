@@ -144,9 +144,9 @@ def migrate_time(image: Array, bank: Array, geometry: Array, sweep: TimeSweep) -
     `geometry` is float64, a row per trace: source x and y, receiver x and y, weight, and the spacings in x
     and y that turn the operator's dip into a level of the bank.
     """
-    run_sweep(_sweep, True, image, bank, geometry, sweep)
+    run_sweep(_sweep, True, image.shape[1], image, bank, geometry, sweep)
 
 
 def model_time(image: Array, bank: Array, geometry: Array, sweep: TimeSweep) -> None:
     """Add the echoes of `image` to `bank`: the adjoint of `migrate_time`."""
-    run_sweep(_sweep, False, image, bank, geometry, sweep)
+    run_sweep(_sweep, False, image.shape[1], image, bank, geometry, sweep)

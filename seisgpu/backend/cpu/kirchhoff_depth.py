@@ -1,0 +1,105 @@
+"""Kirchhoff depth migration and its adjoint, in 2D and 3D, from tabled legs. Depth lies on the lanes."""
+
+from seisgpu.backend.arrays import Array
+from seisgpu.backend.cpu.bank import COLUMNS, Taps, aperture_taper, put_tap, read_taps, run_sweep, write_taps
+from seisgpu.backend.cpu.compiler import kernel
+from seisgpu.backend.cpu.legs import OBLIQUITY, SLOWNESS_X, SLOWNESS_Y, SLOWNESS_Z, TIME
+from seisgpu.backend.cpu.simd import (
+    LANES,
+    Value,
+    Variable,
+    fma,
+    loop,
+    maximum,
+    minimum,
+    rsqrt,
+    select,
+    splat,
+    when,
+)
+from seisgpu.backend.cpu.tracing import Memory, traced
+from seisgpu.backend.settings import DepthSweep
+
+
+def _fill_taps(
+    taps: Taps, bank: Memory, geometry: Memory, sweep: DepthSweep, column: Value, trace: Value, fields: int
+) -> None:
+    legs, samples = sweep.legs, sweep.legs.shape[3]
+    weighting: Array = sweep.weighting
+    ends = [sweep.ends.item(trace, end) for end in (0, 1)]
+    trace_weight, spacing_x, spacing_y = (geometry.item(trace, field) for field in (4, 5, 6))
+    first, stop = Variable(samples), Variable(samples * 0)
+
+    for sample in loop(0, samples, LANES):
+
+        def both(field: int, sample: Value = sample) -> list[Value]:
+            return [legs.load(end, field, column, sample, count=samples - sample) for end in ends]
+
+        def total(field: int) -> Value:
+            down, up = both(field)
+            return down + up
+
+        (down, up), squared_dip, weight = both(TIME), None, splat(1.0, bank.element)
+        position = down + up - sweep.start
+        if fields > 1:
+            x, z = total(SLOWNESS_X), total(SLOWNESS_Z)
+            length_squared, dip = fma(x, x, fma(z, z, 1e-30)), abs(x) * spacing_x
+            if fields > SLOWNESS_Y:
+                y, amplitude = total(SLOWNESS_Y), total(OBLIQUITY)
+                length_squared, dip = fma(y, y, length_squared), maximum(dip, abs(y) * spacing_y)
+            else:
+                amplitude = total(OBLIQUITY) * down * up * rsqrt(fma(down * up, down + up, 1e-30))
+            weight = aperture_taper(z * rsqrt(length_squared), sweep.aperture) * trace_weight
+            weight, squared_dip = select(weighting > 0, weight * amplitude, weight), dip * dip
+        # Lanes past the last sample repeat the first lane, which keeps their taps in its window.
+        is_real = down > 0.0
+        position = select(is_real, position, position.lane(0))
+        put_tap(taps, bank, sample, position, squared_dip, weight)
+        is_live = (is_real & (weight > 0.0) & (position > -1.0) & (position < bank.shape[3] - 2)).any()
+        first.value = select(is_live, minimum(first.value, sample), first.value)
+        stop.value = select(is_live, sample + LANES, stop.value)
+    for slot, value in enumerate((first.value, minimum(stop.value, samples))):
+        taps.offsets.set_item(value, slot)
+
+
+@traced
+def _trace_rays(
+    taps: Taps, bank: Memory, geometry: Memory, sweep: DepthSweep, column: Value, trace: Value
+) -> None:
+    """Leaves the range of samples that the trace reaches in the first two offsets."""
+    for fields in (1, 4, 5):
+        with when(sweep.legs.shape[1].equals(fields)):
+            _fill_taps(taps, bank, geometry, sweep, column, trace, fields)
+
+
+@kernel
+def _sweep(
+    migrate: bool,
+    batch: int,
+    columns: Array,
+    traces: Array,
+    image: Array,
+    bank: Array,
+    geometry: Array,
+    sweep: DepthSweep,
+    taps: Taps,
+) -> None:
+    for first_column in range(columns[0], columns[1], COLUMNS):
+        for trace in range(traces[0], traces[1]):
+            for column in range(first_column, min(first_column + COLUMNS, columns[1])):
+                _trace_rays(taps, bank, geometry, sweep, column, trace)
+                first, stop, own = int(taps.offsets[0]), int(taps.offsets[1]), sweep.first_column + column
+                if migrate:
+                    read_taps(image, bank, taps, batch, own, trace, first, stop)
+                elif first < stop:
+                    write_taps(image, bank, taps, batch, own, trace, first, stop)
+
+
+def migrate_depth(image: Array, bank: Array, geometry: Array, sweep: DepthSweep) -> None:
+    """Add the traces of `bank` to the columns of `image` that the legs cover. `geometry` is as in time."""
+    run_sweep(_sweep, True, sweep.legs.shape[2], image, bank, geometry, sweep)
+
+
+def model_depth(image: Array, bank: Array, geometry: Array, sweep: DepthSweep) -> None:
+    """Add the echoes of those columns to `bank`: the adjoint of `migrate_depth`."""
+    run_sweep(_sweep, False, sweep.legs.shape[2], image, bank, geometry, sweep)

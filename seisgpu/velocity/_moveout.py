@@ -1,0 +1,279 @@
+"""Normal moveout, mutes and the stack (Margrave & Lamoureux 2019, section 7.1)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from seisgpu import _checks, backend
+from seisgpu._geometry import PerGather, check_batch, check_moveout, check_offsets
+from seisgpu._interpolation import OUTSIDE, sample_at
+from seisgpu._signal import live_span, unmuted
+from seisgpu.backend import Array
+from seisgpu.velocity._picks import along_time
+
+
+def stretch_limit(stretch: float | None) -> float:
+    """The greatest ratio of a wavelet's length after NMO to that before."""
+    if stretch is not None and _checks.positive("stretch", stretch) >= 10:
+        raise ValueError(
+            f"stretch={stretch:g} looks like a percentage; give a share, such as 0.5, or None for no mute"
+        )
+    return 1e30 if stretch is None else 1 + float(stretch)
+
+
+def _remap(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    velocity: Array,
+    stretch: float | None,
+    t0: float,
+    choose: Callable[[Array, Array], Array],
+) -> Array:
+    """Read each trace where ``choose(arrivals, is_kept)`` says. Both are on the zero-offset axis."""
+    data, dt = backend.as_samples(data, "data", ("trace", "time")), _checks.positive("dt", dt)
+    batch, nt, start = data.shape[:-2], data.shape[-1], _checks.number("t0", t0) / dt
+    offsets, speeds, limit = (
+        check_offsets(offsets, data),
+        _checks.numbers_of("velocity", velocity),
+        stretch_limit(stretch),
+    )
+    if speeds.ndim == 2 and speeds.shape[1] == 2 != nt:
+        speeds = along_time("velocity", speeds, (start + np.arange(nt)) * dt)
+    if speeds.shape[-1:] not in ((), (1,), (nt,)):
+        raise ValueError(
+            f"velocity must be a number, (time, velocity) pairs, or have one value for each of the {nt} "
+            f"samples on its last axis, but has shape {speeds.shape}"
+        )
+    check_batch("velocity", _checks.velocities("velocity", speeds).shape[:-1], batch)
+    if data.shape[-2] > 1 and offsets.size and not offsets.any():
+        raise ValueError("offsets are all zero, so there is no moveout; is the offset header filled in?")
+    check_moveout("velocity", speeds, offsets, dt, nt, t0)
+    distances, slownesses, xp = (
+        PerGather(offsets),
+        PerGather(1 / (np.atleast_1d(speeds) * dt)),
+        backend.namespace(data),
+    )
+
+    def step(out: Array, block: Array, items: slice) -> None:
+        tau = xp.arange(nt, dtype=block.dtype) + start
+        delays = (
+            distances.rows(batch, items, block)[..., None] * slownesses.rows(batch, items, block)[:, None]
+        )
+        arrivals = xp.sqrt(delays * delays + xp.maximum(tau, 0) ** 2)
+        # The mute ends where the stretch is first small enough.
+        is_mild = (xp.diff(arrivals, axis=-1) >= 1 / limit) if nt > 1 and stretch is not None else tau >= 0
+        first = xp.where(is_mild.any(axis=-1, keepdims=True), is_mild.argmax(axis=-1, keepdims=True), nt)
+        arrivals -= start
+        positions = choose(arrivals, xp.arange(nt, dtype=np.int64) >= first)
+        top, bottom = (end.astype(block.dtype) for end in live_span(block))
+        # Interpolation would ring into the input's mutes, and so into the fold.
+        out[...] = sample_at(block, positions) * ((positions > top - 1) & (positions < bottom + 1))
+
+    return backend.map_blocks(step, data, 2, item_bytes=32 * data.shape[-2] * nt)
+
+
+def nmo(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    velocity: float | Array,
+    *,
+    stretch: float | None = 0.5,
+    t0: float = 0.0,
+) -> Array:
+    r"""Correct gathers for normal moveout, by sinc interpolation at :math:`t = \sqrt{\tau^2 + h^2 / v(\tau)^2}`.
+
+    Parameters
+    ----------
+    data : array, shape (..., trace, time)
+    dt : float
+        Sample interval in seconds.
+    offsets : array, shape (trace,) or (..., trace)
+    velocity : float, (time, velocity) pairs, or array of shape (time,) or (..., time)
+        Rms velocity at zero-offset time; each gather of a batch may have its own.
+    stretch : float or None
+        Mute the top of each trace, where wavelets would lengthen by more than this share. None keeps all.
+    t0 : float
+        Time of the first sample in seconds.
+
+    Returns
+    -------
+    array
+        Like `data`, on its device.
+
+    Examples
+    --------
+    >>> offsets = np.array([0, 300, 600])
+    >>> gather = sg.modeling.events(np.hypot(0.4, offsets / 2000), 250, 0.004)
+    >>> sg.velocity.nmo(gather, 0.004, offsets, 2000).argmax(axis=-1)
+    array([100, 100, 100])
+    """
+    return _remap(
+        data,
+        dt,
+        offsets,
+        velocity,
+        stretch,
+        t0,
+        lambda arrivals, is_kept: backend.namespace(arrivals).where(is_kept, arrivals, OUTSIDE),
+    )
+
+
+def _inverted(arrivals: Array, is_kept: Array) -> Array:
+    xp, nt = backend.namespace(arrivals), arrivals.shape[-1]
+    # Rows are laid end to end on one rising axis. Sorting settles any times that cross.
+    known = xp.sort(xp.where(is_kept, xp.clip(arrivals, -0.5, 2 * nt), -1).reshape(-1, nt), axis=-1)
+    rows, samples = xp.arange(len(known), dtype=np.float64)[:, None], xp.arange(nt, dtype=np.float64)
+    found = xp.interp(
+        (samples + 3 * nt * rows).ravel(),
+        (known + 3 * nt * rows).ravel(),
+        xp.arange(known.size, dtype=np.float64),
+    )
+    found = found.reshape(known.shape) - nt * rows
+    is_inside = (
+        (found >= (known < -0.75).sum(axis=-1, keepdims=True))
+        & (samples >= known[:, :1])
+        & (samples <= known[:, -1:])
+    )
+    return xp.where(is_inside, found, OUTSIDE).astype(arrivals.dtype).reshape(arrivals.shape)
+
+
+def inverse_nmo(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    velocity: float | Array,
+    *,
+    stretch: float | None = 0.5,
+    t0: float = 0.0,
+) -> Array:
+    """Put normal moveout back, undoing `nmo` wherever that did not mute.
+
+    Parameters
+    ----------
+    data, dt, offsets, velocity, stretch, t0
+        As for `nmo`.
+
+    Returns
+    -------
+    array
+        Like `data`, on its device.
+
+    Examples
+    --------
+    >>> flat = sg.modeling.events([0.4, 0.4], 250, 0.004)
+    >>> sg.velocity.inverse_nmo(flat, 0.004, [0, 600], 2000).argmax(axis=-1)
+    array([100, 125])
+    """
+    return _remap(data, dt, offsets, velocity, stretch, t0, _inverted)
+
+
+def stack(data: Array) -> Array:
+    """Average the traces of each gather, counting only those that are not muted or dead at each time.
+
+    Parameters
+    ----------
+    data : array, shape (..., trace, time)
+
+    Returns
+    -------
+    array, shape (..., time)
+
+    Examples
+    --------
+    >>> sg.velocity.stack(np.array([[1.0, 2.0, 3.0], [0.0, 0.0, 5.0]]))
+    array([1., 2., 4.])
+    """
+    data = backend.as_samples(data, "data", ("trace", "time"))
+
+    def step(out: Array, block: Array, _: slice) -> None:
+        out[...] = block.sum(axis=1) / backend.namespace(block).maximum(unmuted(block).sum(axis=1), 1)
+
+    return backend.map_blocks(
+        step, data, 2, item_bytes=4 * data.shape[-2] * data.shape[-1], out_shape=data.shape[-1:]
+    )
+
+
+def _mute_times(name: str, table: object, offsets: Array, end: float) -> Array:
+    values = _checks.numbers_of(name, table)
+    if values.ndim == 0:
+        values = np.array([[0, values]])
+    if values.ndim != 2 or values.shape[1] != 2 or not values.size:
+        raise ValueError(
+            f"{name} must be one time or a list of (offset, time) pairs, but has shape {values.shape}"
+        )
+    distances, times = values[np.argsort(values[:, 0])].T
+    if times.max() > 20 * end:
+        raise ValueError(
+            f"the times of {name}, {_checks.show(times)}, lie far beyond the record; give (offset, time) "
+            f"with seconds"
+        )
+    return np.interp(
+        offsets if distances[0] < 0 else np.abs(offsets),
+        _checks.rising(f"the offsets of {name}", distances),
+        times,
+    )
+
+
+def mute(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    *,
+    top: float | Array | None = None,
+    bottom: float | Array | None = None,
+    taper: float | None = None,
+    t0: float = 0.0,
+) -> Array:
+    """Zero the samples above a top mute and below a bottom mute.
+
+    Parameters
+    ----------
+    data, dt, offsets, t0
+        As for `nmo`.
+    top, bottom : float or (offset, time) pairs
+        Seconds, linear between pairs and constant beyond. With no negative offset, a table serves both sides.
+    taper : float, optional
+        Seconds over which the live side rises to full strength. Default: five samples.
+
+    Returns
+    -------
+    array
+        Like `data`, on its device.
+
+    Examples
+    --------
+    >>> sg.velocity.mute(np.ones((2, 5)), 0.1, [0, -100], top=[(0, 0.05), (100, 0.25)], taper=0)
+    array([[0., 1., 1., 1., 1.],
+           [0., 0., 0., 1., 1.]])
+    """
+    data, dt = backend.as_samples(data, "data", ("trace", "time")), _checks.positive("dt", dt)
+    offsets, nt, t0 = check_offsets(offsets, data), data.shape[-1], _checks.number("t0", t0)
+    if top is None and bottom is None:
+        raise ValueError("give top, bottom or both")
+    width = 5.0 if taper is None else max(_checks.number("taper", taper, least=0, most=nt * dt) / dt, 1e-3)
+    edges = [
+        (
+            sign,
+            PerGather(
+                (_mute_times(name, table, offsets, abs(t0) + nt * dt) - t0) / dt - sign * 2e-3 * (width < 1)
+            ),
+        )
+        for sign, name, table in ((1, "top", top), (-1, "bottom", bottom))
+        if table is not None
+    ]
+    xp = backend.namespace(data)
+
+    def step(out: Array, block: Array, items: slice) -> None:
+        out[...] = block
+        for sign, edge in edges:
+            share = xp.clip(
+                (xp.arange(nt, dtype=block.dtype) - edge.rows(data.shape[:-2], items, block)[..., None])
+                * (sign / width),
+                0,
+                1,
+            )
+            out *= share * share * (3 - 2 * share)
+
+    return backend.map_blocks(step, data, 2, item_bytes=24 * data.shape[-2] * nt)

@@ -1,0 +1,240 @@
+"""Velocity spectra: how well each hyperbola fits a gather."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from seisgpu import _checks, backend
+from seisgpu._geometry import PerGather, check_moveout, check_offsets, check_spread
+from seisgpu._interpolation import OUTSIDE, sample_at
+from seisgpu._signal import largest, ratio, running_sum
+from seisgpu.backend import Array, primitives
+from seisgpu.velocity._moveout import stretch_limit
+
+Measure = Literal["coherence", "key_smithson"]
+# Windows this far below the gather's peak hold only rounding.
+_SILENCE = 1e-6
+
+
+class _Scan:
+    """Checked arguments, with times in samples."""
+
+    def __init__(
+        self,
+        data: Array,
+        dt: float,
+        offsets: Array,
+        velocities: Array,
+        window: float | None,
+        stretch: float | None,
+        t0: float,
+    ) -> None:
+        self.data, self.dt = backend.as_samples(data, "data", ("trace", "time")), _checks.positive("dt", dt)
+        self.batch, (self.traces, self.nt) = self.data.shape[:-2], self.data.shape[-2:]
+        self.velocities = _checks.velocities("velocities", _checks.vector("velocities", velocities))
+        self.start, self.limit = _checks.number("t0", t0) / self.dt, stretch_limit(stretch)
+        self.half = 5 if window is None else _checks.duration("window", window, self.dt, self.nt) // 2
+        check_spread(offsets := check_offsets(offsets, self.data))
+        check_moveout("velocities", self.velocities, offsets, self.dt, self.nt, t0)
+        self.offsets, self.slownesses = PerGather(offsets), backend.Constant(1 / (self.velocities * self.dt))
+
+
+def _normalised(block: Array) -> Array:
+    return block / largest(block.reshape(len(block), -1))[..., None]
+
+
+def semblance(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    velocities: Array,
+    *,
+    window: float | None = None,
+    stretch: float | None = 0.5,
+    t0: float = 0.0,
+) -> Array:
+    r"""Scan gathers for the velocities that flatten their events (Neidell & Taner 1971).
+
+    .. math:: S = \sum_{window} (\sum_h d)^2 \Big/ \sum_{window} N \sum_h d^2
+
+    :math:`N` is the live fold, but at least a quarter of the gather's, so that a few traces do not score
+    high.
+
+    Parameters
+    ----------
+    data, dt, offsets, stretch, t0
+        As for `nmo`. The gathers are not yet corrected.
+    velocities : array, shape (velocity,)
+    window : float, optional
+        In seconds. Default: eleven samples.
+
+    Returns
+    -------
+    array, shape (..., velocity, time)
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> offsets, velocities = np.arange(24) * 40.0, np.arange(1500, 3000, 50)
+    >>> gather = sg.modeling.events(np.hypot(0.6, offsets / 2200), 250, 0.004)
+    >>> int(velocities[sg.velocity.semblance(gather, 0.004, offsets, velocities)[:, 150].argmax()])
+    2200
+    """
+    scan = _Scan(data, dt, offsets, velocities, window, stretch, t0)
+    xp, shape = backend.namespace(scan.data), (scan.velocities.size, scan.nt)
+
+    def step(out: Array, block: Array, items: slice) -> None:
+        sums, distances = (
+            backend.allocate((3, *out.shape), block.dtype, block),
+            scan.offsets.rows(scan.batch, items, block),
+        )
+        primitives.stack_hyperbolas(
+            sums, _normalised(block), distances, scan.slownesses.like(block), scan.start, scan.limit
+        )
+        least = (block != 0).any(axis=-1).sum(axis=-1).astype(block.dtype)[:, None, None] / 4
+        stacked, total = (
+            running_sum(sums[0] ** 2, scan.half),
+            running_sum(sums[1] * xp.maximum(sums[2], least), scan.half),
+        )
+        out[...] = xp.minimum(stacked / (total + (_SILENCE * scan.traces) ** 2), 1)
+
+    return backend.map_blocks(step, scan.data, 2, item_bytes=64 * math.prod(shape), out_shape=shape)
+
+
+def _eigen_measure(gates: Array, counts: Array, measure: Measure) -> Array:
+    """`gates` is (..., trace, lag), and each trace is taken `counts` times."""
+    xp, lags = backend.namespace(gates), gates.shape[-1]
+    fold = ((gates != 0).any(axis=-1) * counts).sum(axis=-1)
+    # The small matrix has the same eigenvalues as the trace-by-trace one, but for zeros.
+    values = xp.linalg.eigvalsh(xp.matmul(gates.swapaxes(-1, -2) * counts, gates) / lags)
+    values = xp.maximum(values, _SILENCE * values[..., -1:] + _SILENCE**2)
+    noise = ratio(values[..., :-1].sum(axis=-1), fold - 1)
+    coherence = ratio(xp.maximum(values[..., -1] - noise, 0), fold * noise) * (fold > 2)
+    if measure == "coherence":
+        return coherence
+    rank = xp.clip(fold, 1, lags)
+    is_used = xp.arange(lags, dtype=gates.dtype) >= lags - rank[..., None]
+    spread = rank * xp.log((values * is_used).sum(axis=-1) / rank) - (xp.log(values) * is_used).sum(axis=-1)
+    return coherence * (lags // 2) * spread
+
+
+def _eigen_scan(scan: _Scan, times: Array, measure: Measure, counts: Array) -> Array:
+    """Spectra as (..., realisation, velocity, time), for (realisation, trace) `counts`."""
+    _checks.choice("measure", measure, ("coherence", "key_smithson"))
+    if scan.half < 1 or scan.traces < 3:
+        raise ValueError("an eigenvalue spectrum needs three traces, and a window of three samples")
+    taus = scan.start + np.arange(scan.nt) if times is None else _checks.vector("times", times) / scan.dt
+    if taus.max() > scan.start + scan.nt:
+        raise ValueError(f"times={_checks.show(taus * scan.dt)} goes beyond the record; give seconds")
+    xp, lags = backend.namespace(scan.data), 2 * scan.half + 1
+    zero_offset, weights = backend.Constant(taus), backend.Constant(counts)
+
+    def step(out: Array, block: Array, items: slice) -> None:
+        block, tau = _normalised(block), zero_offset.like(block)
+        for velocity, slowness in enumerate(scan.slownesses.host.tolist()):
+            arrivals = xp.hypot(scan.offsets.rows(scan.batch, items, block)[..., None] * slowness, tau)
+            arrivals = xp.where(arrivals > tau * scan.limit, OUTSIDE - lags, arrivals - scan.start)
+            positions = arrivals[..., None] + xp.arange(-scan.half, scan.half + 1, dtype=block.dtype)
+            gates = sample_at(block, positions.reshape(*arrivals.shape[:2], -1)).reshape(
+                len(block), scan.traces, -1, lags
+            )
+            gates = backend.place_like(gates.swapaxes(1, 2), block, block.dtype)
+            for realisation in range(len(counts)):
+                out[:, realisation, velocity] = _eigen_measure(
+                    gates, weights.like(block)[realisation], measure
+                )
+
+    shape = (len(counts), scan.velocities.size, taus.size)
+    return backend.map_blocks(
+        step, scan.data, 2, item_bytes=48 * scan.traces * taus.size * lags, out_shape=shape
+    )
+
+
+def eigen_spectrum(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    velocities: Array,
+    *,
+    measure: Measure = "coherence",
+    times: Array = None,
+    window: float | None = None,
+    stretch: float | None = 0.5,
+    t0: float = 0.0,
+) -> Array:
+    r"""Scan gathers for velocity by the eigenvalues of each gate, more sharply than `semblance` (Sacchi 2002, 6.2.1).
+
+    For :math:`N` traces, noise is :math:`\sigma^2 = \sum_{i>1} \lambda_i / (N - 1)`, and the coherence
+    :math:`C = (\lambda_1 - \sigma^2) / (N \sigma^2)` is the ratio of signal to noise power.
+
+    Parameters
+    ----------
+    data, dt, offsets, velocities, window, stretch, t0
+        As for `semblance`.
+    measure : {"coherence", "key_smithson"}
+        The second multiplies C by the log ratio of the arithmetic to the geometric mean of the eigenvalues.
+    times : array, optional
+        The zero-offset times to scan, in seconds. Default: every sample, which is slow.
+
+    Returns
+    -------
+    array, shape (..., velocity, time)
+
+    Examples
+    --------
+    >>> offsets, velocities = np.arange(24) * 40.0, np.arange(1500, 3000, 50)
+    >>> gather = sg.modeling.add_noise(sg.modeling.events(np.hypot(0.6, offsets / 2200), 250, 0.004), 2)
+    >>> int(velocities[sg.velocity.eigen_spectrum(gather, 0.004, offsets, velocities, times=[0.6]).argmax()])
+    2200
+    """
+    scan = _Scan(data, dt, offsets, velocities, window, stretch, t0)
+    return _eigen_scan(scan, times, measure, np.ones((1, scan.traces)))[..., 0, :, :]
+
+
+def bootstrap_spectrum(
+    data: Array,
+    dt: float,
+    offsets: Array,
+    velocities: Array,
+    times: Array,
+    *,
+    realisations: int = 50,
+    measure: Measure = "coherence",
+    window: float | None = None,
+    stretch: float | None = 0.5,
+    seed: int = 0,
+    t0: float = 0.0,
+) -> tuple[Array, Array]:
+    """Repeat `eigen_spectrum` on traces drawn with replacement, to show how sure each peak is.
+
+    Parameters
+    ----------
+    data, dt, offsets, velocities, times, measure, window, stretch, t0
+        As for `eigen_spectrum`.
+    realisations, seed : int
+        How many draws, and their seed.
+
+    Returns
+    -------
+    mean : array, shape (..., velocity, time)
+    peaks : array, shape (..., realisation, time)
+        The best velocity of each draw.
+
+    Examples
+    --------
+    >>> offsets, velocities = np.arange(24) * 40.0, np.arange(1500, 3000, 50)
+    >>> gather = sg.modeling.add_noise(sg.modeling.events(np.hypot(0.6, offsets / 2200), 250, 0.004), 2)
+    >>> mean, peaks = sg.velocity.bootstrap_spectrum(gather, 0.004, offsets, velocities, [0.6])
+    >>> float(np.median(peaks))
+    2200.0
+    """
+    scan = _Scan(data, dt, offsets, velocities, window, stretch, t0)
+    counts = np.random.default_rng(seed).multinomial(
+        scan.traces, np.full(scan.traces, 1 / scan.traces), _checks.count("realisations", realisations)
+    )
+    spectra = _eigen_scan(scan, times, measure, counts)
+    with backend.device_of(spectra):
+        return spectra.mean(axis=-3), backend.place_like(scan.velocities, spectra, spectra.dtype)[
+            spectra.argmax(axis=-2)
+        ]
