@@ -150,6 +150,20 @@ def duration(name: str, value: object, dt: float, nt: int | None = None, *, leas
     return samples
 
 
+def gate(times: object, dt: float, nt: int, t0: float, name: str = "gate") -> slice:
+    """The samples from one time to another, both included; all of them for None."""
+    if times is None:
+        return slice(0, nt)
+    start, stop = rising(name, vector(name, times, 2))
+    first, last = ((time - number("t0", t0)) / positive("dt", dt) for time in (start, stop))
+    if first < -0.5 or last > nt + 0.5:
+        raise ValueError(
+            f"{name}=({start:g}, {stop:g}) lies outside the trace, which runs from {t0:g} to "
+            f"{t0 + (nt - 1) * dt:g} s; {name} is in seconds"
+        )
+    return slice(min(round(first), nt - 1), min(round(last) + 1, nt))
+
+
 def velocities(name: str, values: object) -> Array:
     array = numbers_of(name, values)
     if array.size == 0:

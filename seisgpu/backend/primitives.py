@@ -16,11 +16,13 @@ from seisgpu.backend.cpu import (
     hermitian,
     kirchhoff_depth,
     kirchhoff_time,
+    lags,
     legs,
     moveout,
     phase_shift,
     radon,
     sinc,
+    stencil,
     toeplitz,
 )
 
@@ -59,3 +61,6 @@ expand_legs = _on_either_device(legs.expand_legs)
 migrate_depth = _on_either_device(kirchhoff_depth.migrate_depth)
 model_depth = _on_either_device(kirchhoff_depth.model_depth)
 continue_down = _on_either_device(phase_shift.continue_down)
+propagate = _on_either_device(stencil.propagate)
+convolve_lags = _on_either_device(lags.convolve_lags)
+correlate_lags = _on_either_device(lags.correlate_lags)

@@ -48,3 +48,23 @@ class DepthSweep(NamedTuple):
     weighting: int  # 0 for a plain sum, or the number of dimensions
     start: float  # time of the traces' first sample
     aperture: Aperture
+
+
+class WaveGrid(NamedTuple):
+    """A padded (x, z) grid for finite differences. Two nodes at each edge stay zero."""
+
+    courant: Array  # (x, z): (v dt / dx)^2
+    damping_x: Array  # (2, x): half the absorbing rate times dt, at each node and half a cell on
+    damping_z: Array  # (2, z)
+    near: float  # the second difference's weights one and two nodes away
+    far: float
+    aspect: float  # (dx / dz)^2
+    inner: tuple[int, int, int, int]  # the ranges of x and of z in which nothing absorbs
+    free_surface: int  # 1 if the field is zero in row 2 and mirrored above it
+
+
+class Spots(NamedTuple):
+    """Points between nodes. Arrays are (shot or 1, point, 2, 8): taps along x and along z."""
+
+    nodes: Array  # int32
+    weights: Array

@@ -59,10 +59,10 @@ class Medium:
         if len(self.velocity) > 1 and not np.ptp(self.velocity, axis=0).any():
             self.velocity = self.velocity[:1]
 
-    def check_inside(self, name: str, points: Array) -> None:
+    def check_inside(self, name: str, points: Array, *, everywhere: bool = False) -> None:
         """Refuse (x, y, z) points more than half a cell outside the model."""
         for label, axis, values in zip("yxz", self.axes, points.T[[1, 0, 2]], strict=True):
-            is_bounded = self._is_bounded > (label != "z") and (self.is_3d or label != "y")
+            is_bounded = (everywhere or self._is_bounded > (label != "z")) and (self.is_3d or label != "y")
             outside = np.flatnonzero(
                 np.abs(values - np.clip(values, axis[0], axis[-1])) > step_of(axis, 0) / 2 + 1e-6
             )

@@ -122,7 +122,7 @@ def _corners(points: Array, axes: Sequence[Array]) -> tuple[Array, Array]:
     )
     low = np.floor(places + 1e-6).astype(np.int64)
     past = np.where(places - low > 1e-6, places - low, 0.0)
-    steps = np.array(list(itertools.product(*(range(1 + bool(used)) for used in past.any(axis=0)))))
+    steps = np.array(list(itertools.product(*(range(1 + bool(along.any())) for along in past.T))))
     shares = np.where(steps, past[:, None], 1 - past[:, None]).prod(axis=-1)
     nodes = low[:, None] + steps * (shares > 0)[..., None]
     return np.ravel_multi_index(tuple(np.moveaxis(nodes, -1, 0)), [axis.size for axis in axes]), shares

@@ -44,6 +44,10 @@ def _normalised(block: Array) -> Array:
     return block / largest(block.reshape(len(block), -1))[..., None]
 
 
+def _least_fold(block: Array) -> Array:
+    return (block != 0).any(axis=-1).sum(axis=-1).astype(block.dtype) / 4
+
+
 def semblance(
     data: Array,
     dt: float,
@@ -92,7 +96,7 @@ def semblance(
         primitives.stack_hyperbolas(
             sums, _normalised(block), distances, scan.slownesses.like(block), scan.start, scan.limit
         )
-        least = (block != 0).any(axis=-1).sum(axis=-1).astype(block.dtype)[:, None, None] / 4
+        least = _least_fold(block)[:, None, None]
         stacked, total = (
             running_sum(sums[0] ** 2, scan.half),
             running_sum(sums[1] * xp.maximum(sums[2], least), scan.half),
@@ -102,7 +106,7 @@ def semblance(
     return backend.map_blocks(step, scan.data, 2, item_bytes=64 * math.prod(shape), out_shape=shape)
 
 
-def _eigen_measure(gates: Array, counts: Array, measure: Measure) -> Array:
+def _eigen_measure(gates: Array, counts: Array, least_fold: Array, measure: Measure) -> Array:
     """`gates` is (..., trace, lag), and each trace is taken `counts` times."""
     xp, lags = backend.namespace(gates), gates.shape[-1]
     fold = ((gates != 0).any(axis=-1) * counts).sum(axis=-1)
@@ -110,7 +114,9 @@ def _eigen_measure(gates: Array, counts: Array, measure: Measure) -> Array:
     values = xp.linalg.eigvalsh(xp.matmul(gates.swapaxes(-1, -2) * counts, gates) / lags)
     values = xp.maximum(values, _SILENCE * values[..., -1:] + _SILENCE**2)
     noise = ratio(values[..., :-1].sum(axis=-1), fold - 1)
-    coherence = ratio(xp.maximum(values[..., -1] - noise, 0), fold * noise) * (fold > 2)
+    coherence = ratio(xp.maximum(values[..., -1] - noise, 0), fold * noise) * (
+        fold >= xp.maximum(least_fold, 3)
+    )
     if measure == "coherence":
         return coherence
     rank = xp.clip(fold, 1, lags)
@@ -132,6 +138,7 @@ def _eigen_scan(scan: _Scan, times: Array, measure: Measure, counts: Array) -> A
 
     def step(out: Array, block: Array, items: slice) -> None:
         block, tau = _normalised(block), zero_offset.like(block)
+        least = _least_fold(block)[:, None]
         for velocity, slowness in enumerate(scan.slownesses.host.tolist()):
             arrivals = xp.hypot(scan.offsets.rows(scan.batch, items, block)[..., None] * slowness, tau)
             arrivals = xp.where(arrivals > tau * scan.limit, OUTSIDE - lags, arrivals - scan.start)
@@ -142,7 +149,7 @@ def _eigen_scan(scan: _Scan, times: Array, measure: Measure, counts: Array) -> A
             gates = backend.place_like(gates.swapaxes(1, 2), block, block.dtype)
             for realisation in range(len(counts)):
                 out[:, realisation, velocity] = _eigen_measure(
-                    gates, weights.like(block)[realisation], measure
+                    gates, weights.like(block)[realisation], least, measure
                 )
 
     shape = (len(counts), scan.velocities.size, taus.size)

@@ -1,0 +1,56 @@
+"""Synthetic data: wavelets, events, layered earths, attenuation, rays and finite differences."""
+
+from seisgpu.modeling._constant_q import (
+    ConstantQ,
+    average_to_interval_q,
+    drift,
+    interval_to_average_q,
+    q_wavelet,
+)
+from seisgpu.modeling._events import diffractions, events, gather
+from seisgpu.modeling._layers import block_log, impulse_response, reflectivity, reverberate
+from seisgpu.modeling._random import add_noise, random_reflectivity
+from seisgpu.modeling._rays import (
+    Rays,
+    migrate_normal_rays,
+    model_normal_rays,
+    ray_fan,
+    shoot_rays,
+    two_point_rays,
+)
+from seisgpu.modeling._scheme import CoarseGridWarning
+from seisgpu.modeling._wavelets import berlage, klauder, minimum_phase_wavelet, ormsby, ricker, sweep
+from seisgpu.modeling._waves import exploding_reflector, shot_records, snapshots
+
+__all__ = [
+    "CoarseGridWarning",
+    "ConstantQ",
+    "Rays",
+    "add_noise",
+    "average_to_interval_q",
+    "berlage",
+    "block_log",
+    "diffractions",
+    "drift",
+    "events",
+    "exploding_reflector",
+    "gather",
+    "impulse_response",
+    "interval_to_average_q",
+    "klauder",
+    "migrate_normal_rays",
+    "minimum_phase_wavelet",
+    "model_normal_rays",
+    "ormsby",
+    "q_wavelet",
+    "random_reflectivity",
+    "ray_fan",
+    "reflectivity",
+    "reverberate",
+    "ricker",
+    "shoot_rays",
+    "shot_records",
+    "snapshots",
+    "sweep",
+    "two_point_rays",
+]
