@@ -20,15 +20,22 @@ __device__ inline Cell find_cell(index_t cells, int columns, int rows, int left,
 
 extern "C" __global__ void step_layer(real* __restrict__ state, const real* __restrict__ damping_x,
                                       const real* __restrict__ damping_z, index_t cells, int columns, int rows,
-                                      int left, int right, int top, int bottom, int now) {
+                                      int left, int right, int top, int bottom, real near_weight, real far_weight,
+                                      int now) {
     const Cell cell = find_cell(cells, columns, rows, left, right, top, bottom);
     if (!cell.moves || !cell.absorbs) return;
     state += cell.shot * 4 * cell.area + cell.place;
     const real *current = state + now * cell.area, *previous = state + (1 - now) * cell.area;
-    const real here = current[0] + previous[0], past_x = damping_x[columns + cell.x], past_z = damping_z[rows + cell.z];
+    // These slopes' differences give the Laplacian, so the layer matches at grazing angles too.
+    const auto slope = [&](int reach) {
+        const real inner = current[reach] + previous[reach] - (current[0] + previous[0]);
+        const real outer = current[2 * reach] + previous[2 * reach] - (current[-reach] + previous[-reach]);
+        return fma(outer, far_weight, inner * (near_weight + far_weight));
+    };
+    const real past_x = damping_x[columns + cell.x], past_z = damping_z[rows + cell.z];
     real &along = state[2 * cell.area], &down = state[3 * cell.area];
-    along = fma(damping_z[cell.z] - past_x, current[rows] + previous[rows] - here, along * (1 - past_x)) / (1 + past_x);
-    down = fma(damping_x[cell.x] - past_z, current[1] + previous[1] - here, down * (1 - past_z)) / (1 + past_z);
+    along = fma(damping_z[cell.z] - past_x, slope(rows), along * (1 - past_x)) / (1 + past_x);
+    down = fma(damping_x[cell.x] - past_z, slope(1), down * (1 - past_z)) / (1 + past_z);
 }
 
 extern "C" __global__ void step_waves(real* __restrict__ state, const real* __restrict__ damping_x,

@@ -57,7 +57,12 @@ def require_memory(size: float, what: str, like: Array = None) -> None:
 
 def allocate(shape: tuple[int, ...], dtype: DTypeLike, like: Array, *, zeroed: bool = False) -> Array:
     """A new array on the device of `like`."""
-    require_memory(math.prod(shape) * np.dtype(dtype).itemsize, f"an array of shape {shape}", like)
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    require_memory(size, f"an array of shape {shape}", like)
+    if not on_gpu(like):
+        # NumPy aligns to 16 bytes, so that most vector loads would straddle two cache lines.
+        raw = (np.zeros if zeroed else np.empty)(size + 64, np.uint8)
+        return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % 64)
     xp = namespace(like)
     with device_of(like):
         return xp.zeros(shape, dtype=dtype) if zeroed else xp.empty(shape, dtype=dtype)

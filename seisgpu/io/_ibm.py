@@ -3,12 +3,12 @@
 import numpy as np
 
 from seisgpu.backend import Array
-from seisgpu.backend.cpu.compiler import kernel
+from seisgpu.backend.cpu.compiler import allocating_kernel
 
 _CHUNK = 1024
 
 
-@kernel
+@allocating_kernel
 def decode_ibm(out: Array, words: Array, swap: bool) -> None:
     """`out` may be the memory of `words`. Unnormalised mantissas are read at their face value."""
     mantissas, bits = np.empty(_CHUNK, np.int32), np.empty(_CHUNK, np.uint64)

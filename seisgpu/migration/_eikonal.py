@@ -4,7 +4,6 @@ The unknown is time over distance from the source. It has no kink there, so seco
 their order, and the source need not lie on a node.
 """
 
-import heapq
 import math
 
 import numpy as np
@@ -67,15 +66,46 @@ def _update(
 
 
 @kernel
-def _march(slowness: Array, grid: Array, seeds: Array, means: Array, times: Array) -> None:
-    shape, strides = grid[0], grid[1]
-    is_done, place, terms = np.zeros(slowness.size, np.bool_), np.zeros(3, np.int64), np.zeros((3, 3))
-    is_done[seeds] = True
-    heap = [(-1.0, node) for node in seeds]
-    while heap:
-        time, node = heapq.heappop(heap)
-        if time >= 0 and (is_done[node] or time != times[node]):
-            continue
+def _rise(heap: Array, slots: Array, times: Array, node: int, slot: int) -> None:
+    """Put `node` at or above `slot` of a binary heap of nodes, earliest first."""
+    while slot and times[heap[(slot - 1) // 2]] > times[node]:
+        heap[slot] = heap[(slot - 1) // 2]
+        slots[heap[slot]], slot = slot, (slot - 1) // 2
+    heap[slot], slots[node] = node, slot
+
+
+@kernel
+def _refill(heap: Array, slots: Array, times: Array, size: int) -> None:
+    """Close the hole at the top of the heap, which has shrunk to `size`."""
+    hole = size * 0
+    while 2 * hole + 1 < size:
+        left = 2 * hole + 1
+        child = left + 1 if left + 1 < size and times[heap[left + 1]] < times[heap[left]] else left
+        heap[hole] = heap[child]
+        slots[heap[hole]] = hole
+        hole = child
+    _rise(heap, slots, times, heap[size], hole)
+
+
+@kernel
+def _march(
+    slowness: Array,
+    grid: Array,
+    seeds: Array,
+    state: Array,
+    heap: Array,
+    slots: Array,
+    place: Array,
+    terms: Array,
+) -> None:
+    (shape, strides, _, _), (means, times, is_done) = grid, state
+    size = taken = 0
+    while taken < len(seeds) or size:
+        if taken < len(seeds):
+            node, taken = seeds[taken], taken + 1
+        else:
+            node, size = heap[0], size - 1
+            _refill(heap, slots, times, size)
         is_done[node] = True
         place[0], place[1], place[2] = node // strides[0], node // strides[1] % shape[1], node % shape[2]
         for axis in range(3):
@@ -83,11 +113,11 @@ def _march(slowness: Array, grid: Array, seeds: Array, means: Array, times: Arra
                 other = node + side * strides[axis]
                 place[axis] += side
                 if 0 <= place[axis] < shape[axis] and not is_done[other]:
-                    means[other], distance = _update(
-                        other, place, slowness[other], (means, times, is_done), grid, terms
-                    )
+                    means[other], distance = _update(other, place, slowness[other], state, grid, terms)
                     times[other] = means[other] * distance
-                    heapq.heappush(heap, (times[other], other))
+                    if slots[other] < 0:
+                        slots[other], size = size, size + 1
+                    _rise(heap, slots, times, other, slots[other])
                 place[axis] -= side
 
 
@@ -107,5 +137,12 @@ def mean_slowness(slowness: Array, steps: Array, source: Array) -> Array:
     means, times = np.zeros(flat.size), np.zeros(flat.size)
     means[seeds] = (flat[seeds] + at_source) / 2
     times[seeds] = means[seeds] * np.linalg.norm(gaps, axis=1)
-    _march(flat, (shape, np.array([shape[1] * shape[2], shape[2], 1]), steps, source), seeds, means, times)
+    is_done, heap, slots = (
+        np.zeros(flat.size, bool),
+        np.empty(flat.size, np.int32),
+        np.full(flat.size, -1, np.int32),
+    )
+    is_done[seeds] = True
+    grid = (shape, np.array([shape[1] * shape[2], shape[2], 1]), steps, source)
+    _march(flat, grid, seeds, (means, times, is_done), heap, slots, np.zeros(3, np.int64), np.zeros((3, 3)))
     return means.reshape(slowness.shape)

@@ -4,14 +4,14 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu.backend import Array
-from seisgpu.backend.cpu.compiler import kernel
+from seisgpu.backend.cpu.compiler import allocating_kernel
 from seisgpu.backend.threads import run_tasks
 from seisgpu.migration._medium import image_velocity
 from seisgpu.migration._stack import Stack
 from seisgpu.velocity._conversion import dix
 
 
-@kernel
+@allocating_kernel
 def _march(field: Array, coupling: Array, stride: int) -> None:
     """Turn a (time, x) stack into its image. `coupling` is dt^2 v^2 / (32 dx^2), on the same axes."""
     nt, nx = field.shape

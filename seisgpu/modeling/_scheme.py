@@ -17,7 +17,8 @@ from seisgpu.modeling._events import Pulse
 _STENCILS = {2: (1.0, 0.0, 9.0), 4: (4 / 3, -1 / 12, 4.5)}
 # Nodes around the model: some for the taps of sources and receivers, then the layer, then two of zeros.
 _PADDING, _CLEAR, _LAYER = 32, 4, 26
-_LAYER_REFLECTION = 1e-8
+# At normal incidence, in theory. Grazing waves get only a small power of it.
+_LAYER_REFLECTION = 1e-24
 _SAFETY = 0.9
 # The shortest wavelength is where the wavelet's spectrum has fallen to this share of its peak.
 _WEAK = 0.03
@@ -38,7 +39,7 @@ class CoarseGridWarning(UserWarning):
 
 def _damping(size: int, first: float, last: float, rate: float) -> Array:
     places = np.arange(size) + np.array([[0], [0.5]])
-    return rate * np.clip(np.maximum(first - places, places - last) / _LAYER - _CLEAR / _LAYER, 0, 1) ** 2
+    return rate * np.clip(np.maximum(first - places, places - last) / _LAYER - _CLEAR / _LAYER, 0, 1) ** 3
 
 
 class Scheme:
@@ -86,7 +87,7 @@ class Scheme:
             "edge",
         )
         courant[:, :2] = courant[:, -2:] = 0
-        rate = 0.75 * fastest * self.step * math.log(1 / _LAYER_REFLECTION) / _LAYER
+        rate = fastest * self.step * math.log(1 / _LAYER_REFLECTION) / _LAYER
         across, down = (
             _damping(self.shape[0], _PADDING, _PADDING + nx - 1, rate / dx),
             _damping(rows, self.top, self.top + nz - 1, rate / dz),
@@ -125,7 +126,9 @@ class Scheme:
             )
 
     def placed(self, values: Array) -> Array:
-        return backend.place_like(values, self.like, self.dtype)
+        aligned = backend.allocate(values.shape, self.dtype, None)
+        aligned[...] = values
+        return backend.place_like(aligned, self.like, self.dtype)
 
     def spots(self, name: str, positions: Array, depths: object) -> Spots:
         """Sinc taps (Hicks 2002) for (shot or 1, point) positions, on the host."""

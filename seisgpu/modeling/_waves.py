@@ -58,6 +58,7 @@ def shot_records(
     order: int = 4,
     free_surface: bool = False,
     step: float | None = None,
+    half_derivative: bool = False,
     progress: bool | None = None,
 ) -> Array:
     r"""Model shots by finite differences, in constant density.
@@ -86,6 +87,9 @@ def shot_records(
         Hold the pressure at zero on the first z, which gives ghosts and surface multiples.
     step : float, optional
         The longest time step, in seconds. Default: 90% of the largest stable one.
+    half_derivative : bool
+        Undo the half integral that 2D spreading applies, so that arrivals show the wavelet itself, as they do
+        in field data and as migration expects.
     progress : bool, optional
         Show a progress bar. Default: only on a terminal, for long runs.
 
@@ -115,6 +119,9 @@ def shot_records(
     pulse = scheme.warped_pulse(samples * scheme.every)
     out = backend.allocate((shots, ears.nodes.shape[1], nt), scheme.dtype, scheme.like)
 
+    def response(cycles: Array) -> Array:
+        return np.exp(2j * np.pi * cycles * lead) * (2j * np.pi * cycles / dt) ** (0.5 * half_derivative)
+
     def visit(items: slice) -> None:
         records = scheme.run(
             scheme.new_state(items.stop - items.start),
@@ -123,9 +130,7 @@ def shot_records(
             _some(ears, items),
             samples,
         )
-        out[items] = scheme.unwarped(
-            records, scheme.every, nt, lambda cycles: np.exp(2j * np.pi * cycles * lead)
-        )
+        out[items] = scheme.unwarped(records, scheme.every, nt, response)
 
     _each_block(scheme, shots, 16 * out.shape[1] * samples, visit, progress)
     return out

@@ -25,8 +25,20 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 
 def kernel(function: _Function) -> _Function:
+    """Compile a serial function that releases the GIL and makes no arrays.
+
+    Such a function needs no reference counts, which cost an atomic operation for every array passed.
+    """
+    return _compile(function, counts_references=False)
+
+
+def allocating_kernel(function: _Function) -> _Function:
     """Compile a serial function that releases the GIL."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return _compile(function, counts_references=True)
+
+
+def _compile(function: _Function, *, counts_references: bool) -> _Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=counts_references)(function)
     # Numba raises when no folder is writable; every process then compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)

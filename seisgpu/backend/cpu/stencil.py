@@ -1,7 +1,7 @@
 """Time steps of the 2D acoustic wave equation, with a perfectly matched layer (Grote & Sim 2010).
 
 Depth lies on the lanes, and a thread owns a shot. The steps between two recorded samples sweep the grid
-together, each two columns behind the last, so that the grid passes through the cache once for all of them.
+together, each three columns behind the last, so that the grid passes through the cache once for all of them.
 """
 
 from seisgpu.backend.arrays import Array
@@ -20,13 +20,35 @@ def _flushed(value: Value) -> Value:
     return select(abs(value) < _NEGLIGIBLE, 0.0, value)
 
 
+def _parts(state: Memory, shot: Value, step: Value, x: Value) -> Array:
+    """Where a column starts in the current field, the other one, and the two memories."""
+    return [state.offset(shot, part, x, 0) for part in (step & 1, 1 - (step & 1), 2, 3)]
+
+
+@traced
+def _step_layer(
+    state: Memory, shot: Value, step: Value, x: Value, grid: WaveGrid, inner: tuple[Value, ...]
+) -> None:
+    """The slopes are those whose differences give the Laplacian, so the layer matches at grazing angles too."""
+    rows, (current, other, along, down) = state.shape[3], _parts(state, shot, step, x)
+    at_x, past_x = (grid.damping_x.item(half, x) for half in (0, 1))
+    for start, stop in ((0, inner[0]), (inner[1], rows)):
+        for z in loop(start, stop, LANES):
+            at_z, past_z = (grid.damping_z.load(half, z) for half in (0, 1))
+            for memory, reach, own, across in ((along, rows, past_x, at_z), (down, 1, past_z, at_x)):
+                u = [
+                    state.at(current + z + reach * k) + state.at(other + z + reach * k) for k in range(-1, 3)
+                ]
+                slope = fma(u[3] - u[0], grid.far, (u[2] - u[1]) * (grid.near + grid.far))
+                kept = fma(across - own, slope, state.at(memory + z) * (1.0 - own))
+                state.set_at(memory + z, _flushed(kept * (1.0 / (own + 1.0))))
+
+
 @traced
 def _step_column(
     state: Memory, shot: Value, step: Value, x: Value, grid: WaveGrid, inner: tuple[Value, ...]
 ) -> None:
-    rows, now = state.shape[3], step & 1
-    starts: Array = [state.offset(shot, part, x, 0) for part in (now, 1 - now, 2, 3)]
-    current, other, along, down = starts
+    rows, (current, other, along, down) = state.shape[3], _parts(state, shot, step, x)
     numbers: Array = (grid.near, grid.far, grid.aspect)
     near, far, aspect = (number.to(state.element) for number in numbers)
 
@@ -42,15 +64,8 @@ def _step_column(
         new = fma(grid.courant.load(x, z), laplacian(z, centre), centre + centre - state.at(other + z))
         state.set_at(other + z, _flushed(new))
 
-    at_x, past_x = (grid.damping_x.item(half, x) for half in (0, 1))
+    at_x = grid.damping_x.item(0, x)
     for start, stop in ((0, inner[0]), (inner[1], rows)):
-        for z in loop(start, stop, LANES):
-            at_z, past_z = (grid.damping_z.load(half, z) for half in (0, 1))
-            here = state.at(current + z) + state.at(other + z)
-            for memory, reach, own, across in ((along, rows, past_x, at_z), (down, 1, past_z, at_x)):
-                slope = state.at(current + z + reach) + state.at(other + z + reach) - here
-                kept = fma(across - own, slope, state.at(memory + z) * (1.0 - own))
-                state.set_at(memory + z, _flushed(kept * (1.0 / (own + 1.0))))
         for z in loop(start, stop, LANES):
             at_z, centre = grid.damping_z.load(0, z), state.at(current + z)
             sideways = state.at(along + z) - state.at(along + z - rows)
@@ -75,6 +90,7 @@ def _run_shot(
 ) -> None:
     columns, every = state.shape[2], len(pulse) // records.shape[2]
     left, right, top, bottom = grid.inner
+    inner, nothing = (top, bottom), (top * 0, top * 0)
     nodes, weights, own = source.nodes[shot, 0], source.weights[shot, 0], min(shot, len(receivers.nodes) - 1)
     for sample in range(records.shape[2]):
         now = (first_step + sample * every) & 1
@@ -89,14 +105,17 @@ def _run_shot(
 
         for base in range(sample * every, (sample + 1) * every, _MOST_STEPS_ABREAST):
             abreast = min((sample + 1) * every - base, _MOST_STEPS_ABREAST)
-            for front in range(2, columns + 2 * abreast):
+            for front in range(1, columns + 3 * abreast):
                 for behind in range(abreast):
-                    x, step = front - 2 * behind, first_step + base + behind
+                    x, step = front - 3 * behind, first_step + base + behind
+                    # The layer runs a column ahead, while the field before this one is still there to read.
+                    if 2 <= x + 1 < columns - 2:
+                        _step_layer(
+                            state, shot, step, x + 1, grid, inner if left <= x + 1 < right else nothing
+                        )
                     if not 2 <= x < columns - 2:
                         continue
-                    _step_column(
-                        state, shot, step, x, grid, (top, bottom) if left <= x < right else (top * 0, top * 0)
-                    )
+                    _step_column(state, shot, step, x, grid, inner if left <= x < right else nothing)
                     new = 1 - (step & 1)
                     if nodes[0, 0] <= x <= nodes[0, 7]:
                         force = pulse[base + behind] * weights[0, x - nodes[0, 0]]

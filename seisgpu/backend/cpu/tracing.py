@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,16 +15,14 @@ from seisgpu.backend.arrays import Array
 from seisgpu.backend.cpu import simd
 from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.simd import INT32, INT64, LANES, Complex, Value, builders, shuffle
+from seisgpu.backend.memory import allocate
 
 Index = Value | int
 
 
 def scratch(vectors: int, dtype: DTypeLike) -> Array:
     """Room for this many real vectors, aligned so that none straddles a cache line."""
-    size = vectors * LANES * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
-    return raw[start : start + size].view(dtype)
+    return allocate((vectors * LANES,), dtype, None)
 
 
 def count_tiles(spectra: Array) -> int:

@@ -31,7 +31,7 @@ def propagate(
                 now,
             )
             launch_each("stencil", "record_waves", records, state, *receivers, *sizes, count=traces)
-        launch_each("stencil", "step_layer", state, *layer, now, count=cells)
+        launch_each("stencil", "step_layer", state, *layer, grid.near, grid.far, now, count=cells)
         scheme = (grid.near, grid.far, grid.aspect, grid.free_surface, now, step)
         launch_each(
             "stencil", "step_waves", state, *layer, grid.courant, *source, pulse, *scheme, count=cells
