@@ -19,6 +19,12 @@ def ramp(values: Array, start: Array, width: Array) -> Array:
         return raised_cosine((values - start) / np.maximum(width, 1e-300) + (width == 0) * 1.0)
 
 
+def edge_taper(samples: int, share: float) -> Array:
+    """A box with a raised cosine over `share` of it at each end."""
+    inward = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
+    return raised_cosine(inward / max(share * samples, 1e-9))
+
+
 def ratio(top: Array, bottom: Array) -> Array:
     """A quotient that is zero where the denominator is not positive."""
     is_sound = bottom > 0
@@ -94,6 +100,8 @@ def minimum_phase_spectrum(amplitude: Array) -> Array:
     """The minimum-phase spectrum with this positive amplitude, on the bins of an even real FFT."""
     xp, fft = backend.namespace(amplitude), primitives.fft_module(amplitude)
     half = amplitude.shape[-1] - 1
-    cepstrum = fft.irfft(xp.log(amplitude), n=2 * half)[..., : half + 1]
+    cepstrum = fft.irfft(xp.log(amplitude) + 0j, n=2 * half)[..., : half + 1]
     cepstrum[..., 1:half] *= 2
-    return xp.exp(fft.rfft(cepstrum, n=2 * half))
+    spectrum = xp.exp(fft.rfft(cepstrum, n=2 * half))
+    spectrum.imag[..., ::half] = 0
+    return spectrum

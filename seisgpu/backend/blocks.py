@@ -123,19 +123,24 @@ def map_blocks(
             _refuse_non_finite(block, name, data.shape, items.start * math.prod(item_shape))
         step(out[items], block, items)
 
-    fitting = block_length(item_bytes, data)
-    if on_gpu(data):
-        with device_of(data):
-            run_shrinking(run, count, fitting)
-    else:
-        length = min(max(int(_CACHED_BYTES // item_bytes), 1), fitting)
-        # Whole vectors of traces keep every SIMD lane at work.
-        blocks = spans(count, length - length % 16 if length > 16 else length)
-        # With too few blocks to go round, the primitives share the threads out instead.
-        wanted = threads.available_threads()
-        enough = min(len(blocks), fitting // length) >= wanted
-        threads.run_tasks(lambda index: run(blocks[index]), len(blocks), wanted if enough else 1)
+    with device_of(data):
+        run_blocks(run, count, item_bytes, data)
     return out.reshape((*batch, *out_shape))
+
+
+def run_blocks(run: Callable[[slice], None], count: int, item_bytes: float, like: Array) -> None:
+    """Call `run` on blocks of items that fit the budget: in turn on a GPU, and in parallel on the CPU."""
+    fitting = block_length(item_bytes, like)
+    if on_gpu(like):
+        run_shrinking(run, count, fitting)
+        return
+    length = min(max(int(_CACHED_BYTES // item_bytes), 1), fitting)
+    # Whole vectors of traces keep every SIMD lane at work.
+    blocks = spans(count, length - length % 16 if length > 16 else length)
+    # With too few blocks to go round, the primitives share the threads out instead.
+    wanted = threads.available_threads()
+    enough = min(len(blocks), fitting // length) >= wanted
+    threads.run_tasks(lambda index: run(blocks[index]), len(blocks), wanted if enough else 1)
 
 
 def run_shrinking(run: Callable[[slice], None], count: int, length: int) -> None:

@@ -20,6 +20,7 @@ from seisgpu.backend.cpu import (
     legs,
     moveout,
     phase_shift,
+    prediction,
     radon,
     sinc,
     stencil,
@@ -64,3 +65,5 @@ continue_down = _on_either_device(phase_shift.continue_down)
 propagate = _on_either_device(stencil.propagate)
 convolve_lags = _on_either_device(lags.convolve_lags)
 correlate_lags = _on_either_device(lags.correlate_lags)
+multiply_lags = _on_either_device(prediction.multiply_lags)
+predict_rows = _on_either_device(prediction.predict_rows)

@@ -225,7 +225,7 @@ def notch(
     return apply_response(data, _notches, (centres, cycles), phase)
 
 
-def _open_band(band: Sequence[float | None], dt: float) -> tuple[float, float]:
+def open_band(band: Sequence[float | None], dt: float) -> tuple[float, float]:
     """A band in cycles per sample, in which an open end is 0 or 0.5."""
     if not hasattr(band, "__len__") or len(band) != 2:
         raise ValueError(f"band must be (low, high) in Hz, with None for an open end, but got {band!r}")
@@ -285,7 +285,7 @@ def butterworth(
     0.5
     """
     _checks.number("order", _checks.count("order", order), least=1, most=32)
-    return apply_response(data, _butterworth, (*_open_band(band, dt), order, phase), phase)
+    return apply_response(data, _butterworth, (*open_band(band, dt), order, phase), phase)
 
 
 def _gaussian_flanks(frequency: Array, low: float, high: float, low_width: float, high_width: float) -> Array:
@@ -335,7 +335,7 @@ def gaussian(
     >>> round(float(sg.filters.gaussian(tone, 0.004, (10, 60), widths=(5, 20))[500]), 2)
     0.71
     """
-    low, high = _open_band(band, dt)
+    low, high = open_band(band, dt)
     if widths is None:
         room = 0.8 * (high - low)
         flanks = (min(low / 2, room), min(high / 3, room))

@@ -6,8 +6,8 @@ from seisgpu import _checks, backend
 from seisgpu._attenuation import q_matrix, q_spectra, reference_cycles, times_matrix
 from seisgpu._on_host import returned
 from seisgpu.backend import Array
+from seisgpu.filters._pairs import Origin
 from seisgpu.linalg import LinearOperator
-from seisgpu.modeling._events import Origin
 
 
 def q_wavelet(

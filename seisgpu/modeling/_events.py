@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from seisgpu._geometry import check_offsets
 from seisgpu._interpolation import REACH, sample_at
 from seisgpu._on_host import returned
 from seisgpu.backend import Array
+from seisgpu.filters._pairs import Origin
 from seisgpu.modeling._wavelets import dominant, ricker_at
-
-Origin = Literal["centre", "start"]
 
 
 class Pulse:

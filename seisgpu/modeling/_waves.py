@@ -11,7 +11,8 @@ from seisgpu._progress import progress_bar
 from seisgpu.backend import Array
 from seisgpu.backend.settings import Spots
 from seisgpu.backend.threads import available_threads
-from seisgpu.modeling._events import Origin, Pulse
+from seisgpu.filters._pairs import Origin
+from seisgpu.modeling._events import Pulse
 from seisgpu.modeling._scheme import TAIL, Scheme
 
 

@@ -25,7 +25,7 @@ FUNCTIONS = {
     **dict.fromkeys(_PLAIN.split(), ()),
     **dict.fromkeys(_ALONG_AN_AXIS.split(), ("axis",)),
     "median": ("axis", "keepdims"),
-    "subtract": ("out",),
+    **dict.fromkeys(("multiply", "subtract"), ("out",)),
     **dict.fromkeys(("fft.fft", "fft.ifft", "fft.rfft", "fft.irfft"), ("n", "axis")),
     **dict.fromkeys(("fft.fftn", "fft.ifftn"), ("s", "axes")),
     "linalg.svd": ("full_matrices",),
