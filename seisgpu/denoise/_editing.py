@@ -50,8 +50,8 @@ def edit(
     >>> data = sg.modeling.add_noise(sg.modeling.events(np.full(20, 0.3), 128, 0.004), 10)
     >>> data[7, 40] = 99
     >>> edited, is_bad = sg.denoise.edit(data, 0.004)
-    >>> bool(is_bad[7, 40]), bool(is_bad.mean() < 0.005)
-    (True, True)
+    >>> float(edited[7, 40]), np.flatnonzero(is_bad.any(axis=-1))
+    (0.0, array([7]))
     """
     data, sizes = accept(data, 1, traces, (30,))
     if data.shape[-2] < 3:

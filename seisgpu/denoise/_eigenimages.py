@@ -59,7 +59,7 @@ def eigenfilter(
     data, sizes = accept(data, 1, traces, (24 if keep is None else 2**31,))
     windows, xp = Windows(data.shape[-1], dt, window, 64 if keep is None else 2**31), backend.namespace(data)
     if keep is not None:
-        if np.shape(keep) != (2,):
+        if not hasattr(keep, "__len__") or len(keep) != 2:
             raise ValueError(
                 f"keep must be (first, stop), such as (0, 3) for the three strongest, but got {keep!r}"
             )

@@ -62,7 +62,7 @@ def projection(
     dt: float,
     *,
     method: Literal["prediction", "arma"] = "prediction",
-    trust: float = 0.1,
+    trust: float = 0.2,
     passes: int = 1,
     window: float | None = None,
     traces: int | None = None,

@@ -174,8 +174,8 @@ def inversion(
     dt: float,
     *,
     missing: Array = None,
-    trust: float = 1.0,
-    passes: int = 3,
+    trust: float = 0.3,
+    passes: int = 2,
     window: float | None = None,
     traces: int | Sequence[int] | None = None,
     order: int | None = None,
@@ -201,6 +201,7 @@ def inversion(
     trust : float
         :math:`\epsilon^2`. A large one gives plain filtering; a small one loses signal.
     passes : int
+        More restore more amplitude, and let more noise through.
 
     Returns
     -------

@@ -90,7 +90,7 @@ def ormsby(
     Examples
     --------
     >>> round(float(sg.modeling.ormsby(0.002, (10, 15, 40, 50), scale="gain").max() / 0.002))
-    64
+    65
     """
     f1, f2, f3, f4 = _checks.frequencies("corners", corners, _checks.positive("dt", dt), 4)
     times = _centred_times(

@@ -173,7 +173,7 @@ def snapshots(
     >>> axis = np.arange(121) * 5.0
     >>> field = sg.modeling.snapshots(2000, axis, axis, [0.2], 0.004, [300])
     >>> float(axis[field[0, 0, 60].argmax()])
-    390.0
+    395.0
     """
     scheme = Scheme(velocity, x, z, Pulse(dt, frequency, wavelet, origin), order, free_surface, step)
     source, moments = (

@@ -200,9 +200,9 @@ class LinearRadon(FourierRadon):
 
     Examples
     --------
-    >>> op = sg.radon.LinearRadon(250, 0.004, np.arange(41) * 10.0, np.linspace(-1e-3, 1e-3, 21))
+    >>> op = sg.radon.LinearRadon(250, 0.004, np.arange(41) * 10.0, np.linspace(-1e-3, 1e-3, 81))
     >>> model = np.zeros(op.model_shape)
-    >>> model[15, 100] = 1  # 2000 m/s, from 0.4 s
+    >>> model[60, 100] = 1  # 2000 m/s, from 0.4 s
     >>> op.forward(model)[[0, -1]].argmax(axis=-1) * 0.004
     array([0.4, 0.6])
     """
