@@ -82,8 +82,8 @@ def rising(name: str, values: Array, *, strictly: bool = True) -> Array:
     wrong = np.flatnonzero(after <= before if strictly else after < before)
     if wrong.size:
         raise ValueError(
-            f"{name} must be in increasing order, but {after[wrong[0]]:g} follows {before[wrong[0]]:g} "
-            f"in {show(values)}"
+            f"{name} must be in increasing order, but {after[wrong[0]]:g} follows {before[wrong[0]]:g} in "
+            f"{show(values)}"
         )
     return values
 
@@ -118,8 +118,7 @@ def frequencies(name: str, values: object, dt: float, size: int | None = None) -
     if array.max() > 0.5 / dt * (1 + 1e-6):
         raise ValueError(
             f"{name}={show(array)} reaches {array.max():g} Hz, above the Nyquist frequency of {0.5 / dt:g} "
-            f"Hz "
-            f"for dt={dt:g}{milliseconds_hint(dt) or '; lower it'}"
+            f"Hz for dt={dt:g}{milliseconds_hint(dt) or '; lower it'}"
         )
     return np.minimum(rising(name, array, strictly=False), 0.5 / dt)
 
@@ -139,13 +138,13 @@ def duration(name: str, value: object, dt: float, nt: int | None = None, *, leas
     samples = round(seconds / dt)
     if samples < least:
         raise ValueError(
-            f"{name}={seconds:g} s is shorter than {least} sample{'s' * (least > 1)} of dt={dt:g}"
-            f"{milliseconds_hint(dt)}"
+            f"{name}={seconds:g} s is shorter than {least} sample{'s' * (least > 1)} of "
+            f"dt={dt:g}{milliseconds_hint(dt)}"
         )
     if nt is not None and samples > nt:
         raise ValueError(
-            f"{name}={seconds:g} is longer than the record of {nt * dt:g} s; {name} is in seconds, "
-            f"not milliseconds or samples"
+            f"{name}={seconds:g} is longer than the record of {nt * dt:g} s; {name} is in seconds, not "
+            f"milliseconds or samples"
         )
     return samples
 
@@ -185,6 +184,6 @@ def velocity_units(name: str, values: Array, spacing: float, dt: float, nt: int)
         )
     if 0 < spacing / slowest / dt < 0.05 and milliseconds_hint(dt):
         raise ValueError(
-            f"with {name} {slowest:g}, a wave crosses {slowest * dt / spacing:.3g} traces in one sample"
-            f"{milliseconds_hint(dt)}"
+            f"with {name} {slowest:g}, a wave crosses {slowest * dt / spacing:.3g} traces in one "
+            f"sample{milliseconds_hint(dt)}"
         )

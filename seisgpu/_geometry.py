@@ -17,8 +17,8 @@ def check_offsets(offsets: object, data: Array = None, name: str = "offsets") ->
     if data is not None:
         if array.shape[-1] != data.shape[-2]:
             raise ValueError(
-                f"{name} has {array.shape[-1]} values for {data.shape[-2]} traces; data must be "
-                f"(..., trace, time) and has shape {data.shape}"
+                f"{name} has {array.shape[-1]} values for {data.shape[-2]} traces; data must be (..., trace, "
+                f"time) and has shape {data.shape}"
             )
         check_batch(name, array.shape[:-1], data.shape[:-2])
     return array

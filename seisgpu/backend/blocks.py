@@ -64,8 +64,8 @@ def _refuse_non_finite(block: Array, name: str, shape: tuple[int, ...], skipped:
     *trace, sample = map(int, np.unravel_index(skipped + first, shape))
     raise ValueError(
         f"{name} holds a non-finite value, {'NaN' if np.isnan(samples[first]) else samples[first]}, at "
-        f"{name_trace(tuple(trace))}, sample {sample} (counted from 0); zero or repair that trace first, "
-        f"for example with nan_to_num"
+        f"{name_trace(tuple(trace))}, sample {sample} (counted from 0); zero or repair that trace first, for "
+        f"example with nan_to_num"
     )
 
 

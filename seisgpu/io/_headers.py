@@ -71,8 +71,7 @@ class Headers(Mapping[str, Array]):
             trace = int(np.argmax(wrong))
             raise ValueError(
                 f"header {name} holds {holds}, so {np.ravel(_checks.numbers_of(name, values))[trace]:.12g} "
-                f"at trace "
-                f"{trace} does not fit; round it, or store it with a scalar"
+                f"at trace {trace} does not fit; round it, or store it with a scalar"
             )
         target[:] = numbers
 

@@ -193,8 +193,7 @@ def _arithmetic(layout: Layout) -> str:
     return (
         f"{layout.end - layout.start} bytes follow {layout.start} bytes of file header, and a trace takes "
         f"{layout.header_bytes} + {layout.samples} samples x {width} bytes ({name}) = {layout.record} bytes, "
-        f"which "
-        f"makes {layout.traces} traces and {layout.leftover} bytes over"
+        f"which makes {layout.traces} traces and {layout.leftover} bytes over"
     )
 
 
@@ -223,8 +222,7 @@ def _refuse_wrong_width(content: Any, name: str, forced: Overrides) -> None:
                 ]
                 raise FormatError(
                     f"{name} states sample format {stated}, but its size fits {FORMATS[code][0]}-byte "
-                    f"samples: "
-                    f"{_arithmetic(layout)}. Pass sample_format= one of {', '.join(codes)}"
+                    f"samples: {_arithmetic(layout)}. Pass sample_format= one of {', '.join(codes)}"
                 )
 
 
@@ -277,8 +275,7 @@ def _broken(
         raise FormatError(
             f"{name} ({len(content)} bytes) is neither SEG-Y nor SU, or has no whole trace: SEG-Y needs "
             f"{FILE_HEADER_BYTES} bytes of header with a sample count and format, and SU a whole number of "
-            f"traces. "
-            f"If its headers are damaged, pass kind=, samples=, sample_format= and byte_order="
+            f"traces. If its headers are damaged, pass kind=, samples=, sample_format= and byte_order="
         )
     layout = likeliest[0]
     facts = (
@@ -294,8 +291,7 @@ def _broken(
     if not forced.partial:
         raise FormatError(
             f"{name} does not end on a whole trace: {facts}. It is probably truncated: pass partial=True to "
-            f"read "
-            f"the whole traces. If a header is wrong instead, pass samples= or sample_format="
+            f"read the whole traces. If a header is wrong instead, pass samples= or sample_format="
         )
     doubt(f"{name} does not end on a whole trace: {facts}; those bytes are left out")
     return layout

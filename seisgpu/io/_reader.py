@@ -379,7 +379,6 @@ def read(path: str | os.PathLike[str], **options: Unpack[Options]) -> Traces:
     if len(traces) and np.ptp(times := traces.start_times):
         doubt(
             f"traces of {path} start at different times, {times.min():g} to {times.max():g} s; t0 is the "
-            f"first "
-            f"trace's, and start_times has them all"
+            f"first trace's, and start_times has them all"
         )
     return traces

@@ -81,8 +81,7 @@ class Encoding:
         if header_bytes > HEADER_BYTES and (kind == "su" or order != own):
             raise ValueError(
                 f"these traces have {header_bytes // HEADER_BYTES - 1} extra headers each, which SU or "
-                f"another byte "
-                f"order would lose; write SEG-Y as it was, or make new Traces with "
+                f"another byte order would lose; write SEG-Y as it was, or make new Traces with "
                 f"headers=dict(traces.headers)"
             )
         allowed = (_samples.IEEE,) if kind == "su" else (_samples.IBM, _samples.IEEE, _samples.DOUBLE)
@@ -93,8 +92,8 @@ class Encoding:
         if kind == "su" and encoding.is_extended:
             raise ValueError(
                 f"SU holds up to {_MOST_SHORT} samples at a whole number of microseconds up to "
-                f"{_MOST_SHORT}, which "
-                f"{encoding.samples} samples at dt={encoding.dt:g} s do not fit; write SEG-Y instead"
+                f"{_MOST_SHORT}, which {encoding.samples} samples at dt={encoding.dt:g} s do not fit; write "
+                f"SEG-Y instead"
             )
         if encoding.dt >= 1 and _checks.milliseconds_hint(encoding.dt) and encoding.dt <= 16:
             raise ValueError(

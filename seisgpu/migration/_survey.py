@@ -40,15 +40,13 @@ class Survey:
         if len(survey.sources) != len(survey.receivers):
             raise ValueError(
                 f"sources has {len(survey.sources)} positions and receivers {len(survey.receivers)}; give "
-                f"one "
-                f"of each for every trace, repeating a shot's position for all its traces"
+                f"one of each for every trace, repeating a shot's position for all its traces"
             )
         extent = np.ptp(np.concatenate([survey.sources, survey.receivers]), axis=0)
         if len(survey.sources) > 1 and not extent.any() and not in_well:
             raise ValueError(
                 f"sources and receivers are all at {_checks.show(survey.sources[0])}; are the coordinate "
-                f"headers "
-                f"filled in? For a stack, pass the midpoint positions as both"
+                f"headers filled in? For a stack, pass the midpoint positions as both"
             )
         if y is None:
             if extent[1] > 0.01 * extent[0]:

@@ -25,8 +25,7 @@ def cut_at(name: str, cut: object, times: Array, nt: int) -> Array:
     if values.ndim != 2 or values.shape[1] != 2 or not values.size:
         raise ValueError(
             f"{name} must be one number, one for each of the {nt} samples, or a list of (time, {name}) "
-            f"pairs, "
-            f"but has shape {values.shape}"
+            f"pairs, but has shape {values.shape}"
         )
     knots = _checks.rising(f"the times of {name}", values[:, 0])
     if knots[-1] > times[0] + 20 * (times[nt - 1] - times[0]):

@@ -39,8 +39,7 @@ class FourierRadon(Radon):
         if longest > 20 * record:
             raise ValueError(
                 f"{name}={_checks.show(axis)} shifts traces by up to {longest:g} s, in a record of "
-                f"{record:g} s; "
-                f"{name} are in {unit}"
+                f"{record:g} s; {name} are in {unit}"
             )
         if 0 < longest < 2 * self.dt and _checks.milliseconds_hint(self.dt):
             raise ValueError(

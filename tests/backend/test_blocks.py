@@ -154,7 +154,8 @@ numba.core.caching._CacheLocator.ensure_cache_path = refuse
 import numpy as np, seisgpu as sg
 x = np.arange(40) * 12.5
 op = sg.migration.KirchhoffTime(100, 0.004, x, x, 2000, x)
-flat = np.tile(np.exp(-np.square(np.arange(100) - 30.0) / 8) * np.cos(np.arange(100) - 30.0), (40,
-1)).astype("f4") print(sg.linalg.dot_test(op, like=flat) < 1e-5, abs(op.adjoint(flat)[20, 30] - 1) < 0.03)
+t = np.arange(100) - 30.0
+flat = np.tile(np.exp(-t * t / 8) * np.cos(t), (40, 1)).astype("f4")
+print(sg.linalg.dot_test(op, like=flat) < 1e-5, abs(op.adjoint(flat)[20, 30] - 1) < 0.03)
 """
     assert python(code, NUMBA_CPU_NAME="generic") == "True True"
