@@ -32,6 +32,8 @@ def q_matrix(
     reference_frequency: float | None,
     t0: float,
     shape: Callable[[Array, Array], Array],
+    *,
+    dispersive: bool = True,
 ) -> Array:
     """Row j is the pulse that arrives at sample j, with ``shape(amplitude, cycles)`` in place of its amplitude."""
     quality = _checks.numbers_of("q", q, infinite=True)
@@ -47,7 +49,9 @@ def q_matrix(
     for rows in backend.spans(nt, 64):
         amplitude, phase = q_spectra(losses[rows], cycles, reference_cycles(reference_frequency, dt))
         delays = 2 * np.pi * np.outer(np.arange(nt)[rows], cycles)
-        matrix[rows] = np.fft.irfft(shape(amplitude, cycles) * np.exp(1j * (phase - delays)))[:, :nt]
+        matrix[rows] = np.fft.irfft(shape(amplitude, cycles) * np.exp(1j * (phase * dispersive - delays)))[
+            :, :nt
+        ]
     return matrix
 
 

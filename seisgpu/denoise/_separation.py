@@ -293,7 +293,9 @@ def remove_trace_noise(
         noise_error = _power(along.operator(gathers.shape[1:])._forward(gathers), is_quiet, -1)
         # Each penalty is in units of what its filter leaves, and the unknown in units of the trace's noise.
         size = xp.sqrt(noise)
-        on_signal = _Penalty(lateral, xp.where(is_after, gain, 1), weight * ratio(1 + 0 * signal_error, xp.sqrt(signal_error)))
+        on_signal = _Penalty(
+            lateral, xp.where(is_after, gain, 1), weight * ratio(1 + 0 * signal_error, xp.sqrt(signal_error))
+        )
         mirrored = on_signal._replace(filter=PredictionErrorFilter(-lateral.lags, lateral.coefficients))
         on_noise = _Penalty(along, 1.0, ratio(1 + 0 * size, xp.sqrt(xp.maximum(noise_error, 0.01 * noise))))
         terms = [(on_signal, gathers, [-size]), (mirrored, gathers, [-size]), (on_noise, 0 * gathers, [size])]
@@ -387,18 +389,40 @@ def remove_ground_roll(
         # The local strength of the record, and that of the signal, which shows outside the wedge at the same time.
         least = 1e-4 * _power(gathers, wedge >= 0, (1, 2)) + 1e-30
         total = xp.sqrt(running_sum(gathers * gathers, tail // 2) / tail + least)
-        outside = (gathers * gathers * (wedge == 0)).sum(axis=1, keepdims=True), (wedge == 0).sum(axis=1, keepdims=True).astype(total.dtype)
-        signal = xp.minimum(xp.sqrt(ratio(*(running_sum(part, 2 * tail) for part in outside)) * 2 + least), total)
+        outside = (
+            (gathers * gathers * (wedge == 0)).sum(axis=1, keepdims=True),
+            (wedge == 0).sum(axis=1, keepdims=True).astype(total.dtype),
+        )
+        signal = xp.minimum(
+            xp.sqrt(ratio(*(running_sum(part, 2 * tail) for part in outside)) * 2 + least), total
+        )
         guess = gathers * (1 - wedge * (1 - (signal / total) ** 2))
 
-        lateral = fit_filter(gathers / total, filter_lags("lateral", traces=2, samples=3), known=wedge == 0, damping=1e-2)
-        penalties = [_Penalty(PredictionErrorFilter(sign * lateral.lags, lateral.coefficients), 1.0, weight / signal) for sign in (1, -1)]
-        terms = [(penalty, guess, [wedge * signal]) for penalty in (*penalties, _Penalty(None, 1.0, _AMPLITUDE * weight / signal))]
+        lateral = fit_filter(
+            gathers / total, filter_lags("lateral", traces=2, samples=3), known=wedge == 0, damping=1e-2
+        )
+        penalties = [
+            _Penalty(PredictionErrorFilter(sign * lateral.lags, lateral.coefficients), 1.0, weight / signal)
+            for sign in (1, -1)
+        ]
+        terms = [
+            (penalty, guess, [wedge * signal])
+            for penalty in (*penalties, _Penalty(None, 1.0, _AMPLITUDE * weight / signal))
+        ]
         for side in (1, -1):
             is_own, own = distances * side >= 0, lags * [side if spacing > 0 else -side, 1]
             along = fit_filter(gathers * wedge / total, own, known=is_own, damping=1e-3)
-            left_over = xp.sqrt(running_sum(along.operator(gathers.shape[1:])._forward(gathers) ** 2, tail // 2) / tail + signal**2)
-            terms.append((_Penalty(along, 1.0, 2 * is_own.astype(total.dtype) / left_over), gathers - guess, [-wedge * signal]))
+            left_over = xp.sqrt(
+                running_sum(along.operator(gathers.shape[1:])._forward(gathers) ** 2, tail // 2) / tail
+                + signal**2
+            )
+            terms.append(
+                (
+                    _Penalty(along, 1.0, 2 * is_own.astype(total.dtype) / left_over),
+                    gathers - guess,
+                    [-wedge * signal],
+                )
+            )
         return guess + wedge * signal * _least_penalty(terms, iterations)[:, 0]
 
     return _on_shots(remove, data, dt, offsets, speeds, "velocities", t0)

@@ -52,6 +52,10 @@ class Frame:
             backend.place_like(traces[:, None] * self._before.like(traces), traces, traces.dtype), self.length
         )
 
+    def energies(self, traces: Array) -> Array:
+        """The energy under each window, as (trace, window)."""
+        return (traces * traces) @ (self._before.like(traces) ** 2).T
+
     def synthesise(self, values: Array) -> Array:
         pieces = traces_of(backend.place_like(values, values, values.dtype), self.length, self.nt)
         return (pieces * self._after.like(pieces)).sum(axis=1)

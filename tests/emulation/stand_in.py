@@ -19,7 +19,7 @@ from tests.emulation import host_kernel
 # Functions on device arrays, with the keywords that each may be given.
 _PLAIN = """abs angle arctan2 broadcast_to clip conj cos einsum empty_like exp floor hypot interp isfinite
 log matmul maximum
-minimum moveaxis ones_like sign sin sqrt swapaxes tanh where zeros_like linalg.eigh linalg.eigvalsh"""
+minimum moveaxis ones_like sign sin sqrt swapaxes tanh where zeros_like linalg.eigh linalg.eigvalsh linalg.inv"""
 _ALONG_AN_AXIS = "concatenate cumsum diff roll sort stack take take_along_axis"
 FUNCTIONS = {
     **dict.fromkeys(_PLAIN.split(), ()),
