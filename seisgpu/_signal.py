@@ -27,10 +27,8 @@ def edge_taper(samples: int, share: float) -> Array:
 
 def ratio(top: Array, bottom: Array) -> Array:
     """A quotient that is zero where the denominator is not positive."""
-    is_sound = bottom > 0
-    return backend.namespace(bottom).where(is_sound, top, 0) / backend.namespace(bottom).where(
-        is_sound, bottom, 1
-    )
+    xp, is_sound = backend.namespace(bottom), bottom > 0
+    return top / xp.where(is_sound, bottom, np.inf)
 
 
 def largest(values: Array) -> Array:

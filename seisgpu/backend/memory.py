@@ -16,6 +16,9 @@ WORKING_BYTES = 256 * 2**20
 # Requests below this are not worth a look at the system's counters.
 _ALWAYS_FITS = 64 * 2**20
 
+# glibc maps every large temporary afresh, at a page fault for each 4 kB, until a larger block has been freed.
+np.empty(30 * 2**20, np.uint8)
+
 
 class TooLargeError(MemoryError, ValueError):
     """A request needs more memory than its device has."""

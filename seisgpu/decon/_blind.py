@@ -101,7 +101,7 @@ def banded_ica(
     length: float,
     *,
     inverse: bool = True,
-    damping: float = 1e-6,
+    damping: float = 0.001,
     gate: Sequence[float] | None = None,
     t0: float = 0.0,
 ) -> Array:
@@ -118,7 +118,7 @@ def banded_ica(
         Apply the wavelet's optimum-lag inverse, as by `inverse_filter`. False gives the independent
         component itself.
     damping : float
-        The prewhitening of both steps. Raise it for noisy data.
+        The prewhitening of both steps. Lower it for clean data.
 
     Returns
     -------

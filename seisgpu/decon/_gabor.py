@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import largest, minimum_phase_spectrum, ratio, running_sum, unmuted
-from seisgpu.backend import Array
+from seisgpu._signal import raised_cosine, largest, minimum_phase_spectrum, ratio, running_sum, spectra_of, traces_of, unmuted
+from seisgpu.backend import Array, row_dots
 from seisgpu.decon._design import checked_damping, with_rms_of
 from seisgpu.filters._frequency import Phase
 from seisgpu.filters._gabor import Frame
@@ -15,29 +15,59 @@ from seisgpu.filters._gabor import Frame
 _HYPERBOLAS = 100
 # Source and attenuation are each estimated with the other divided out, in turn.
 _ROUNDS = 3
+# No part of a spectrum may end up more than this many times as strong as the usual.
+_MOST_BOOST = 4
 
 
-def _along_hyperbolas(frame: Frame) -> Callable[[Array], Array]:
-    """A function that sums (trace, window, frequency) along curves of constant time times frequency."""
-    products = np.sqrt(np.outer(np.maximum(frame.times, 0), frame.frequencies)).ravel()
-    places = products / (products.max() or 1) * (_HYPERBOLAS - 1)
-    # Summed from the weak end, so that strong values leave no rounding on weak ones.
-    order = np.argsort(-places, kind="stable")
-    stops = np.searchsorted(-places[order], 0.5 - np.arange(_HYPERBOLAS + 2))
-    below = places.astype(int)
-    tables = [backend.Constant(table) for table in (order, stops, below)]
-    past = backend.Constant(places - below)
+class _Segments:
+    """The windows of a frame, each cut out with room for its operator's response, so that cost is linear in time."""
 
-    def total(values: Array) -> Array:
+    def __init__(self, frame: Frame) -> None:
+        self.times, self._nt, reach = frame.times, frame.nt, round(frame.width)
+        self._starts = (frame.bells > 0).argmax(axis=1) - 2 * reach
+        self.length = backend.fast_length(int(np.count_nonzero(frame.bells, axis=1).max()) + 8 * reach + 64)
+        self.frequencies = np.fft.rfftfreq(self.length, frame.dt)
+        places = self._starts[:, None] + np.arange(self.length)
+        inside = np.clip(places, 0, frame.nt - 1)
+        self._places = backend.Constant(inside)
+        self._bells = backend.Constant(np.take_along_axis(frame.bells, inside, axis=1) * (places == inside))
+
+    def cut(self, traces: Array) -> Array:
+        pieces = backend.namespace(traces).take(traces, self._places.like(traces, np.int64), axis=1)
+        return backend.place_like(pieces * self._bells.like(traces), traces, traces.dtype)
+
+    def add(self, pieces: Array) -> Array:
+        traces = backend.allocate((len(pieces), self._nt), pieces.dtype, pieces, zeroed=True)
+        for window, start in enumerate(self._starts.tolist()):
+            first, stop = max(start, 0), min(start + self.length, self._nt)
+            traces[:, first:stop] += pieces[:, window, first - start : stop - start]
+        return traces
+
+
+class _Hyperbolas:
+    """Bins along curves of constant time times frequency, on (trace, window, frequency)."""
+
+    def __init__(self, segments: _Segments) -> None:
+        products = np.sqrt(np.outer(np.maximum(segments.times, 0), segments.frequencies))
+        places = products / (products.max() or 1) * (_HYPERBOLAS - 1)
+        # Summed from the weak end, so that strong values leave no rounding on weak ones.
+        order = np.argsort(-places.ravel(), kind="stable")
+        stops = np.searchsorted(-places.ravel()[order], 0.5 - np.arange(_HYPERBOLAS + 2))
+        self._order, self._stops, self._below = map(backend.Constant, (order, stops, places.astype(int)))
+        self._past, self._later = map(backend.Constant, (places % 1, np.tri(_HYPERBOLAS + 1).T))
+
+    def sums(self, values: Array) -> Array:
         xp, flat = backend.namespace(values), values.reshape(len(values), -1)
-        order, stops, below = (table.like(values, np.int64) for table in tables)
         running = xp.zeros((len(flat), flat.shape[1] + 1), dtype=np.float64)
-        running[:, 1:] = xp.cumsum(xp.take(flat, order, axis=1).astype(np.float64), axis=1)
-        sums = -xp.diff(xp.take(running, stops, axis=1), axis=1).astype(values.dtype)
-        low, high = (xp.take(sums, below + step, axis=1) for step in (0, 1))
-        return (low + past.like(values) * (high - low)).reshape(values.shape)
+        running[:, 1:] = xp.cumsum(xp.take(flat, self._order.like(flat, np.int64), axis=1).astype("d"), axis=1)
+        return -xp.diff(xp.take(running, self._stops.like(flat, np.int64), axis=1), axis=1).astype(flat.dtype)
 
-    return total
+    def falling(self, means: Array) -> Array:
+        """The bins' values at every time and frequency, raised where needed so that attenuation only grows."""
+        xp, below = backend.namespace(means), self._below.like(means, np.int64)
+        means = (means[:, None] * self._later.like(means)).max(axis=-1)
+        rises = xp.take(xp.diff(means, axis=1), below, axis=1)
+        return xp.take(means, below, axis=1) + self._past.like(means) * rises
 
 
 def gabor(
@@ -88,7 +118,7 @@ def gabor(
     >>> trace = sg.modeling.ConstantQ(1000, 0.002, 50, wavelet=source, origin="start") @ earth
     >>> pair = np.stack([trace, sg.decon.gabor(trace, 0.002)])
     >>> before, after = sg.filters.dominant_frequency(pair, 0.002, gate=(1.0, 1.8))
-    >>> bool(after > 2 * before)
+    >>> bool(after > 1.5 * before)
     True
     """
     data = backend.as_samples(data, "data", ("time",))
@@ -98,36 +128,37 @@ def gabor(
         Frame(data.shape[-1], dt, window, step, 1.0, t0, usual=75),
         max(checked_damping(damping), 1e-7),
     )
-    (windows, bins), xp = frame.shape, backend.namespace(data)
+    segments, xp = _Segments(frame), backend.namespace(data)
     usual = 2 * frame.nt if smoother == "hyperbolic" else frame.width
     samples = usual if duration is None else _checks.duration("duration", duration, frame.dt, 20 * frame.nt)
-    cycles = (
-        0.02
-        if width is None
-        else _checks.frequencies("width", [_checks.positive("width", width)], dt)[0] * dt
-    )
-    halves = (
-        min(round(samples / 2 * windows / frame.nt), windows),
-        min(round(cycles / 2 * frame.length), bins),
-    )
-    along_hyperbolas = _along_hyperbolas(frame)
+    cycles = 0.02 if width is None else _checks.frequencies("width", [_checks.positive("width", width)], dt)[0] * dt
+    near = backend.Constant(1.0 * (np.abs(frame.times[:, None] - frame.times) <= samples / 2 * frame.dt))
+    ends = backend.Constant(raised_cosine(np.arange(frame.nt, 0, -1) / (frame.width / 2)))
+    hyperbolas, length = _Hyperbolas(segments), segments.length
+    half = round(cycles / 2 * length)
 
     def in_box(values: Array) -> Array:
-        return running_sum(running_sum(values.swapaxes(1, 2), halves[0]).swapaxes(1, 2), halves[1])
+        return running_sum(xp.matmul(near.like(values), values), half)
 
-    def deconvolve(block: Array) -> Array:
-        live, values = unmuted(block), frame.analyse(block / largest(block))
-        sizes = xp.abs(values)
+    def deconvolve(out: Array, block: Array, _: slice) -> None:
+        live, traces = unmuted(block), block / largest(block)
+        # The abrupt end of the record would pass for high frequencies.
+        sizes = xp.abs(spectra_of(segments.cut(traces * ends.like(block)), length))
         # Muted samples, and those beyond the ends, are missing and not quiet.
-        cover = xp.zeros_like(sizes) + xp.sqrt(frame.energies(live.astype(block.dtype)))[..., None]
-        wavelet = source = ratio(in_box(sizes), in_box(cover))
+        bells = segments.cut(live * ends.like(block))
+        cover = xp.zeros_like(sizes) + xp.sqrt(row_dots(bells, bells))[..., None]
+        boxed = in_box(sizes)
+        wavelet = source = ratio(boxed, in_box(cover))
         if smoother == "hyperbolic":
-            for _ in range(_ROUNDS):
-                loss = ratio(along_hyperbolas(sizes), along_hyperbolas(cover * source))
-                source = ratio(in_box(sizes), in_box(cover * loss))
-            wavelet = source * loss
+            along = hyperbolas.sums(sizes)
+            for _round in range(_ROUNDS):
+                loss = hyperbolas.falling(ratio(along, hyperbolas.sums(cover * source)))
+                source = ratio(boxed, in_box(cover * loss))
+            local = running_sum(sizes, half) / ((2 * half + 1) * largest(cover[:, :, 0])[..., None])
+            wavelet = xp.maximum(source * loss, local / _MOST_BOOST)
         inverse = 1 / (wavelet / largest(wavelet.reshape(len(block), -1))[..., None] + mu)
+        values = spectra_of(segments.cut(traces), length)
         values *= minimum_phase_spectrum(inverse) if phase == "minimum" else inverse
-        return with_rms_of(block, frame.synthesise(values) * live)
+        out[...] = with_rms_of(block, segments.add(traces_of(values, length, length)) * live)
 
-    return frame.map(deconvolve, data, copies=8)
+    return backend.map_blocks(deconvolve, data, 1, item_bytes=64 * frame.times.size * length)

@@ -178,4 +178,4 @@ def sparse(
     def step(out: Array, block: Array, items: slice) -> None:
         out[...] = inversion.solve(block, items) * unmuted(block)
 
-    return backend.map_blocks(step, inversion.data, 1, item_bytes=128 * inversion.data.shape[-1])
+    return backend.map_blocks(step, inversion.data, 1, item_bytes=64 * inversion.data.shape[-1])

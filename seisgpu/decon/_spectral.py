@@ -118,8 +118,8 @@ def divide(data: Array, wavelet: Array, *, origin: Origin = "centre", damping: f
 
     Examples
     --------
-    >>> sg.decon.divide([2.0, 0, -0.5], [2, 1], origin="start", damping=0).round(6) + 0
-    array([ 1. , -0.5,  0. ])
+    >>> sg.decon.divide([2.0, 5, 2], [2, 1], origin="start", damping=0).round(6) + 0
+    array([1., 2., 0.])
     """
     data, mu = backend.as_samples(data, "data", ("time",)), checked_damping(damping)
     (size, wavelets), nt, xp = known_wavelet(data, wavelet), data.shape[-1], backend.namespace(data)

@@ -38,6 +38,7 @@ class Frame:
         bells = np.exp(-(((np.arange(nt) - centres[:, None]) / self.width) ** 2))
         bells[bells < 1e-7] = 0
         bells /= bells.sum(axis=0)
+        self.bells = bells
         share = _checks.number("power", power, least=0, most=1)
         self._before, self._after = (backend.Constant(bells**exponent) for exponent in (share, 1 - share))
         self.length = backend.fast_length(nt + min(nt, math.ceil(6 * self.width)))
@@ -51,10 +52,6 @@ class Frame:
         return spectra_of(
             backend.place_like(traces[:, None] * self._before.like(traces), traces, traces.dtype), self.length
         )
-
-    def energies(self, traces: Array) -> Array:
-        """The energy under each window, as (trace, window)."""
-        return (traces * traces) @ (self._before.like(traces) ** 2).T
 
     def synthesise(self, values: Array) -> Array:
         pieces = traces_of(backend.place_like(values, values, values.dtype), self.length, self.nt)
