@@ -1,6 +1,7 @@
 """Names that the examples in docstrings may use."""
 
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +11,13 @@ import seisgpu as sg
 os.environ.setdefault("MPLBACKEND", "Agg")
 # PyLops would import cuBLAS through the CuPy that is installed for its names.
 os.environ.setdefault("CUPY_PYLOPS", "0")
+
+
+@pytest.fixture(autouse=True)
+def _closed_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(autouse=True)

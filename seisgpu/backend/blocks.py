@@ -143,9 +143,8 @@ def run_blocks(run: Callable[[slice], None], count: int, item_bytes: float, like
     threads.run_tasks(lambda index: run(blocks[index]), len(blocks), wanted if enough else 1)
 
 
-def run_shrinking(run: Callable[[slice], None], count: int, length: int) -> None:
+def run_shrinking(run: Callable[[slice], None], count: int, length: int, start: int = 0) -> None:
     """Run blocks in turn. Others may be using the GPU, so halve the block when memory runs out."""
-    start = 0
     while start < count:
         stop = min(start + length, count)
         try:

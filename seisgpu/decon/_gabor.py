@@ -1,12 +1,20 @@
 """Gabor deconvolution (Margrave & Lamoureux 2019, section 5.6.3)."""
 
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import raised_cosine, largest, minimum_phase_spectrum, ratio, running_sum, spectra_of, traces_of, unmuted
+from seisgpu._signal import (
+    largest,
+    minimum_phase_spectrum,
+    raised_cosine,
+    ratio,
+    running_sum,
+    spectra_of,
+    traces_of,
+    unmuted,
+)
 from seisgpu.backend import Array, row_dots
 from seisgpu.decon._design import checked_damping, with_rms_of
 from seisgpu.filters._frequency import Phase
@@ -59,7 +67,9 @@ class _Hyperbolas:
     def sums(self, values: Array) -> Array:
         xp, flat = backend.namespace(values), values.reshape(len(values), -1)
         running = xp.zeros((len(flat), flat.shape[1] + 1), dtype=np.float64)
-        running[:, 1:] = xp.cumsum(xp.take(flat, self._order.like(flat, np.int64), axis=1).astype("d"), axis=1)
+        running[:, 1:] = xp.cumsum(
+            xp.take(flat, self._order.like(flat, np.int64), axis=1).astype("d"), axis=1
+        )
         return -xp.diff(xp.take(running, self._stops.like(flat, np.int64), axis=1), axis=1).astype(flat.dtype)
 
     def falling(self, means: Array) -> Array:
@@ -131,7 +141,11 @@ def gabor(
     segments, xp = _Segments(frame), backend.namespace(data)
     usual = 2 * frame.nt if smoother == "hyperbolic" else frame.width
     samples = usual if duration is None else _checks.duration("duration", duration, frame.dt, 20 * frame.nt)
-    cycles = 0.02 if width is None else _checks.frequencies("width", [_checks.positive("width", width)], dt)[0] * dt
+    cycles = (
+        0.02
+        if width is None
+        else _checks.frequencies("width", [_checks.positive("width", width)], dt)[0] * dt
+    )
     near = backend.Constant(1.0 * (np.abs(frame.times[:, None] - frame.times) <= samples / 2 * frame.dt))
     ends = backend.Constant(raised_cosine(np.arange(frame.nt, 0, -1) / (frame.width / 2)))
     hyperbolas, length = _Hyperbolas(segments), segments.length

@@ -1,9 +1,21 @@
-"""SEG-Y and SU files."""
+"""SEG-Y and SU files, and tables of velocity picks and mutes."""
 
 from seisgpu.io._errors import FormatError, FormatWarning
 from seisgpu.io._headers import Headers
 from seisgpu.io._reader import File, open, read
+from seisgpu.io._tables import read_mute, read_picks
 from seisgpu.io._traces import Traces
 from seisgpu.io._writer import write
 
-__all__ = ["File", "FormatError", "FormatWarning", "Headers", "Traces", "open", "read", "write"]
+__all__ = [
+    "File",
+    "FormatError",
+    "FormatWarning",
+    "Headers",
+    "Traces",
+    "open",
+    "read",
+    "read_mute",
+    "read_picks",
+    "write",
+]

@@ -2,6 +2,7 @@
 
 import builtins
 import contextlib
+import copy
 import dataclasses
 import itertools
 import math
@@ -104,7 +105,8 @@ class File(Located):
             None if samples is None else _checks.count("samples", samples),
             options.get("partial", False),
         )
-        self.path, self._options = Path(path), options
+        self.path = Path(path)
+        self._absolute = self.path.resolve()
         with builtins.open(self.path, "rb") as stream:
             stamp = identity(stream.fileno())
             if not stamp[2]:
@@ -135,6 +137,7 @@ class File(Located):
         if forced.code is None and len(self) and _samples.FORMATS[layout.code][0] == 4:
             self._check_format()
         self.sample_format = self._layout.code
+        self._dtype = np.dtype(np.float64 if self.sample_format == _samples.DOUBLE else np.float32)
         if layout.places is not None:
             doubt(
                 f"{self.path} has traces of varying length; the shorter are padded with zeros to "
@@ -243,6 +246,17 @@ class File(Located):
         self._cache |= columns
         return [widened(self._cache[name]) for name in names]
 
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest value of every field, from one pass that keeps none."""
+        found: dict[str, list[float]] = {name: [] for name in self._fields}
+        for block in backend.spans(len(self), max(_SCAN_BYTES // self._layout.record, 1)):
+            raw = self._raw_headers(traces := np.arange(block.start, block.stop))
+            self._release(traces)
+            for name, field in self._fields.items():
+                values = _fields.column(raw, field, self._layout.order)
+                found[name] += [values.min().item(), values.max().item()]
+        return {name: (min(values), max(values)) for name, values in found.items()}
+
     @property
     def headers(self) -> Mapping[str, Array]:
         return _Columns(self)
@@ -256,8 +270,7 @@ class File(Located):
         return self._read(np.atleast_1d(np.arange(len(self))[backend.to_host(which)]))
 
     def _read(self, traces: Array, data: Array = None) -> Traces:
-        layout = self._layout
-        dtype = np.dtype(np.float64 if layout.code == _samples.DOUBLE else np.float32)
+        layout, dtype = self._layout, self._dtype
         size = traces.size * (self.samples * dtype.itemsize + layout.header_bytes)
         backend.require_memory(
             size, f"reading {traces.size} traces of {self.path} at once (sg.io.open reads gathers)"
@@ -296,6 +309,22 @@ class File(Located):
         flat = [name for key in keys for name in ([key] if isinstance(key, str) else key)]
         order, edges = self._groups(flat, within)
         return (self._read(order[start:stop]) for start, stop in itertools.pairwise(edges))
+
+    def _detached(self) -> "File":
+        """A closed copy, small enough to send to another process."""
+        file = copy.copy(self)
+        file._map, file._cache = None, {}
+        return file
+
+    def _reopened(self) -> "File":
+        file = self._detached()
+        with builtins.open(self._absolute, "rb") as stream:
+            if (self._origin.identity or ())[2:3] != identity(stream.fileno())[2:3]:
+                raise FormatError(
+                    f"{self._absolute} has changed its size since it was opened, or is another file on this worker"
+                )
+            file._map = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        return file
 
     def close(self) -> None:
         """Let go of the file. Traces that were read stay valid."""

@@ -127,6 +127,10 @@ class Traces(Located):
             traces.t0 += float(traces.start_times[0] - self.start_times[0])
         return traces
 
+    def _rows(self, rows: slice) -> "Traces":
+        """Some traces whose samples are a view of these."""
+        return self._from_file(self.data[rows], self.dt, self.headers._take(rows), self.text, self._origin)
+
     def __repr__(self) -> str:
         interval = "an unknown interval" if math.isnan(self.dt) else f"{self.dt:g} s"
         return f"<Traces: {len(self)} x {self.data.shape[-1]} samples at {interval}, from {self.t0:g} s>"

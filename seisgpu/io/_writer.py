@@ -5,7 +5,7 @@ import math
 import os
 import struct
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from seisgpu.io._headers import Headers
 from seisgpu.io._layout import BINARY, FILE_HEADER_BYTES, ORDER_MARK, binary_field, is_revision_2
 from seisgpu.io._reader import identity
 from seisgpu.io._text import TEXT_BYTES
-from seisgpu.io._traces import Origin, Traces, check_samples
+from seisgpu.io._traces import Origin, Traces
 
 _BLOCK_BYTES = 4 * 2**20
 _MOST_SHORT = 2**16 - 1
@@ -178,6 +178,13 @@ class Encoding:
         )
         return records
 
+    def write(self, stream: BinaryIO, traces: Traces, note: str) -> None:
+        shift = time_shift(traces)
+        stream.write(self.head(traces, len(traces), note))
+        for rows in backend.spans(len(traces), max(_BLOCK_BYTES // self.record, 1)):
+            stream.write(self.records(traces.headers._take(rows), traces.data[rows], shift, rows.start))
+        stream.write(self.tail(traces))
+
 
 def _set_start_times(headers: Headers, times: Array) -> None:
     unit = start_times(1, headers["sctrh"])
@@ -241,13 +248,10 @@ def write(
         raise TypeError(
             f"traces must be Traces, but got a {type(traces).__name__}; wrap it as sg.io.Traces(data, dt)"
         )
-    data = check_samples(traces.data, len(traces))
+    traces = traces.with_data(traces.data)
     refuse_overwriting(path, traces._origin)
-    encoding, shift = Encoding.choose(path, traces, kind, byte_order, sample_format), time_shift(traces)
+    encoding = Encoding.choose(path, traces, kind, byte_order, sample_format)
     if encoding.kind == "su" and not len(traces):
         raise ValueError("there are no traces, and an SU file has nothing else; write SEG-Y instead")
     with replacing(path) as stream:
-        stream.write(encoding.head(traces, len(traces), note))
-        for rows in backend.spans(len(traces), max(_BLOCK_BYTES // encoding.record, 1)):
-            stream.write(encoding.records(traces.headers._take(rows), data[rows], shift, rows.start))
-        stream.write(encoding.tail(traces))
+        encoding.write(stream, traces, note)

@@ -19,6 +19,7 @@ from seisgpu.migration._survey import Survey
 
 _TAPER_DEGREES = 10.0
 
+Part = tuple[int, int]  # which one, of how many
 Reader = Callable[[slice, backend.Constant, slice], Array]
 
 
@@ -129,19 +130,22 @@ class Kirchhoff(LinearOperator):
     def _sweep(self, migrate: bool, image: Array, bank: Array, group: TraceClass, rows: slice) -> None:
         """Add some traces of a class to the image, or the image's echoes to them."""
 
-    def _each_block(self, like: Array, batch: int, visit: Callable[[slice, int, slice], None]) -> None:
-        """Call ``visit(items, class number, rows)`` on blocks of the batch and of each class."""
+    def _each_block(
+        self, like: Array, batch: int, visit: Callable[[slice, int, slice], None], part: Part = (0, 1)
+    ) -> None:
+        """Call ``visit(items, class number, rows)`` on blocks of the batch and of a part of each class."""
         # A quarter of the budget is plenty, and keeps the bank's offsets within 32 bits.
         fitting = backend.block_length(4 * self._bank.trace_bytes(like), like)
         image_bytes = math.prod(self._image_shape) * backend.real_type(like).itemsize
         copies = backend.block_length(4 * image_bytes, like)
         for items in backend.spans(batch, min(max(fitting // self.data_shape[0], 1), copies)):
             for number, group in enumerate(self._classes):
-                backend.run_shrinking(
-                    functools.partial(visit, items, number), len(group.members.host), fitting
-                )
+                start, stop = (len(group.members.host) * (part[0] + end) // part[1] for end in (0, 1))
+                backend.run_shrinking(functools.partial(visit, items, number), stop, fitting, start)
 
-    def _migrate(self, read: Reader, like: Array, batch: int, progress: bool | None) -> Array:
+    def _migrate(
+        self, read: Reader, like: Array, batch: int, progress: bool | None, part: Part = (0, 1)
+    ) -> Array:
         """The images of a flat batch, whose traces come in blocks from ``read(items, members, rows)``."""
         shape = (len(self._classes), batch, *self._image_shape)
         images = backend.allocate(shape, backend.real_type(like), like, zeroed=True)
@@ -154,7 +158,7 @@ class Kirchhoff(LinearOperator):
             bar.update(block.shape[0] * block.shape[1])
 
         with backend.device_of(like), progress_bar(total, "migrating", "trace", progress) as bar:
-            self._each_block(like, batch, visit)
+            self._each_block(like, batch, visit, part)
             return backend.place_like(images.swapaxes(0, 1), like, images.dtype)
 
     def _adjoint(self, data: Array, progress: bool | None = False) -> Array:

@@ -52,7 +52,12 @@ def test_every_keyword_exists():
         | stand_in.CREATORS
         | {f"ndarray.{name}": words for name, words in stand_in.METHODS.items()}
     )
-    tables |= {"asarray": ("dtype", "order"), "RawKernel": ("options",), "cuda.Stream": ("non_blocking",)}
+    tables |= {
+        "asarray": ("dtype", "order"),
+        "RawKernel": ("options",),
+        "cuda.Stream": ("non_blocking",),
+        "ndarray.get": ("out",),
+    }
     for path, words in tables.items():
         assert not words or set(words) <= keywords(find(real, path)), path
     assert "shared_mem" in real.RawKernel.__call__.__doc__ or "shared_mem" in str(

@@ -132,9 +132,13 @@ class ndarray:
     def __iter__(self):
         return (self[index] for index in range(len(self)))
 
-    def get(self):
+    def get(self, out=None):
         counts.update(("downloads", "waits"))
-        return self._values.copy()
+        if out is None:
+            return self._values.copy()
+        assert (out.shape, out.dtype, out.flags.c_contiguous) == (self.shape, self.dtype, True)
+        out[...] = self._values
+        return out
 
     def _scalar(self, kind):
         counts["waits"] += 1
@@ -286,7 +290,7 @@ class RawKernel:
 
 class Stream(contextlib.AbstractContextManager):
     def __init__(self, non_blocking=False):
-        pass
+        counts["side streams"] += non_blocking
 
     def synchronize(self):
         counts["waits"] += 1
@@ -307,7 +311,7 @@ def _build():
         Device=Device,
         Stream=Stream,
         get_current_stream=Stream,
-        alloc_pinned_memory=bytearray,
+        alloc_pinned_memory=lambda size: counts.update(["pinned buffers"]) or bytearray(size + 512),
         runtime=types.SimpleNamespace(
             getDeviceCount=lambda: 2,
             getDeviceProperties=lambda device: {"name": b"emulated GPU"},

@@ -1,0 +1,146 @@
+"""A synthetic line through the four core steps."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+import seisgpu as sg
+from seisgpu.cli._app import Device, DeviceOption, app
+
+NT, DT, STEP, SHOTS, CHANNELS = 450, 0.004, 12.5, 200, 96
+TIMES = np.arange(NT) * DT
+OFFSETS = 50 + STEP * np.arange(CHANNELS)
+# Gathers are binned at twice the midpoint interval, and shots move up by one receiver, so each has every offset.
+SOURCES = np.repeat(STEP * np.arange(SHOTS)[:, None], CHANNELS, axis=1)
+X = STEP * np.arange(CHANNELS // 2, SHOTS)
+GATHERS = (np.arange(CHANNELS // 2, SHOTS)[:, None] - np.arange(CHANNELS) // 2) * CHANNELS + np.arange(
+    CHANNELS
+)
+DIFFRACTORS = ((1350, 0.78), (1700, 1.02), (2050, 0.86), (1500, 1.38), (1950, 1.3))
+
+
+def rms_velocity(times: Any) -> Any:
+    return 1900 + 500 * times
+
+
+def synthetic_shots() -> Any:
+    """Reflections, diffractions, slow multiples, ground roll and noise, as (shot, channel, time)."""
+    midpoints, data = SOURCES + OFFSETS / 2, np.zeros((SHOTS, CHANNELS, NT), np.float32)
+
+    def add(times: Any, amplitudes: Any, frequency: float = 28.0) -> None:
+        data[...] += sg.modeling.events(
+            times.astype(np.float32), NT, DT, amplitudes=amplitudes, frequency=frequency
+        )
+
+    for start, dip, amplitude in ((0.42, 0.0, 1.0), (0.5, 6e-5, -0.8), (1.25, -6e-5, 0.8), (1.5, 3e-5, -0.7)):
+        vertical = start + dip * midpoints
+        add(np.hypot(vertical, OFFSETS / rms_velocity(vertical)), amplitude)
+    for place, apex in DIFFRACTORS:
+        times = sum(
+            np.hypot(apex / 2, (ends - place) / rms_velocity(apex)) for ends in (SOURCES, SOURCES + OFFSETS)
+        )
+        add(times, 0.35 * (apex / times) ** 3)
+    shared = [(0.84, 1500, -1.2), (1.12, 1550, 1.2), (1.32, 1600, -1.0)]
+    data += sg.modeling.gather(NT, DT, OFFSETS, hyperbolic=shared, frequency=28)
+    data += sg.modeling.gather(NT, DT, OFFSETS, linear=[(0.06, 1 / 650, 4), (0.08, 1 / 800, 4)], frequency=10)
+    random = np.random.default_rng(0)
+    swell = np.sin(2 * np.pi * (1.5 * TIMES + random.random((SHOTS, CHANNELS, 1))), dtype=np.float32)
+    return (
+        data
+        + 0.6 * swell * np.hanning(NT).astype(np.float32)
+        + 0.2 * random.standard_normal(data.shape, np.float32)
+    )
+
+
+def run_line(shots: Any, report: Callable[[str, float], None]) -> dict[str, Any]:
+    """The data after each step, on the device of `shots`."""
+    from seisgpu import backend
+
+    def timed(name: str, step: Callable[[], Any]) -> Any:
+        start, result = time.perf_counter(), step()
+        # Reading a sample waits for a GPU.
+        float(result.reshape(-1)[-1])
+        report(name, time.perf_counter() - start)
+        return result
+
+    velocity, sources = rms_velocity(TIMES), SOURCES.ravel()[GATHERS].ravel()
+    passed = timed("band-pass", lambda: sg.filters.bandpass(shots, DT, (4, 8, 60, 80)))
+    fanned = timed("f-k fan filter", lambda: sg.fk.fan_filter(passed, DT, STEP, reject=(0, 1000), taper=300))
+    cmps = fanned.reshape(-1, NT)[backend.place_like(GATHERS, shots, np.int64)]
+    flat = timed("NMO", lambda: sg.velocity.nmo(cmps, DT, OFFSETS, velocity))
+    primaries = timed(
+        "Radon demultiple",
+        lambda: sg.radon.demultiple(flat, DT, OFFSETS, (-0.1, 0.35), cut=0.06, band=(3, 80)),
+    )
+    traces = timed("inverse NMO", lambda: sg.velocity.inverse_nmo(primaries, DT, OFFSETS, velocity)).reshape(
+        -1, NT
+    )
+    receivers = sources + np.tile(OFFSETS, len(X))
+    image = timed(
+        "Kirchhoff migration",
+        lambda: sg.migration.kirchhoff_time(traces, DT, sources, receivers, velocity, X + 25, max_dip=50),
+    )
+    return {
+        "shots": shots,
+        "fanned": fanned,
+        "flat": flat,
+        "primaries": primaries,
+        "stack": sg.velocity.stack(primaries),
+        "image": image,
+    }
+
+
+def _draw(stages: dict[str, Any], output: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from seisgpu.io._atomic import replacing
+
+    figure = Figure(figsize=(12, 7.6), layout="constrained")
+    panels = figure.subplot_mosaic("abcd;eeff", sharey=True)
+    shot, cmp = SHOTS // 2, len(X) // 8
+    contents = (
+        (stages["shots"][shot], OFFSETS, "Raw shot", 96),
+        (stages["fanned"][shot], OFFSETS, "Band-pass and f-k fan", 99),
+        (stages["flat"][cmp], OFFSETS, "CMP after NMO", 99),
+        (stages["primaries"][cmp], OFFSETS, "Radon demultiple", 99.5),
+        (stages["stack"], X + 25, "Stack", 97),
+        (stages["image"], X + 25, "Prestack Kirchhoff time migration", 98),
+    )
+    for (key, ax), (data, across, title, clip) in zip(panels.items(), contents, strict=True):
+        sg.plot.image(data, DT, x=across, title=title, clip=clip, ax=ax)
+        ax.set(
+            xlabel="Offset (m)" if key in "abcd" else "Position (m)", ylabel="Time (s)" if key in "ae" else ""
+        )
+    with replacing(output) as stream:
+        figure.savefig(stream, format=output.suffix[1:] or "png", dpi=100)
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, Option("--output", "-o", help="The picture to write.")] = Path(
+        "seisgpu-demo.png"
+    ),
+    device: DeviceOption = Device.auto,
+) -> None:
+    """Make a synthetic line, then filter, demultiple and migrate it, and save a picture."""
+    from seisgpu.backend import threads, transfers
+    from seisgpu.backend.cuda import runtime
+
+    on_gpu = transfers.wants_gpu(device)
+    print(
+        f"device: {f'cuda, {runtime.gpu_name()}' if on_gpu else f'cpu, {threads.available_threads()} threads'}"
+    )
+    print(
+        f"{SHOTS} shots of {CHANNELS} traces and {NT} samples. The first run ever also compiles the kernels."
+    )
+    shots = synthetic_shots()
+    stages = run_line(
+        sg.to_device(shots) if on_gpu else shots,
+        lambda name, seconds: print(f"  {name:<20}{seconds:7.3f} s", flush=True),
+    )
+    _draw(stages, output)
+    print(f"saved {output}")

@@ -1,0 +1,86 @@
+"""The output file of a job."""
+
+import io as streams
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seisgpu import io
+from seisgpu.backend import Array
+from seisgpu.io._writer import Encoding
+from seisgpu.pipeline._job import Job, Piece
+
+
+def _runs(numbers: Array) -> Iterator[slice]:
+    """The parts of a list of trace numbers that follow each other in the file."""
+    edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), numbers.size]
+    return map(slice, edges[:-1], edges[1:])
+
+
+class Sink:
+    """Puts traces where they were in the input, for as long as every gather keeps its count; else in gather order.
+
+    Pieces may come from several threads, in any order, only if they all keep their counts.
+    """
+
+    def __init__(self, stream: streams.BufferedRandom, job: Job, note: str) -> None:
+        self._stream, self._job, self._note, self._lock = stream, job, note, threading.Lock()
+        self._template: io.Traces = job.file[:0]
+        self._encoding: Encoding | None = None
+        self._in_place, self._start, self._count = not job.step.within, 0, 0
+        self._placed: list[Array] = []
+
+    def put(self, pieces: Sequence[Piece]) -> None:
+        with self._lock:
+            for piece in pieces:
+                self._put(piece)
+
+    def _put(self, piece: Piece) -> None:
+        if self._encoding is None:
+            self._encoding, self._start = (
+                piece.encoding,
+                len(piece.encoding.head(self._template, 0, self._note)),
+            )
+        if piece.encoding != self._encoding:
+            raise ValueError(
+                f"{piece.label} gave {piece.encoding.samples} samples at {piece.encoding.dt:g} s, but the first gave "
+                f"{self._encoding.samples} at {self._encoding.dt:g} s; all traces of a file need one length, "
+                "interval and kind of header"
+            )
+        record = piece.encoding.record
+        if self._in_place and len(piece.records) != piece.numbers.size:
+            self._close_ranks(record)
+        if self._in_place:
+            self._placed.append(piece.numbers)
+            for run in _runs(piece.numbers):
+                self._stream.seek(self._start + int(piece.numbers[run.start]) * record)
+                self._stream.write(piece.records[run])
+        else:
+            self._stream.seek(self._start + self._count * record)
+            self._stream.write(piece.records)
+        self._count += len(piece.records)
+
+    def _close_ranks(self, record: int) -> None:
+        """Move what is written so far into gather order."""
+        with tempfile.TemporaryFile(dir=Path(self._job.target).resolve().parent) as spare:
+            for numbers in self._placed:
+                for run in _runs(numbers):
+                    self._stream.seek(self._start + int(numbers[run.start]) * record)
+                    spare.write(self._stream.read((run.stop - run.start) * record))
+            spare.seek(0)
+            self._stream.seek(self._start)
+            shutil.copyfileobj(spare, self._stream)
+        self._stream.truncate()
+        self._in_place = False
+
+    def finish(self) -> None:
+        if self._encoding is None or not self._count:
+            raise ValueError("the function kept no trace of any gather, so there is nothing to write")
+        self._stream.seek(self._start + self._count * self._encoding.record)
+        self._stream.write(self._encoding.tail(self._template))
+        self._stream.seek(0)
+        self._stream.write(self._encoding.head(self._template, self._count, self._note))

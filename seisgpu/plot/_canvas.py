@@ -1,0 +1,63 @@
+"""What all pictures share: checked samples, their axes, and a place to draw."""
+
+import numpy as np
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage, NonUniformImage
+
+from seisgpu import _checks, backend
+from seisgpu.backend import Array
+
+
+def one_panel(name: str, data: Array) -> Array:
+    """A (column, sample) array on the host."""
+    array = backend.as_samples(data, name, ("time",))
+    if array.size != np.prod(array.shape[-2:]):
+        raise ValueError(
+            f"{name} has shape {array.shape}, but a picture shows one gather; pick one, as {name}[0]"
+        )
+    return backend.to_host(array).reshape(-1, array.shape[-1]).astype(backend.real_type(array), copy=False)
+
+
+def times_of(nt: int, dt: float, t0: float) -> Array:
+    return _checks.number("t0", t0) + _checks.positive("dt", dt) * np.arange(nt)
+
+
+def clip_level(values: Array, clip: float) -> float:
+    """A percentile of the live magnitudes, so that mutes and NaN do not count."""
+    sizes = np.abs(values[:: max(values.size // 2_000_000, 1)])
+    sizes, share = sizes[np.isfinite(sizes) & (sizes > 0)], _checks.number("clip", clip, least=1, most=100)
+    # The tails of noise-free wavelets would count as live, and drag the level to nothing.
+    return (
+        max(float(np.percentile(sizes, share)), 1e-4 * float(np.percentile(sizes, 99.99)))
+        if sizes.size
+        else 1.0
+    )
+
+
+def canvas(ax: Axes | None, across: str, down: str, title: str) -> Axes:
+    ax = pyplot.subplots(layout="constrained")[1] if ax is None else ax
+    ax.set(xlabel=across, ylabel=down, title=title)
+    return ax
+
+
+def _edges(axis: Array) -> tuple[float, float]:
+    halves = np.diff(axis)[[0, -1]] / 2 if axis.size > 1 else (0.5, 0.5)
+    return float(axis[0] - halves[0]), float(axis[-1] + halves[1])
+
+
+def paint(
+    ax: Axes, values: Array, across: Array, down: Array, colours: str, limits: tuple[float, float]
+) -> AxesImage:
+    """Draw (across, down) values with each column at its own position, and `down` pointing down."""
+    order = np.argsort(across, kind="stable")
+    across, values = across[order], values[order].T
+    extent = (*_edges(across), *_edges(down)[::-1])
+    if all(np.allclose(np.diff(axis, 2), 0, atol=1e-3 * np.ptp(axis) / axis.size) for axis in (across, down)):
+        return ax.imshow(values, colours, aspect="auto", vmin=limits[0], vmax=limits[1], extent=extent)
+    picture = NonUniformImage(ax, cmap=colours, extent=extent)
+    picture.set_data(across, down, values)
+    picture.set_clim(*limits)
+    ax.add_image(picture)
+    ax.set(xlim=extent[:2], ylim=extent[2:])
+    return picture
