@@ -21,7 +21,7 @@ __device__ inline real contribution(const real* __restrict__ legs, const Staged&
     const real* down = legs + trace.source * area * settings.fields;
     const real* up = legs + trace.receiver * area * settings.fields;
     const real time = down[0] + up[0], position = time - settings.start;
-    if (position <= -1 || position >= shape.samples - 2) return 0;
+    if (position < 0 || position >= shape.samples - 2) return 0;
     real weight = 1, dip = 0;
     if (settings.fields > 1) {
         const real x = down[area] + up[area], z = down[2 * area] + up[2 * area];

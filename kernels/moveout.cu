@@ -8,7 +8,7 @@
 __device__ inline real arrival(real tau, real delay) { return sqrt(fma(tau, tau, delay * delay)); }
 
 // `sums` is (kinds, gather, velocity, time). With three kinds, the others are of squares and of non-zero
-// values, and all leave out arrivals later than stretch * tau.
+// values, and all leave out arrivals later than stretch * tau, by more than rounding.
 extern "C" __global__ void stack_hyperbolas(real* __restrict__ sums, const real* __restrict__ data,
                                             const real* __restrict__ offsets, const real* __restrict__ slownesses,
                                             index_t count, int offset_stride, int traces, int velocities, int samples,
@@ -23,7 +23,7 @@ extern "C" __global__ void stack_hyperbolas(real* __restrict__ sums, const real*
     real sum = 0, energy = 0, fold = 0;
     for (int j = 0; j < traces && tau >= 0; ++j, data += samples) {
         const real time = arrival(tau, offsets[j] * slowness), position = fmax(time - start, real(0));
-        if (position >= samples || (kinds > 1 && time > tau * stretch)) continue;
+        if (position >= samples || (kinds > 1 && time > fma(tau, stretch, real(1e-3)))) continue;
         const int before = static_cast<int>(position);
         const real value = mix(data[before], before + 1 < samples ? data[before + 1] : 0, position - real(before));
         sum += value;

@@ -27,8 +27,7 @@ def edge_taper(samples: int, share: float) -> Array:
 
 def ratio(top: Array, bottom: Array) -> Array:
     """A quotient that is zero where the denominator is not positive."""
-    xp, is_sound = backend.namespace(bottom), bottom > 0
-    return top / xp.where(is_sound, bottom, np.inf)
+    return top / backend.namespace(bottom).where(bottom > 0, bottom, np.inf)
 
 
 def largest(values: Array) -> Array:

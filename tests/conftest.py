@@ -8,6 +8,7 @@ import pytest
 
 import seisgpu as sg
 from tests.emulation import stand_in
+from tests.truth import events
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -15,6 +16,7 @@ hypothesis.settings.register_profile(
     deadline=None,
     max_examples=20,
     database=None,
+    phases=["explicit", "generate"],
     suppress_health_check=list(hypothesis.HealthCheck),
 )
 hypothesis.settings.load_profile("seeded")
@@ -87,3 +89,15 @@ def shared():
     if not os.environ.get("SEISGPU_DATA"):
         pytest.skip("set SEISGPU_DATA to the folder of field records")
     return Path(os.environ["SEISGPU_DATA"])
+
+
+@pytest.fixture(scope="session")
+def line(tmp_path_factory):
+    """A shot-sorted file of a diffractor at 500 m and 0.3 s in 2000 m/s, whose CMPs differ in fold."""
+    sources, offsets = np.repeat(np.arange(0, 800, 25.0), 12), np.tile(np.arange(1, 13) * 25.0, 32)
+    arrivals = sum(np.hypot(0.15, (ends - 500) / 2000) for ends in (sources, sources + offsets))
+    data = events(arrivals, 150) + 0.01 * np.random.default_rng(0).standard_normal((384, 150))
+    headers = {"fldr": sources // 25 + 1, "cdp": (2 * sources + offsets) // 25, "uint2": np.arange(384) * 7919}
+    path = tmp_path_factory.mktemp("line") / "line.sgy"
+    sg.io.write(path, sg.io.Traces(data, 0.004, sources=sources, receivers=sources + offsets, headers=headers))
+    return path

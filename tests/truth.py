@@ -43,3 +43,14 @@ def by_precision(dtype, single, double):
 
 def raw_floats(shared, name, *shape):
     return np.fromfile(shared / name, "<f4").reshape(shape)
+
+
+def gradient_times(distances, start, end, gradient):
+    """Between points where a velocity with a constant gradient is `start` and `end`."""
+    return np.arccosh(1 + (gradient * distances) ** 2 / (2 * start * end)) / gradient
+
+
+def best_correlation(a, b, reach=60):
+    """At the best lag, and of either sign."""
+    lagged = np.correlate(np.pad(a, reach), b, "valid")
+    return np.abs(lagged).max() / np.sqrt((a @ a) * (b @ b))

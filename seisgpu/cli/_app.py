@@ -1,12 +1,11 @@
 """The application, and the options that commands on files share."""
 
 import contextlib
-import enum
 import inspect
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
@@ -20,7 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Device = enum.StrEnum("Device", "auto cpu cuda")
+Device = Literal["auto", "cpu", "cuda"]
 DeviceOption = Annotated[Device, Option(help="auto takes the GPU if there is one.")]
 _FLAGS = {
     "kind": "--input-kind",
@@ -127,7 +126,7 @@ def _format(text: str | None) -> int | str | None:
 @contextlib.contextmanager
 def _running(
     *,
-    device: DeviceOption = Device.auto,
+    device: DeviceOption = "auto",
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
@@ -143,7 +142,7 @@ def _running(
     ] = "ieee",
 ) -> Iterator[dict[str, Any]]:
     running = {
-        "device": str(device),
+        "device": device,
         "progress": progress,
         "kind": kind,
         "byte_order": byte_order,

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from typer import Option
@@ -11,7 +11,7 @@ from typer import Option
 import seisgpu as sg
 from seisgpu.cli._app import Device, DeviceOption, app
 
-NT, DT, STEP, SHOTS, CHANNELS = 450, 0.004, 12.5, 200, 96
+NT, DT, STEP, SHOTS, CHANNELS = 400, 0.004, 12.5, 160, 96
 TIMES = np.arange(NT) * DT
 OFFSETS = 50 + STEP * np.arange(CHANNELS)
 # Gathers are binned at twice the midpoint interval, and shots move up by one receiver, so each has every offset.
@@ -20,7 +20,7 @@ X = STEP * np.arange(CHANNELS // 2, SHOTS)
 GATHERS = (np.arange(CHANNELS // 2, SHOTS)[:, None] - np.arange(CHANNELS) // 2) * CHANNELS + np.arange(
     CHANNELS
 )
-DIFFRACTORS = ((1350, 0.78), (1700, 1.02), (2050, 0.86), (1500, 1.38), (1950, 1.3))
+DIFFRACTORS = ((1000, 0.74), (1300, 0.98), (1620, 0.8), (1150, 1.3))
 
 
 def rms_velocity(times: Any) -> Any:
@@ -36,7 +36,7 @@ def synthetic_shots() -> Any:
             times.astype(np.float32), NT, DT, amplitudes=amplitudes, frequency=frequency
         )
 
-    for start, dip, amplitude in ((0.42, 0.0, 1.0), (0.5, 6e-5, -0.8), (1.25, -6e-5, 0.8), (1.5, 3e-5, -0.7)):
+    for start, dip, amplitude in ((0.42, 0.0, 1.0), (0.5, 6e-5, -0.8), (1.25, -6e-5, 0.8), (1.4, 3e-5, -0.7)):
         vertical = start + dip * midpoints
         add(np.hypot(vertical, OFFSETS / rms_velocity(vertical)), amplitude)
     for place, apex in DIFFRACTORS:
@@ -44,9 +44,10 @@ def synthetic_shots() -> Any:
             np.hypot(apex / 2, (ends - place) / rms_velocity(apex)) for ends in (SOURCES, SOURCES + OFFSETS)
         )
         add(times, 0.35 * (apex / times) ** 3)
-    shared = [(0.84, 1500, -1.2), (1.12, 1550, 1.2), (1.32, 1600, -1.0)]
+    shared = [(0.84, 1500, -1.2), (1.12, 1550, 1.2), (1.3, 1600, -1.0)]
     data += sg.modeling.gather(NT, DT, OFFSETS, hyperbolic=shared, frequency=28)
-    data += sg.modeling.gather(NT, DT, OFFSETS, linear=[(0.06, 1 / 650, 4), (0.08, 1 / 800, 4)], frequency=10)
+    roll = sg.modeling.gather(NT, DT, OFFSETS, linear=[(0.06, 1 / 700, 4), (0.08, 1 / 850, 4)], frequency=10)
+    data += roll * np.sin(np.linspace(0, np.pi, CHANNELS))[:, None]
     random = np.random.default_rng(0)
     swell = np.sin(2 * np.pi * (1.5 * TIMES + random.random((SHOTS, CHANNELS, 1))), dtype=np.float32)
     return (
@@ -99,7 +100,8 @@ def _draw(stages: dict[str, Any], output: Path) -> None:
 
     from seisgpu.io._atomic import replacing
 
-    figure = Figure(figsize=(12, 7.6), layout="constrained")
+    figure = Figure(figsize=(12, 7.6))
+    figure.subplots_adjust(left=0.05, right=0.99, top=0.96, bottom=0.07, wspace=0.06, hspace=0.27)
     panels = figure.subplot_mosaic("abcd;eeff", sharey=True)
     shot, cmp = SHOTS // 2, len(X) // 8
     contents = (
@@ -107,7 +109,7 @@ def _draw(stages: dict[str, Any], output: Path) -> None:
         (stages["fanned"][shot], OFFSETS, "Band-pass and f-k fan", 99),
         (stages["flat"][cmp], OFFSETS, "CMP after NMO", 99),
         (stages["primaries"][cmp], OFFSETS, "Radon demultiple", 99.5),
-        (stages["stack"], X + 25, "Stack", 97),
+        (stages["stack"], X + 25, "Stack", 96),
         (stages["image"], X + 25, "Prestack Kirchhoff time migration", 98),
     )
     for (key, ax), (data, across, title, clip) in zip(panels.items(), contents, strict=True):
@@ -124,7 +126,7 @@ def demo(
     output: Annotated[Path, Option("--output", "-o", help="The picture to write.")] = Path(
         "seisgpu-demo.png"
     ),
-    device: DeviceOption = Device.auto,
+    device: DeviceOption = "auto",
 ) -> None:
     """Make a synthetic line, then filter, demultiple and migrate it, and save a picture."""
     from seisgpu.backend import threads, transfers

@@ -73,10 +73,8 @@ def check_gpu(gathers: int = 16, traces: int = 96, nt: int = 1000) -> bool:
                 for kind, limit in _LIMITS.items()
             )
             speed_up = _timed(call, noise.astype(np.float32))[1] / seconds["float32"]
-            print(
-                f"{name:<24}{errors['float32']:>14.1e}{errors['float64']:>15.1e}{speed_up:>9.1f}x{'' if passes else '  WRONG'}",
-                flush=True,
-            )
+            figures = f"{errors['float32']:>14.1e}{errors['float64']:>15.1e}{speed_up:>9.1f}x"
+            print(f"{name:<24}{figures}{'' if passes else '  WRONG'}", flush=True)
         except Exception as error:
             passes = False
             print(

@@ -1,9 +1,8 @@
 """Commands that look at a file."""
 
-import enum
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from typer import Option
@@ -11,7 +10,7 @@ from typer import Option
 import seisgpu as sg
 from seisgpu.cli._app import names, numbers, on_file
 
-Style = enum.StrEnum("Style", "image wiggle spectrum fk")
+Style = Literal["image", "wiggle", "spectrum", "fk"]
 _SAMPLED_VALUES, _MOST_DRAWN = 2**23, 4000
 
 
@@ -82,7 +81,7 @@ def plot(
         Path | None,
         Option("--output", "-o", help="The picture to write, such as line.png. Default: a window."),
     ] = None,
-    style: Annotated[Style, Option(help="spectrum is the mean amplitude spectrum.")] = Style.image,
+    style: Annotated[Style, Option(help="spectrum is the mean amplitude spectrum.")] = "image",
     gather: Annotated[
         str | None, Option(metavar="HEADER=VALUE", help="Only these traces, such as fldr=12.")
     ] = None,

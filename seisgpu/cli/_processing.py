@@ -1,10 +1,9 @@
 """Commands that turn one file into another."""
 
-import enum
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from typer import Argument, Option
@@ -19,12 +18,12 @@ TimeUnit = Annotated[str | None, Option(metavar="s|ms", help="Of tables that do 
 Decimal = Annotated[
     str | None, Option(metavar="MARK", help="The decimal mark of tables, where it is ambiguous.")
 ]
-Phase = enum.StrEnum("Phase", "zero minimum")
-Dips = enum.StrEnum("Dips", "both positive negative")
-Fit = enum.StrEnum("Fit", "least_squares high_resolution sparse")
-Decon = enum.StrEnum("Decon", "spiking predictive whiten gabor")
-Gain = enum.StrEnum("Gain", "agc envelope time balance")
-Denoiser = enum.StrEnum("Denoiser", "fx tx wiener inversion projection eigenfilter")
+Phase = Literal["zero", "minimum"]
+Dips = Literal["both", "positive", "negative"]
+Fit = Literal["least_squares", "high_resolution", "sparse"]
+Decon = Literal["spiking", "predictive", "whiten", "gabor"]
+Gain = Literal["agc", "envelope", "time", "balance"]
+Denoiser = Literal["fx", "tx", "wiener", "inversion", "projection", "eigenfilter"]
 
 
 def _axis(flag: str, text: str | None) -> Any:
@@ -74,10 +73,10 @@ def bandpass(
     corners: Annotated[
         str, Option(metavar="F1,F2,F3,F4", help="The gain rises from F1 to F2, and falls from F3 to F4.")
     ],
-    phase: Annotated[Phase, Option(help="Minimum is causal, for use before deconvolution.")] = Phase.zero,
+    phase: Annotated[Phase, Option(help="Minimum is causal, for use before deconvolution.")] = "zero",
 ) -> None:
     """Pass a band of frequencies with an Ormsby filter."""
-    sg.pipeline.bandpass(file, target, numbers("--corners", corners, 4), phase=phase.value, **running)
+    sg.pipeline.bandpass(file, target, numbers("--corners", corners, 4), phase=phase, **running)
 
 
 @on_file
@@ -94,7 +93,7 @@ def fan(
     taper: Annotated[
         float | None, Option(help="Width of the fan's edges, as a velocity. Default: 15%.")
     ] = None,
-    dips: Annotated[Dips, Option(help="Which side of the fan.")] = Dips.both,
+    dips: Annotated[Dips, Option(help="Which side of the fan.")] = "both",
     bias: Annotated[float, Option(help="The slope of aliased noise, as 1 / velocity.")] = 0.0,
     dx: Annotated[float | None, Option(help="Trace spacing. Default: from the headers.")] = None,
     by: By = "fldr",
@@ -104,7 +103,7 @@ def fan(
         raise ValueError("give one of --reject V1,V2 and --keep V1,V2")
     fans = {"reject": numbers("--reject", reject, 2), "keep": numbers("--keep", keep, 2)}
     sg.pipeline.fan_filter(
-        file, target, taper=taper, dips=dips.value, bias=bias, dx=dx, by=names(by), **fans, **running
+        file, target, taper=taper, dips=dips, bias=bias, dx=dx, by=names(by), **fans, **running
     )
 
 
@@ -119,7 +118,7 @@ def demultiple(
     cut: Annotated[
         str, Option(metavar="CUT|TIME,CUT,...", help="Events with more moveout are multiples.")
     ] = "0.1",
-    method: Annotated[Fit, Option(help="How the parabolas are fitted.")] = Fit.least_squares,
+    method: Annotated[Fit, Option(help="How the parabolas are fitted.")] = "least_squares",
     damping: Annotated[float, Option(help="Relative to the diagonal of the normal matrix.")] = 0.01,
     band: Band = None,
     reference_offset: Annotated[
@@ -137,7 +136,7 @@ def demultiple(
         target,
         axis if len(axis) == 2 else _axis("--moveouts", moveouts),
         cut=np.reshape(cuts, (-1, 2)) if len(cuts) > 1 else cuts[0],
-        method=method.value,
+        method=method,
         damping=damping,
         band=numbers("--band", band, 2),
         reference_offset=reference_offset,
@@ -384,7 +383,7 @@ def denoise(
     file: Any,
     target: Target,
     running: Any,
-    method: Annotated[Denoiser, Option(help="wiener refines fx, and usually removes most.")] = Denoiser.fx,
+    method: Annotated[Denoiser, Option(help="wiener refines fx, and usually removes most.")] = "fx",
     window: Annotated[float | None, Option(help="Length of a patch. Default: 64 samples.")] = None,
     traces: Annotated[int | None, Option(help="Width of a patch. Default: about 40.")] = None,
     order: Annotated[int | None, Option(help="How many traces the filter reaches.")] = None,

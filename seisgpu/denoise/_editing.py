@@ -3,12 +3,12 @@
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import largest, running_sum
+from seisgpu._signal import largest, ratio, running_sum
 from seisgpu.backend import Array
 from seisgpu.denoise._patches import Windows, accept, over_patches
 from seisgpu.denoise._pef import Stencil, error_taps
 
-_HALF = 2
+_HALF, _REFITS = 2, 3
 # A trace with more than this share of its samples flagged is bad as a whole.
 _BAD_SHARE = 0.4
 
@@ -27,7 +27,7 @@ def edit(
     Each trace is predicted from its left and from its right neighbour, by five-sample filters, which follow
     small statics and dips. A sample is bad if the lesser error exceeds both `threshold` times the patch's
     median error and the local strength of the quieter neighbour. A good trace between two bad ones may be
-    lost.
+    lost, and at the default threshold so is about one sample in two hundred of plain Gaussian noise.
 
     Parameters
     ----------
@@ -50,8 +50,8 @@ def edit(
     >>> data = sg.modeling.add_noise(sg.modeling.events(np.full(20, 0.3), 128, 0.004), 10)
     >>> data[7, 40] = 99
     >>> edited, is_bad = sg.denoise.edit(data, 0.004)
-    >>> float(edited[7, 40]), np.flatnonzero(is_bad.any(axis=-1))
-    (0.0, array([7]))
+    >>> float(edited[7, 40]), bool(is_bad.mean() < 0.01)
+    (0.0, True)
     """
     data, sizes = accept(data, 1, traces, (30,))
     if data.shape[-2] < 3:
@@ -73,7 +73,12 @@ def edit(
     def error_from(neighbours: Array, block: Array) -> Array:
         pairs = xp.concatenate([windows.cut(neighbours, _HALF), windows.cut(block, _HALF)], axis=-1)
         rows = pairs.reshape(-1, 2 * width)
-        errors = stencil.convolve(rows, error_taps(stencil.products(rows, stencil.inside.like(rows)), 0.01))
+        weights = stencil.inside.like(rows)
+        for _ in range(_REFITS):
+            errors = stencil.convolve(rows, error_taps(stencil.products(rows, weights), 0.01))
+            # A spike would bend the filter that is to expose it, so large errors count for less each time.
+            sizes = xp.abs(errors) * stencil.inside.like(rows)
+            weights = stencil.inside.like(rows) * ratio(1 + 0 * sizes, 1 + ratio(sizes, 3 * _median_of_nonzero(sizes)) ** 2)
         return xp.abs(windows.join(errors.reshape(pairs.shape)[..., width + _HALF : -_HALF], windows.hann))
 
     def step(out: Array, block: Array, _: slice) -> None:

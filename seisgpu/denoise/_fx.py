@@ -19,7 +19,7 @@ class Equations:
 
     def __init__(self, sizes: Sequence[int], lags: Array, padded: bool = False) -> None:
         table = np.concatenate([neighbours(sizes, lags), neighbours(sizes, -lags)])
-        self.is_whole: Array = (table >= 0).all(axis=1) | (padded & (table[:, 1:] >= 0).any(axis=1))
+        self.is_whole = np.asarray((table >= 0).all(axis=1) | (padded & (table[:, 1:] >= 0).any(axis=1)))
         self.table, self._weights = backend.Constant(table), backend.Constant(self.is_whole[None] * 1.0)
 
     def products(self, spectra: Array, live: Array = None) -> Array:

@@ -177,7 +177,7 @@ def best_lag(
             block,
             block[:, middle - reach : middle + reach + 1].argmax(axis=-1, keepdims=True) + (middle - reach),
         )
-        out[:, 0], out[:, 1] = (place - middle) * dt * (height != 0), height
+        out[:, 0], out[:, 1] = (place - middle) * dt * (height != 0), xp.minimum(height, 1)
 
     both = backend.map_blocks(step, values, 1, item_bytes=48 * lags.size, name=None, out_shape=(2,))
     return both[..., 0], both[..., 1]

@@ -38,7 +38,7 @@ class _Ground:
             raise ValueError(f"header trid marks every trace of {file.path} as dead")
         self.cdps, self.is_3d = file.headers["cdp"][self.numbers], y is not None or dy is not None
         self.sources, self.receivers = (ends[self.numbers] for ends in self._ends(file, dx))
-        self._origin, self._direction = np.zeros(2), np.array([1.0, 0.0])
+        self._origin, self.direction = np.zeros(2), np.array([1.0, 0.0])
         if not self.is_3d:
             self._follow_the_line()
         self.midpoints = (self.sources + self.receivers).reshape(self.numbers.size, -1) / 2
@@ -80,11 +80,11 @@ class _Ground:
                 raise ValueError(
                     f"the midpoints cover an area of {length:g} by {width:g}, not a line; give y or dy for a 3D image"
                 )
-            self._origin, self._direction = centre + along * ((midpoints - centre) @ along).min(), along
+            self._origin, self.direction = centre + along * ((midpoints - centre) @ along).min(), along
         # Traveltimes depend on the whole offset, so its part across a crooked line is turned along it.
         spans = self.receivers - self.sources
-        halves = np.hypot(*spans.T) * np.where(spans @ self._direction < 0, -0.5, 0.5)
-        places = (midpoints - self._origin) @ self._direction
+        halves = np.hypot(*spans.T) * np.where(spans @ self.direction < 0, -0.5, 0.5)
+        places = (midpoints - self._origin) @ self.direction
         self.sources, self.receivers = places - halves, places + halves
 
     @staticmethod
@@ -104,7 +104,7 @@ class _Ground:
 
     def coordinates(self) -> Array:
         if self.y is None:
-            return self._origin + np.outer(self.x, self._direction)
+            return self._origin + np.outer(self.x, self.direction)
         return np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
 
 
@@ -180,13 +180,12 @@ def _as_traces(images: Array, file: io.File, ground: _Ground, z: Array, offset_b
     # The input's numbers stay if they fit the columns, so that picks still apply.
     if not ground.is_3d and np.unique(cdps := np.rint(ground.cdps_of_columns())).size == count:
         headers["cdp"] = cdps[column]
-    if offset_bins is not None:
-        headers["offset"] = np.tile(
-            np.rint(np.convolve(_checks.vector("offset_bins", offset_bins), [0.5, 0.5], "valid")), count
-        )
+    edges = np.zeros(2) if offset_bins is None else _checks.vector("offset_bins", offset_bins)
+    halves = np.outer(np.tile(edges[1:] + edges[:-1], count) / 4, ground.direction)
+    headers["offset"] = np.rint(2 * np.hypot(*halves.T))
     dt, t0 = (file.dt, file.t0) if z is None else (step_of(z) / 1000, z[0] / 1000)
     data = images.swapaxes(0, 1).reshape(-1, samples)
-    return io.Traces(data, dt, t0=t0, headers=headers, sources=points, receivers=points)
+    return io.Traces(data, dt, t0=t0, headers=headers, sources=points - halves, receivers=points + halves)
 
 
 def migrate(

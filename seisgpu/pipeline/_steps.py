@@ -200,7 +200,7 @@ def _demultipled(moveouts: Array, options: dict[str, Any], traces: io.Traces, ed
             moveouts,
             fold=fold,
             t0=t0,
-            **options | {"output": "multiples"},
+            **dict(options, output="multiples"),
         )
     else:
         backend.require_finite(data, "data")

@@ -7,6 +7,7 @@ import seisgpu as sg
 from tests.truth import by_precision, correlation, error, events, peak, rms
 
 DT = 0.004
+ALIASED = pytest.mark.filterwarnings("ignore::seisgpu.radon.AliasWarning")
 MOVEOUTS = np.linspace(-0.1, 0.4, 51)
 OFFSETS = np.sort(np.random.default_rng(1).uniform(100, 3000, 40))
 
@@ -32,6 +33,7 @@ def dense_solve(data, shifts, length, band, damping):
     nt=st.integers(30, 200),
     is_linear=st.booleans(),
 )
+@ALIASED
 def test_adjoint(device, dtype, traces, parameters, nt, is_linear):
     offsets = np.random.default_rng(nt).uniform(-1500, 1500, (2, traces))
     kind, axis = (sg.radon.LinearRadon, 2e-4) if is_linear else (sg.radon.ParabolicRadon, 0.2)
@@ -41,6 +43,7 @@ def test_adjoint(device, dtype, traces, parameters, nt, is_linear):
     )
 
 
+@ALIASED
 def test_forward_puts_events_at_their_exact_times(device):
     model = np.zeros((51, 300))
     model[35] = events(0.5, 300)
@@ -70,6 +73,7 @@ def test_float32_matches_a_dense_float64_solve(device, random, damping):
     assert error(device.run(operator.invert, data, damping=damping), expected) < 1e-3
 
 
+@ALIASED
 def test_linear_inversion_matches_a_dense_solve(device, random):
     data, slownesses = random.standard_normal((40, 100)), np.linspace(1e-4, -1e-4, 21)
     operator = sg.radon.LinearRadon(100, DT, OFFSETS, slownesses, band=(4, 60))

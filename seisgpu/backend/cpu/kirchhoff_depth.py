@@ -54,8 +54,10 @@ def _fill_taps(
         # Lanes past the last sample repeat the first lane, which keeps their taps in its window.
         is_real = down > 0.0
         position = select(is_real, position, position.lane(0))
+        # Times before the record would all be read from its first sample.
+        weight = select(position < 0.0, 0.0, weight)
         put_tap(taps, bank, sample, position, squared_dip, weight)
-        is_live = (is_real & (weight > 0.0) & (position > -1.0) & (position < bank.shape[3] - 2)).any()
+        is_live = (is_real & (weight > 0.0) & (position < bank.shape[3] - 2)).any()
         first.value = select(is_live, minimum(first.value, sample), first.value)
         stop.value = select(is_live, sample + LANES, stop.value)
     for slot, value in enumerate((first.value, minimum(stop.value, samples))):

@@ -75,7 +75,7 @@ def _stack_row(sums: Memory, padded: Memory, gather: Value, velocity: Value, cur
                 early, late = padded.near(origin, within + 1), padded.near(origin, within + 2)
                 value = fma(position - index.to(sums.element), late - early, early)
                 if has_energy:
-                    value = select(time > tau * curves.stretch, 0.0, value)
+                    value = select(time > tau * curves.stretch + 1e-3, 0.0, value)
                     totals[1].value = fma(value, value, totals[1].value)
                     totals[2].value += select(value.equals(0.0), value, 1.0)
                 totals[0].value += value

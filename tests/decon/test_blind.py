@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import seisgpu as sg
+from benchmarks import takahata
+from seisgpu import decon, modeling
+from seisgpu.decon import _cepstra, _ica
+from tests.truth import best_correlation, correlation, error
+
+DT = 0.004
+MIXED = np.convolve(np.convolve([1, -1, 0.5], [-0.5, 1]), [0.4, 0.6, 1])
+
+
+def test_banded_ica_beats_the_prediction_error_filter_on_mixed_phase():
+    raw, predicted, component, inverted = takahata.scores(takahata.wavelets()["mixed phase"], seeds=5)
+    assert inverted >= 0.93
+    assert min(component, inverted) > max(raw, predicted) + 0.2
+
+
+def test_the_six_sample_example():
+    earth = modeling.random_reflectivity(2000, density=0.2, power=1)
+    trace = np.convolve(earth, MIXED)[:2000]
+    assert best_correlation(decon.estimate_wavelet(trace, DT, 6 * DT), MIXED) > 0.995
+    assert best_correlation(decon.banded_ica(trace, DT, 6 * DT), earth) > 0.985
+    assert best_correlation(decon.spiking(trace, DT, length=20 * DT), earth) == pytest.approx(0.925, abs=0.02)
+
+
+def test_ica_unmixes_two_uniform_sources(random):
+    mixing = np.array([[8.5, 0.5], [9, 2]])
+    mixtures = mixing @ random.uniform(-np.sqrt(3), np.sqrt(3), (2, 10000))
+    unmixing = _ica.unmix(mixtures)
+    assert np.cov(unmixing @ mixtures) == pytest.approx(np.eye(2), abs=1e-3)
+    assert np.sort(np.abs(unmixing @ mixing)) == pytest.approx(np.array([[0, 1], [0, 1]]), abs=0.03)
+
+
+def test_exact_cumulants_give_the_books_cepstrum():
+    cumulant = _cepstra.cumulants(np.array([[0.4, 1.2, 0.5]]), 2, 3)
+    assert _cepstra.cepstrum(cumulant, 10)[[8, 9, 11, 12]] == pytest.approx([-0.08, 0.4, 0.5, -0.125], abs=1e-3)
+
+
+@pytest.mark.parametrize(("method", "shape"), [("bicepstrum", (6, 600)), ("tricepstrum", (4, 1000))])
+def test_cepstra_find_a_mixed_phase_wavelet(random, method, shape):
+    scores = []
+    for _ in range(5):
+        earth = random.gamma(4, size=shape) - 4 if method == "bicepstrum" else random.laplace(size=shape) * (random.random(shape) < 0.3)
+        data = modeling.add_noise(sg.filters.convolve(earth, MIXED), 100)
+        scores.append(best_correlation(decon.estimate_wavelet(data, DT, 6 * DT, method=method), MIXED))
+    assert np.median(scores) > 0.95
+
+
+@pytest.mark.parametrize(("norm", "design"), [("logarithmic", "trace"), ("varimax", "gather")])
+def test_minimum_entropy_undoes_mixed_phase(norm, design):
+    earth = modeling.random_reflectivity((4, 1000), density=0.1, power=1)
+    data = sg.filters.convolve(earth, MIXED)
+    result = decon.minimum_entropy(data, DT, norm=norm, design=design, length=0.12)
+    assert best_correlation(result[2], earth[2]) > 0.98 > 0.8 > best_correlation(data[2], earth[2])
+
+
+def test_the_band_is_extended_as_in_the_notes():
+    spikes, frequencies = np.zeros(256), np.fft.rfftfreq(256, DT)
+    spikes[[40, 75, 120, 160, 210]] = 1, -0.7, 0.5, 0.8, -0.6
+    trace = np.fft.irfft(np.fft.rfft(spikes) * ((frequencies >= 10) & (frequencies <= 60)))
+    extended = decon.extend_band(trace, DT, (10, 60))
+    assert correlation(trace, spikes) == pytest.approx(0.63, abs=0.01)
+    assert correlation(extended, spikes) > 0.98
+    assert error(np.fft.rfft(extended)[14:58], np.fft.rfft(trace)[14:58]) < 0.01
+    once, often = (correlation(decon.extend_band(trace, DT, (10, 60), norm="varimax", iterations=count), spikes) for count in (1, 8))
+    assert once == pytest.approx(0.93, abs=0.02)
+    assert often < once
