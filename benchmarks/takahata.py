@@ -23,9 +23,13 @@ def scores(wavelet: NDArray[np.float64], seeds: int = 20) -> NDArray[np.float64]
     for seed in range(seeds):
         earth = sg.modeling.random_reflectivity(SAMPLES, density=0.2, power=1, seed=seed)
         trace = np.convolve(earth, wavelet)[:SAMPLES]
-        blind = [sg.decon.banded_ica(trace, DT, LENGTH, inverse=inverse, damping=1e-6) for inverse in (False, True)]
+        blind = [
+            sg.decon.banded_ica(trace, DT, LENGTH, inverse=inverse, damping=1e-6) for inverse in (False, True)
+        ]
         results = [trace, sg.decon.spiking(trace, DT, damping=1e-6), *blind]
-        lagged = [np.correlate(np.pad(result, 60), earth, "valid") / np.linalg.norm(result) for result in results]
+        lagged = [
+            np.correlate(np.pad(result, 60), earth, "valid") / np.linalg.norm(result) for result in results
+        ]
         found.append(np.abs(lagged).max(axis=1) / np.linalg.norm(earth))
     return np.median(found, axis=0)
 

@@ -97,7 +97,13 @@ def line(tmp_path_factory):
     sources, offsets = np.repeat(np.arange(0, 800, 25.0), 12), np.tile(np.arange(1, 13) * 25.0, 32)
     arrivals = sum(np.hypot(0.15, (ends - 500) / 2000) for ends in (sources, sources + offsets))
     data = events(arrivals, 150) + 0.01 * np.random.default_rng(0).standard_normal((384, 150))
-    headers = {"fldr": sources // 25 + 1, "cdp": (2 * sources + offsets) // 25, "uint2": np.arange(384) * 7919}
+    headers = {
+        "fldr": sources // 25 + 1,
+        "cdp": (2 * sources + offsets) // 25,
+        "uint2": np.arange(384) * 7919,
+    }
     path = tmp_path_factory.mktemp("line") / "line.sgy"
-    sg.io.write(path, sg.io.Traces(data, 0.004, sources=sources, receivers=sources + offsets, headers=headers))
+    sg.io.write(
+        path, sg.io.Traces(data, 0.004, sources=sources, receivers=sources + offsets, headers=headers)
+    )
     return path

@@ -137,7 +137,7 @@ def steps_between_looks(like: Array) -> int:
 
 
 class Constant:
-    """A host table that is converted and uploaded once for each device and precision that uses it."""
+    """A host table that is converted and uploaded once for each device, stream and precision that uses it."""
 
     def __init__(self, values: Array) -> None:
         self.host = np.asarray(values)
@@ -147,7 +147,10 @@ class Constant:
         """The table beside `array`, by default in its precision."""
         if dtype is None:
             dtype = complex_type(array) if self.host.dtype.kind == "c" else real_type(array)
-        key = (type(array), array.device.id if on_gpu(array) else None, np.dtype(dtype))
+        # An upload may still be under way, which only work on its own stream waits for.
+        with device_of(array):
+            where = (array.device.id, runtime.stream_handle()) if on_gpu(array) else None
+        key = (type(array), where, np.dtype(dtype))
         if key not in self._copies:
             self._copies[key] = place_like(self.host, array, dtype)
         return self._copies[key]

@@ -18,6 +18,7 @@ from seisgpu.backend.arrays import (
     real_type,
     to_host,
 )
+from seisgpu.backend.cuda import runtime
 
 # A CPU block that stays near its core's cache beats passes over the whole batch.
 _CACHED_BYTES = 4 * 2**20
@@ -132,7 +133,7 @@ def run_blocks(run: Callable[[slice], None], count: int, item_bytes: float, like
     """Call `run` on blocks of items that fit the budget: in turn on a GPU, and in parallel on the CPU."""
     fitting = block_length(item_bytes, like)
     if on_gpu(like):
-        run_shrinking(run, count, fitting)
+        run_shrinking(run, count, fitting, like)
         return
     length = min(max(int(_CACHED_BYTES // item_bytes), 1), fitting)
     # Whole vectors of traces keep every SIMD lane at work.
@@ -143,7 +144,7 @@ def run_blocks(run: Callable[[slice], None], count: int, item_bytes: float, like
     threads.run_tasks(lambda index: run(blocks[index]), len(blocks), wanted if enough else 1)
 
 
-def run_shrinking(run: Callable[[slice], None], count: int, length: int, start: int = 0) -> None:
+def run_shrinking(run: Callable[[slice], None], count: int, length: int, like: Array, start: int = 0) -> None:
     """Run blocks in turn. Others may be using the GPU, so halve the block when memory runs out."""
     while start < count:
         stop = min(start + length, count)
@@ -154,3 +155,5 @@ def run_shrinking(run: Callable[[slice], None], count: int, length: int, start: 
             if stop - start == 1:
                 raise
             length = (stop - start) // 2
+            if on_gpu(like):
+                runtime.release_fft_plans()

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Option
 
 import seisgpu as sg
-from seisgpu.cli._app import Device, DeviceOption, app
+from seisgpu.cli._app import DeviceOption, app
 
 NT, DT, STEP, SHOTS, CHANNELS = 400, 0.004, 12.5, 160, 96
 TIMES = np.arange(NT) * DT

@@ -63,10 +63,8 @@ def _chosen(file: Any, gather: str | None, traces: str | None) -> Any:
         name, _, value = condition.partition("=")
         values = file.headers[name]
         chosen = chosen[values[chosen] == numbers(f"--gather {name}=", value, 1)[0]]
-        if not chosen.size:
-            raise ValueError(
-                f"no trace has {gather}; {name} runs from {values.min(initial=0)} to {values.max(initial=0)}"
-            )
+        if values.size and not chosen.size:
+            raise ValueError(f"no trace has {gather}; {name} runs from {values.min()} to {values.max()}")
     if traces is not None:
         chosen = chosen[slice(*map(int, numbers("--traces", traces, 2)))]
     if not chosen.size:

@@ -138,7 +138,9 @@ def banded_ica(
     def design(traces: Array) -> Array:
         wavelet, taps = banded_component(traces, samples, count, mu)
         taps = inverse_filter(wavelet, 1.0, count, damping=mu).taps if inverse else taps
-        likeness = np.sum([np.correlate(np.convolve(trace, taps), trace, "valid") for trace in traces], axis=0)
+        likeness = np.sum(
+            [np.correlate(np.convolve(trace, taps), trace, "valid") for trace in traces], axis=0
+        )
         delay = int(np.abs(likeness).argmax())
         return np.roll(np.pad(taps, (0, count - 1)), count - 1 - delay) / likeness[delay]
 

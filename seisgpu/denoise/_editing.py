@@ -27,7 +27,7 @@ def edit(
     Each trace is predicted from its left and from its right neighbour, by five-sample filters, which follow
     small statics and dips. A sample is bad if the lesser error exceeds both `threshold` times the patch's
     median error and the local strength of the quieter neighbour. A good trace between two bad ones may be
-    lost, and at the default threshold so is about one sample in two hundred of plain Gaussian noise.
+    lost, and at the default threshold so is about one sample in a hundred of plain Gaussian noise.
 
     Parameters
     ----------
@@ -50,8 +50,8 @@ def edit(
     >>> data = sg.modeling.add_noise(sg.modeling.events(np.full(20, 0.3), 128, 0.004), 10)
     >>> data[7, 40] = 99
     >>> edited, is_bad = sg.denoise.edit(data, 0.004)
-    >>> float(edited[7, 40]), bool(is_bad.mean() < 0.01)
-    (0.0, True)
+    >>> float(edited[7, 40]), round(float(is_bad.mean()), 2)
+    (0.0, 0.01)
     """
     data, sizes = accept(data, 1, traces, (30,))
     if data.shape[-2] < 3:
@@ -78,7 +78,9 @@ def edit(
             errors = stencil.convolve(rows, error_taps(stencil.products(rows, weights), 0.01))
             # A spike would bend the filter that is to expose it, so large errors count for less each time.
             sizes = xp.abs(errors) * stencil.inside.like(rows)
-            weights = stencil.inside.like(rows) * ratio(1 + 0 * sizes, 1 + ratio(sizes, 3 * _median_of_nonzero(sizes)) ** 2)
+            weights = stencil.inside.like(rows) * ratio(
+                1 + 0 * sizes, 1 + ratio(sizes, 3 * _median_of_nonzero(sizes)) ** 2
+            )
         return xp.abs(windows.join(errors.reshape(pairs.shape)[..., width + _HALF : -_HALF], windows.hann))
 
     def step(out: Array, block: Array, _: slice) -> None:

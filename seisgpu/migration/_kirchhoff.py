@@ -141,7 +141,7 @@ class Kirchhoff(LinearOperator):
         for items in backend.spans(batch, min(max(fitting // self.data_shape[0], 1), copies)):
             for number, group in enumerate(self._classes):
                 start, stop = (len(group.members.host) * (part[0] + end) // part[1] for end in (0, 1))
-                backend.run_shrinking(functools.partial(visit, items, number), stop, fitting, start)
+                backend.run_shrinking(functools.partial(visit, items, number), stop, fitting, like, start)
 
     def _migrate(
         self, read: Reader, like: Array, batch: int, progress: bool | None, part: Part = (0, 1)

@@ -79,12 +79,12 @@ def _cells(points: Array, size: float) -> tuple[Array, Array]:
 
 
 def _covering_cell(points: Array) -> float:
-    """The smallest cell at which the points cover an area, rather than dots or stripes."""
+    """The smallest cell at which the points cover an area, rather than dots or stripes; 0 if none does."""
     from scipy import ndimage
 
     extent = np.ptp(points, axis=0)
     size = max(math.sqrt(extent.prod() / min(4 * len(points), _MOST_CELLS)), extent.max() / _MOST_CELLS)
-    best, best_size = 0.0, float(extent.max())
+    best, best_size = 0.0, 0.0
     while size < extent.max():
         occupied = _cells(points, size)[1]
         interior = ndimage.binary_erosion(occupied).sum() / occupied.sum()
@@ -96,20 +96,28 @@ def _covering_cell(points: Array) -> float:
     return best_size
 
 
+def _along_strip(sources: Array, receivers: Array, fallback: float) -> Sampling:
+    """Sampling of a row or two of midpoints, at any azimuth. A row is as wide as its own spacing."""
+    centre = (sources + receivers).mean(axis=0) / 2
+    sources, receivers = sources - centre, receivers - centre
+    midpoints = (sources + receivers) / 2
+    across, along = np.linalg.eigh(midpoints.T @ midpoints).eigenvectors.T
+    line = along_line(sources @ along, receivers @ along, fallback)
+    spacings = line.spacings[:, :1]
+    gap = float(np.median(spacings))
+    width = np.ptp(midpoints @ across) + gap
+    return Sampling(line.shares * width, np.maximum(spacings * np.abs(along), gap))
+
+
 def over_area(sources: Array, receivers: Array, fallback: float) -> Sampling:
     """Sampling of a 3D survey, at any azimuth: the smoothed area that is covered, over the traces in it."""
     from scipy import ndimage
 
     midpoints = (sources + receivers) / 2
     gaps = np.array([usual_gap(axis) for axis in midpoints.T])
-    if not gaps.all():
-        # One row of midpoints covers no area, so it is taken to be as wide as its own spacing.
-        along = int(gaps[1] > 0)
-        line = along_line(sources[:, along], receivers[:, along], fallback)
-        width = gaps.max() or fallback
-        return Sampling(line.shares * width, np.maximum(line.spacings, width))
-
-    size = _covering_cell(midpoints)
+    size = _covering_cell(midpoints) if gaps.all() else 0.0
+    if not size:
+        return _along_strip(sources, receivers, fallback)
     is_aligned = gaps.max() > size / 2
     cell = np.maximum(gaps, size / 8) / 2 if is_aligned else np.full(2, size / 2)
     reach = np.ceil(size / cell).astype(int)

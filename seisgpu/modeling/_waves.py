@@ -39,7 +39,7 @@ def _each_block(
         bar.update(items.stop - items.start)
 
     with backend.device_of(scheme.like), progress_bar(shots, "modelling", "shot", progress) as bar:
-        backend.run_shrinking(run, shots, min(fitting, 8 * available_threads()))
+        backend.run_shrinking(run, shots, min(fitting, 8 * available_threads()), scheme.like)
 
 
 def shot_records(

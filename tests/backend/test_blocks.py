@@ -62,6 +62,21 @@ def test_a_full_gpu_shrinks_the_block(emulated, random, monkeypatch, step):
     whole = step(data).get()
     monkeypatch.setitem(stand_in.limits, "largest_allocation", 90_000)
     assert error(step(data).get(), whole) < 1e-6
+    assert stand_in.counts["plan releases"] > 0
+
+
+def test_each_stream_uploads_its_own_tables(emulated):
+    operator = sg.radon.ParabolicRadon(100, 0.004, X, np.linspace(0, 0.1, 12))
+    data = emulated.put(np.ones((24, 100), np.float32))
+
+    def uploads():
+        stand_in.counts.clear()
+        operator.adjoint(data)
+        return stand_in.counts["uploads"]
+
+    first, again = uploads(), uploads()
+    with stand_in.cupy.cuda.Stream(non_blocking=True):
+        assert uploads() == first > again
 
 
 @core

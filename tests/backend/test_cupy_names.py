@@ -44,6 +44,8 @@ def test_every_name_exists():
         assert name.startswith("_") or hasattr(real.ndarray, name), name
     assert hasattr(real.cuda.MemoryPool, "free_bytes")
     assert hasattr(real.cuda.Stream, "synchronize")
+    assert real.cuda.Stream.null.ptr == 0
+    assert hasattr(real.fft._cache.PlanCache, "clear")
 
 
 def test_every_keyword_exists():

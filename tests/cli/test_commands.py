@@ -31,17 +31,39 @@ def shots(function):
     ("words", "function"),
     [
         ("convert --byte-order little --format 6", lambda data: data),
-        ("bandpass --corners 5,10,40,50 --phase minimum", lambda data: sg.filters.bandpass(data, DT, (5, 10, 40, 50), phase="minimum")),
+        (
+            "bandpass --corners 5,10,40,50 --phase minimum",
+            lambda data: sg.filters.bandpass(data, DT, (5, 10, 40, 50), phase="minimum"),
+        ),
         ("fan --keep 3000,inf", shots(lambda data: sg.fk.fan_filter(data, DT, 25, keep=(3000, np.inf)))),
         (
             "demultiple --moveouts -0.02,0.06,0.005 --cut 0,0.04,0.5,0.02 --band 0,60 --by fldr --multiples",
-            shots(lambda data: sg.radon.demultiple(data, DT, np.arange(1, 13), np.linspace(-0.02, 0.06, 17), cut=[(0, 0.04), (0.5, 0.02)], band=(0, 60), output="multiples")),
+            shots(
+                lambda data: sg.radon.demultiple(
+                    data,
+                    DT,
+                    np.arange(1, 13),
+                    np.linspace(-0.02, 0.06, 17),
+                    cut=[(0, 0.04), (0.5, 0.02)],
+                    band=(0, 60),
+                    output="multiples",
+                )
+            ),
         ),
-        ("nmo --velocity 2000 --stretch 0", shots(lambda data: sg.velocity.nmo(data, DT, np.arange(1, 13) * 25, 2000, stretch=None))),
+        (
+            "nmo --velocity 2000 --stretch 0",
+            shots(lambda data: sg.velocity.nmo(data, DT, np.arange(1, 13) * 25, 2000, stretch=None)),
+        ),
         ("decon --length 0.08", lambda data: sg.decon.spiking(data, DT, length=0.08)),
-        ("decon --gap 0.024 --by fldr", shots(lambda data: sg.decon.predictive(data, DT, 0.024, design="gather"))),
+        (
+            "decon --gap 0.024 --by fldr",
+            shots(lambda data: sg.decon.predictive(data, DT, 0.024, design="gather")),
+        ),
         ("gain --power 1.5", lambda data: sg.filters.time_gain(data, DT, power=1.5)),
-        ("gain --method envelope --window 0.2", lambda data: sg.filters.agc(data, DT, window=0.2, method="envelope")),
+        (
+            "gain --method envelope --window 0.2",
+            lambda data: sg.filters.agc(data, DT, window=0.2, method="envelope"),
+        ),
         ("denoise --noise", lambda data: data - sg.denoise.fx(data, DT)),
         ("denoise --method tx --order 2 --by fldr", shots(lambda data: sg.denoise.tx(data, DT, order=2))),
     ],
@@ -56,8 +78,10 @@ def test_from_shots_to_an_image(shell, tmp_path):
     (tmp_path / "mute.txt").write_text("0 100\n300 150\n")
     np.save("grid.npy", np.full((41, 46), 2000.0))
     for words in (
-        "nmo LINE flat.su --velocity picks.csv --mute mute.txt --time-unit ms", "stack flat.su stack.sgy",
-        "migrate stack.sgy time.sgy --velocity picks.csv", "migrate stack.sgy depth.sgy --velocity grid.npy --x 0,1000,25 --z 0,450,10",
+        "nmo LINE flat.su --velocity picks.csv --mute mute.txt --time-unit ms",
+        "stack flat.su stack.sgy",
+        "migrate stack.sgy time.sgy --velocity picks.csv",
+        "migrate stack.sgy depth.sgy --velocity grid.npy --x 0,1000,25 --z 0,450,10",
     ):
         assert shell(words) == (0, "", "")
     assert not sg.io.read("flat.su").data[:, :25].any()
@@ -70,11 +94,20 @@ def test_from_shots_to_an_image(shell, tmp_path):
 def test_info(shell):
     status, text, _ = shell("info LINE --text --header-byte gun=9:int32")
     assert status == 0
-    for part in ("SEG-Y, big-endian, IEEE float", "384 traces of 150 samples at 0.004 s", "offset   25 to 300", "gun      1 to 32", "x 0 to 1075", "C40"):
+    for part in (
+        "SEG-Y, big-endian, IEEE float",
+        "384 traces of 150 samples at 0.004 s",
+        "offset   25 to 300",
+        "gun      1 to 32",
+        "x 0 to 1075",
+        "C40",
+    ):
         assert part in text
 
 
-@pytest.mark.parametrize("style", ["image --agc 0.2", "wiggle --traces 0,24", "spectrum", "fk --gather fldr=20"])
+@pytest.mark.parametrize(
+    "style", ["image --agc 0.2", "wiggle --traces 0,24", "spectrum", "fk --gather fldr=20"]
+)
 def test_plot(shell, style):
     assert shell(f"plot LINE -o picture.png --style {style}") == (0, "", "")
     assert imread("picture.png").std() > 0.03
@@ -96,7 +129,11 @@ def test_plot(shell, style):
         ("gain LINE out.sgy --method balance --power 2", "--power does not apply"),
         ("plot LINE --gather fldr=99 -o out.png", "fldr runs from 1 to 32"),
         ("stak", "No such command"),
-        pytest.param("stack LINE out.sgy --device cuda", "no usable GPU: CuPy", marks=pytest.mark.skipif(sg.gpu_available(), reason="has a GPU")),
+        pytest.param(
+            "stack LINE out.sgy --device cuda",
+            "no usable GPU: CuPy",
+            marks=pytest.mark.skipif(sg.gpu_available(), reason="has a GPU"),
+        ),
     ],
 )
 def test_an_error_takes_one_line(shell, line, tmp_path, words, message):
@@ -110,7 +147,22 @@ def test_an_error_takes_one_line(shell, line, tmp_path, words, message):
 
 def test_help_lists_every_command(shell):
     listed = shell("")[1]
-    for name in ["demo", "doctor", "info", "plot", "convert", "bandpass", "fan", "demultiple", "nmo", "stack", "migrate", "decon", "gain", "denoise"]:
+    for name in [
+        "demo",
+        "doctor",
+        "info",
+        "plot",
+        "convert",
+        "bandpass",
+        "fan",
+        "demultiple",
+        "nmo",
+        "stack",
+        "migrate",
+        "decon",
+        "gain",
+        "denoise",
+    ]:
         assert f"  {name} " in listed
         assert shell(f"{name} --help")[1].startswith(f"Usage: seisgpu {name}")
 
@@ -137,8 +189,12 @@ def test_the_doctor_reports(shell):
 
 def test_the_doctor_runs_every_kernel_and_sees_a_wrong_one(emulated, capsys, monkeypatch):
     assert _doctor.check_gpu(1, 10, 48), capsys.readouterr().out
-    kernels = {name for path in launch.KERNELS.glob("*.cu") for name in launch.signatures(launch.source(path.stem))}
+    kernels = {
+        name for path in launch.KERNELS.glob("*.cu") for name in launch.signatures(launch.source(path.stem))
+    }
     assert {name.split()[1] for name in stand_in.counts if name.startswith("kernel ")} == kernels
     monkeypatch.setattr("seisgpu.backend.cuda.sinc.interpolate", lambda out, *_: out.__setitem__(..., 1))
     assert not _doctor.check_gpu(1, 10, 48)
-    assert "WRONG" in next(row for row in capsys.readouterr().out.splitlines()[::-1] if row.startswith("sinc"))
+    assert "WRONG" in next(
+        row for row in capsys.readouterr().out.splitlines()[::-1] if row.startswith("sinc")
+    )

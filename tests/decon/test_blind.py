@@ -35,14 +35,20 @@ def test_ica_unmixes_two_uniform_sources(random):
 
 def test_exact_cumulants_give_the_books_cepstrum():
     cumulant = _cepstra.cumulants(np.array([[0.4, 1.2, 0.5]]), 2, 3)
-    assert _cepstra.cepstrum(cumulant, 10)[[8, 9, 11, 12]] == pytest.approx([-0.08, 0.4, 0.5, -0.125], abs=1e-3)
+    assert _cepstra.cepstrum(cumulant, 10)[[8, 9, 11, 12]] == pytest.approx(
+        [-0.08, 0.4, 0.5, -0.125], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(("method", "shape"), [("bicepstrum", (6, 600)), ("tricepstrum", (4, 1000))])
 def test_cepstra_find_a_mixed_phase_wavelet(random, method, shape):
     scores = []
     for _ in range(5):
-        earth = random.gamma(4, size=shape) - 4 if method == "bicepstrum" else random.laplace(size=shape) * (random.random(shape) < 0.3)
+        earth = (
+            random.gamma(4, size=shape) - 4
+            if method == "bicepstrum"
+            else random.laplace(size=shape) * (random.random(shape) < 0.3)
+        )
         data = modeling.add_noise(sg.filters.convolve(earth, MIXED), 100)
         scores.append(best_correlation(decon.estimate_wavelet(data, DT, 6 * DT, method=method), MIXED))
     assert np.median(scores) > 0.95
@@ -64,6 +70,9 @@ def test_the_band_is_extended_as_in_the_notes():
     assert correlation(trace, spikes) == pytest.approx(0.63, abs=0.01)
     assert correlation(extended, spikes) > 0.98
     assert error(np.fft.rfft(extended)[14:58], np.fft.rfft(trace)[14:58]) < 0.01
-    once, often = (correlation(decon.extend_band(trace, DT, (10, 60), norm="varimax", iterations=count), spikes) for count in (1, 8))
+    once, often = (
+        correlation(decon.extend_band(trace, DT, (10, 60), norm="varimax", iterations=count), spikes)
+        for count in (1, 8)
+    )
     assert once == pytest.approx(0.93, abs=0.02)
     assert often < once

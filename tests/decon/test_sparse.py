@@ -17,7 +17,9 @@ def noisy(spikes, ratio, random):
     return clean + noise * rms(clean) / rms(noise) / ratio
 
 
-@pytest.mark.parametrize(("norm", "least"), [("cauchy", 0.9), ("huber", 0.75), ("l1", 0.8), ("lp", 0.75), ("sech", 0.75)])
+@pytest.mark.parametrize(
+    ("norm", "least"), [("cauchy", 0.9), ("huber", 0.75), ("l1", 0.8), ("lp", 0.75), ("sech", 0.75)]
+)
 def test_spikes_are_recovered_at_the_chi_square_misfit(random, norm, least):
     spikes = np.zeros(500)
     spikes[20:480:23] = random.choice([-1, 1], 20) * random.uniform(0.5, 1, 20)
@@ -31,11 +33,24 @@ def test_spikes_are_recovered_at_the_chi_square_misfit(random, norm, least):
 def test_the_cost_falls_and_a_wide_corner_is_quadratic(random):
     trace = noisy(random.standard_normal(80) ** 3, 10, random)
     variance, matrix = rms(trace) ** 2 / 101, scipy.linalg.convolution_matrix(WAVELET, 80, "same")
-    models = [decon.sparse(trace, WAVELET, scale=0.2, passes=passes, iterations=200) for passes in range(1, 6)]
-    costs = [np.sum((matrix @ model - trace) ** 2) / (2 * variance) + np.log(1 + (model / 0.2) ** 2 / 2).sum() for model in models]
+    models = [
+        decon.sparse(trace, WAVELET, scale=0.2, passes=passes, iterations=200) for passes in range(1, 6)
+    ]
+    costs = [
+        np.sum((matrix @ model - trace) ** 2) / (2 * variance) + np.log(1 + (model / 0.2) ** 2 / 2).sum()
+        for model in models
+    ]
     assert (np.diff(costs) < 0).all()
-    quadratic = np.linalg.solve(matrix.T @ matrix + rms(trace) ** 2 / 2 / 300**2 * np.eye(80), matrix.T @ trace)
-    assert error(matrix @ decon.sparse(trace, WAVELET, norm="huber", scale=300, signal_to_noise=1, iterations=500), matrix @ quadratic) < 1e-3
+    quadratic = np.linalg.solve(
+        matrix.T @ matrix + rms(trace) ** 2 / 2 / 300**2 * np.eye(80), matrix.T @ trace
+    )
+    assert (
+        error(
+            matrix @ decon.sparse(trace, WAVELET, norm="huber", scale=300, signal_to_noise=1, iterations=500),
+            matrix @ quadratic,
+        )
+        < 1e-3
+    )
 
 
 def test_the_small_stack_needs_far_fewer_spikes(fast_device, shared):
@@ -49,7 +64,11 @@ def test_the_small_stack_needs_far_fewer_spikes(fast_device, shared):
 def test_bayesian_impedance_reaches_the_minimum_of_its_cost(random):
     trace, samples = noisy(modeling.reflectivity(LOG), 20, random), np.array([40, 100, 140])
     variance, matrix = rms(trace) ** 2 / 401, scipy.linalg.convolution_matrix(WAVELET, 150, "same")
-    sums, wanted, spreads = 1.0 * (np.arange(150) <= samples[:, None]), np.log(LOG[samples] / 5000) / 2, 50 / LOG[samples] / 2
+    sums, wanted, spreads = (
+        1.0 * (np.arange(150) <= samples[:, None]),
+        np.log(LOG[samples] / 5000) / 2,
+        50 / LOG[samples] / 2,
+    )
 
     def cost(scaled):
         misfit, tie = 0.002 * matrix @ scaled - trace, (0.002 * sums @ scaled - wanted) / spreads
@@ -58,13 +77,20 @@ def test_bayesian_impedance_reaches_the_minimum_of_its_cost(random):
 
     best = 0.002 * scipy.optimize.minimize(cost, np.zeros(150), jac=True).x
     well = np.column_stack([samples * DT, LOG[samples], np.full(3, 50)])
-    result = decon.impedance(trace, DT, WAVELET, 5000, well=well, norm="sech", scale=0.002, signal_to_noise=20, passes=100)
+    result = decon.impedance(
+        trace, DT, WAVELET, 5000, well=well, norm="sech", scale=0.002, signal_to_noise=20, passes=100
+    )
     assert error(result, 5000 * np.exp(2 * np.cumsum(best))) < 1e-3
 
 
 def test_a_sure_well_is_met_exactly(device, random):
-    trace, well = noisy(modeling.reflectivity(LOG), 20, random), [(0.16, 5600, 0), (0.4, 6300, 0), (0.56, 6000, 0)]
-    result = device.run(decon.impedance, trace, DT, WAVELET, 5000, well=well, signal_to_noise=20, passes=8, iterations=15)
+    trace, well = (
+        noisy(modeling.reflectivity(LOG), 20, random),
+        [(0.16, 5600, 0), (0.4, 6300, 0), (0.56, 6000, 0)],
+    )
+    result = device.run(
+        decon.impedance, trace, DT, WAVELET, 5000, well=well, signal_to_noise=20, passes=8, iterations=15
+    )
     assert result[[40, 100, 140]] == pytest.approx([5600, 6300, 6000])
     assert error(result, LOG) < 0.015
 

@@ -29,20 +29,26 @@ def test_prediction_matches_scipy(device, taps, gap, design):
     lags = np.array([np.correlate(row, row, "full")[300:] for row in gated])
     own = lags.sum(axis=0) if design == "gather" else lags[1]
     predictor = scipy.linalg.solve_toeplitz(np.r_[1.001 * own[0], own[1:taps]], own[gap : gap + taps])
-    result = device.run(decon.predictive, data, DT, gap * DT, length=taps * DT, gate=(1.1, 1.7), t0=1, design=design)
+    result = device.run(
+        decon.predictive, data, DT, gap * DT, length=taps * DT, gate=(1.1, 1.7), t0=1, design=design
+    )
     assert error(result[1], np.convolve(data[1], np.r_[1, np.zeros(gap - 1), -predictor])[:400]) < 1e-10
 
 
 def test_small_filters_give_the_books_numbers(device):
     def shaped(wavelet, taps, damping=0):
-        return device.run(decon.shaping_filter, np.array(wavelet, float), [1], 1.0, taps, origin="start", damping=damping)
+        return device.run(
+            decon.shaping_filter, np.array(wavelet, float), [1], 1.0, taps, origin="start", damping=damping
+        )
 
     assert shaped([1, 0.5], 3) * 85 == pytest.approx([84, -40, 16])
     assert shaped([1, 0.5], 3, 1e6) * 1.25e6 == pytest.approx([1, 0, 0], abs=1e-5)
     assert shaped([1, -0.5], 2) * 21 == pytest.approx([20, 8])
     assert shaped([-0.5, 1], 2) * 21 == pytest.approx([-10, -4])
     assert shaped([1, 0.9], 200)[:5] == pytest.approx((-0.9) ** np.arange(5))
-    assert filters.convolve((-0.9) ** np.arange(5), [1, 0.9], full=True) == pytest.approx([1, 0, 0, 0, 0, 0.59049])
+    assert filters.convolve((-0.9) ** np.arange(5), [1, 0.9], full=True) == pytest.approx(
+        [1, 0, 0, 0, 0, 0.59049]
+    )
     inverse = decon.inverse_filter(device.put([0.5, 1.0]), 1.0, 3, damping=0)
     assert device.get(inverse.performance) * 85 == pytest.approx([21, 69, 81, 84])
     assert float(inverse.delay) == 3
@@ -50,7 +56,9 @@ def test_small_filters_give_the_books_numbers(device):
 
 @given(st.integers(0, 99), st.integers(2, 20))
 def test_performance_adds_up_to_the_filters_length(seed, taps):
-    performance = decon.inverse_filter(np.random.default_rng(seed).standard_normal(6), 1.0, taps, damping=0).performance
+    performance = decon.inverse_filter(
+        np.random.default_rng(seed).standard_normal(6), 1.0, taps, damping=0
+    ).performance
     assert performance.sum() == pytest.approx(taps)
     assert 0 <= performance.min() <= performance.max() <= 1 + 1e-9
 
@@ -65,7 +73,9 @@ def test_spiking_is_the_zero_lag_inverse_and_blind_to_phase():
 
 def test_well_matching_returns_the_wavelet(random):
     earth, wavelet = np.pad(random.standard_normal(300), 10), random.standard_normal(11)
-    assert decon.shaping_filter(earth, np.convolve(earth, wavelet, "same"), DT, 11 * DT, damping=0) == pytest.approx(wavelet)
+    assert decon.shaping_filter(
+        earth, np.convolve(earth, wavelet, "same"), DT, 11 * DT, damping=0
+    ) == pytest.approx(wavelet)
 
 
 def test_division_has_the_stated_misfit(device, random):
@@ -82,15 +92,21 @@ def test_margraves_spiking_example():
     for earth, trace in map(synthetic, range(9)):
         in_frequency = decon.whiten(trace, DT, phase="minimum", width=10, damping=1e-5, taper=0.1)
         in_time = decon.spiking(trace, DT, length=0.1, damping=1e-5, taper=0.1)
-        noisy = decon.whiten(modeling.add_noise(trace, 4), DT, phase="minimum", width=10, damping=0.01, taper=0.1)
+        noisy = decon.whiten(
+            modeling.add_noise(trace, 4), DT, phase="minimum", width=10, damping=0.01, taper=0.1
+        )
         smoothed = decon.spiking(trace, DT, length=0.1, damping=1e-5, taper=0.1, lag_taper="gaussian")
-        scores.append([
-            *(best_correlation(in_band(result), in_band(earth)) for result in (in_frequency, in_time)),
-            best_correlation(in_band(noisy, 60), in_band(earth, 60)),
-            correlation(in_band(in_frequency), in_band(smoothed)),
-        ])
+        scores.append(
+            [
+                *(best_correlation(in_band(result), in_band(earth)) for result in (in_frequency, in_time)),
+                best_correlation(in_band(noisy, 60), in_band(earth, 60)),
+                correlation(in_band(in_frequency), in_band(smoothed)),
+            ]
+        )
     assert (np.median(scores, axis=0) > [0.95, 0.95, 0.8, 0.99]).all()
-    spike = decon.whiten(np.pad(SOURCE, (200, 300), constant_values=1e-20), DT, phase="minimum", width=5, damping=1e-5)
+    spike = decon.whiten(
+        np.pad(SOURCE, (200, 300), constant_values=1e-20), DT, phase="minimum", width=5, damping=1e-5
+    )
     assert np.abs(spike[:200]).max() < 0.01 * spike[200:203].max()
 
 
@@ -102,13 +118,20 @@ def test_reverberation_needs_a_long_operator_or_a_gap():
 
     assert echo(decon.spiking(ringing, DT, length=0.1)) > 0.4
     assert echo(decon.spiking(ringing, DT, length=0.3)) < echo(ringing) / 4
-    assert echo(decon.spiking(decon.predictive(ringing, DT, 0.19, length=0.1), DT, length=0.1)) < echo(ringing) / 4
+    assert (
+        echo(decon.spiking(decon.predictive(ringing, DT, 0.19, length=0.1), DT, length=0.1))
+        < echo(ringing) / 4
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
-@pytest.mark.parametrize("method", [decon.spiking, decon.whiten, lambda data, dt: decon.predictive(data, dt, 0.024)])
+@pytest.mark.parametrize(
+    "method", [decon.spiking, decon.whiten, lambda data, dt: decon.predictive(data, dt, 0.024)]
+)
 def test_float32_agrees_with_float64_on_a_narrow_band(device, method, scale):
-    data = (scale * np.convolve(synthetic(0)[0], modeling.ricker(DT, 20), "same") * [[1], [0]]).astype(np.float32)
+    data = (scale * np.convolve(synthetic(0)[0], modeling.ricker(DT, 20), "same") * [[1], [0]]).astype(
+        np.float32
+    )
     result = device.run(method, data, DT)
     assert error(result, method(data.astype(float), DT)) < 1e-3
     assert not result[1].any()
@@ -118,10 +141,19 @@ def test_gabor_beats_stationary_deconvolution_at_q_50():
     attenuation = modeling.ConstantQ(1000, DT, 50, wavelet=SOURCE, origin="start")
     earths = modeling.random_reflectivity((9, 1000))
     traces = attenuation @ earths
-    results = [decon.whiten(traces, DT, phase="minimum", gate=(1.0, 1.5), taper=0.1), decon.gabor(traces, DT), decon.gabor(traces, DT, smoother="boxcar")]
+    results = [
+        decon.whiten(traces, DT, phase="minimum", gate=(1.0, 1.5), taper=0.1),
+        decon.gabor(traces, DT),
+        decon.gabor(traces, DT, smoother="boxcar"),
+    ]
 
     def score(result, part=np.s_[:]):
-        return np.median([best_correlation(a[part], b[part], 20) for a, b in zip(in_band(result, 80), in_band(earths, 80), strict=True)])
+        return np.median(
+            [
+                best_correlation(a[part], b[part], 20)
+                for a, b in zip(in_band(result, 80), in_band(earths, 80), strict=True)
+            ]
+        )
 
     stationary, hyperbolic, boxcar = map(score, results)
     assert min(hyperbolic, boxcar) > stationary + 0.15
@@ -130,7 +162,12 @@ def test_gabor_beats_stationary_deconvolution_at_q_50():
 
 def test_inverse_q_restores_the_wavelet_within_its_gain(device, random):
     trace = events(0.4, 500, DT) - events(0.8, 500, DT)
-    assert error(device.run(decon.inverse_q, modeling.ConstantQ(500, DT, 80) @ trace, DT, 80, max_gain=50), trace) < 0.05
+    assert (
+        error(
+            device.run(decon.inverse_q, modeling.ConstantQ(500, DT, 80) @ trace, DT, 80, max_gain=50), trace
+        )
+        < 0.05
+    )
     noise = random.standard_normal(500)
     assert np.abs(decon.inverse_q(noise, DT, 20, max_gain=20)).max() < 10 * np.abs(noise).max()
 

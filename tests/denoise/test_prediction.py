@@ -10,8 +10,20 @@ from seisgpu.denoise._projection import _project, _smallest_eigenpair
 from tests.truth import correlation, error, events, raw_floats, rms, snr
 
 DT, X = 0.004, np.arange(100)
-DENOISERS = [denoise.fx, denoise.tx, denoise.inversion, denoise.projection, denoise.wiener, denoise.eigenfilter]
-CROSSING = events(np.hypot(0.2, X * 0.004), 200) - events(0.6 - 0.002 * X, 200) + events(0.55 + 2e-5 * (X - 40) ** 2, 200) + 1e-20
+DENOISERS = [
+    denoise.fx,
+    denoise.tx,
+    denoise.inversion,
+    denoise.projection,
+    denoise.wiener,
+    denoise.eigenfilter,
+]
+CROSSING = (
+    events(np.hypot(0.2, X * 0.004), 200)
+    - events(0.6 - 0.002 * X, 200)
+    + events(0.55 + 2e-5 * (X - 40) ** 2, 200)
+    + 1e-20
+)
 each = pytest.mark.parametrize("method", DENOISERS)
 
 
@@ -46,7 +58,11 @@ def test_patches_add_up_to_the_input(axes):
 
 @pytest.mark.parametrize("kind", ["lateral", "one_sided", "steep_dip"])
 def test_a_filter_matches_a_dense_fit_and_has_an_adjoint(device, random, kind):
-    data, known, lags = random.standard_normal((20, 40)), random.random((20, 40)) > 0.01, denoise.filter_lags(kind, traces=2, samples=3, gap=2)
+    data, known, lags = (
+        random.standard_normal((20, 40)),
+        random.random((20, 40)) > 0.01,
+        denoise.filter_lags(kind, traces=2, samples=3, gap=2),
+    )
     everything = np.vstack([[0, 0], lags])
     places = np.argwhere(np.ones((20, 40)))[:, None] - everything
     places = places[((places >= 0) & (places < (20, 40))).all(axis=(1, 2))]
@@ -58,21 +74,31 @@ def test_a_filter_matches_a_dense_fit_and_has_an_adjoint(device, random, kind):
 
 def test_a_flat_event_gives_four_equal_taps_and_a_one_sided_filter_whitens(random):
     lags = denoise.filter_lags("lateral")
-    assert denoise.fit_filter(np.tile(random.standard_normal(99), (20, 1)), lags).coefficients == pytest.approx(-0.25 * (lags[:, 1] == 0), abs=1e-4)
+    assert denoise.fit_filter(
+        np.tile(random.standard_normal(99), (20, 1)), lags
+    ).coefficients == pytest.approx(-0.25 * (lags[:, 1] == 0), abs=1e-4)
     white = random.standard_normal((60, 300))
     coloured = sg.filters.convolve(white + 0.6 * np.roll(white, (1, 1), (0, 1)), [1, 0.5], origin="start")
-    errors = denoise.fit_filter(coloured, denoise.filter_lags("one_sided", samples=11)).operator((60, 300)) @ coloured
+    errors = (
+        denoise.fit_filter(coloured, denoise.filter_lags("one_sided", samples=11)).operator((60, 300))
+        @ coloured
+    )
     assert correlation(errors[5:, 6:-6], white[5:, 6:-6]) > 0.98
 
 
 def test_filters_of_a_harmonic():
     harmonic = np.exp(0.7j * np.arange(20)).reshape(1, 20, 1)
-    internal, padded = (solve_filters(Equations([20], np.array([[1]]), flag).products(harmonic), 0).item() for flag in (False, True))
+    internal, padded = (
+        solve_filters(Equations([20], np.array([[1]]), flag).products(harmonic), 0).item()
+        for flag in (False, True)
+    )
     assert internal == pytest.approx(np.exp(0.7j))
     assert padded == pytest.approx(np.exp(0.7j))
     flat, lags = np.ones((1, 200, 1), complex), np.arange(1, 5)[:, None]
     assert solve_filters(Equations([200], lags).products(flat), 1e-9).ravel() == pytest.approx(0.25, abs=1e-5)
-    assert solve_filters(Equations([200], lags, True).products(flat), 0).ravel() == pytest.approx([1, 0, 0, 0], abs=0.01)
+    assert solve_filters(Equations([200], lags, True).products(flat), 0).ravel() == pytest.approx(
+        [1, 0, 0, 0], abs=0.01
+    )
 
 
 def test_fx_passes_more_noise_and_makes_false_events_where_short_tx_does_not(random):
@@ -85,7 +111,9 @@ def test_fx_passes_more_noise_and_makes_false_events_where_short_tx_does_not(ran
     def false_events(result):
         return result[40:, [90, 210]].mean()
 
-    short, long = (abs(false_events(denoise.tx(noisy, DT, order=2, length=length, **whole))) for length in (0.02, 0.4))
+    short, long = (
+        abs(false_events(denoise.tx(noisy, DT, order=2, length=length, **whole))) for length in (0.02, 0.4)
+    )
     assert min(abs(false_events(denoise.fx(noisy, DT, order=2, **whole))), long) > 0.01 > 10 * short
     assert abs(false_events(denoise.fx(clean, DT, order=2, **whole))) < 1e-3
 
@@ -93,7 +121,12 @@ def test_fx_passes_more_noise_and_makes_false_events_where_short_tx_does_not(ran
 @pytest.mark.parametrize("method", [denoise.fx, denoise.tx])
 def test_one_pass_in_3d_keeps_a_fault_that_two_passes_smear(method):
     y, x = np.indices((20, 20))
-    cube = sum(events(start + 0.002 * x + 0.001 * y + 0.02 * (x >= 10), 90) for start in (0.08, 0.2)).astype("f4") + 1e-20
+    cube = (
+        sum(events(start + 0.002 * x + 0.001 * y + 0.02 * (x >= 10), 90) for start in (0.08, 0.2)).astype(
+            "f4"
+        )
+        + 1e-20
+    )
     twice = method(method(cube, DT).swapaxes(0, 1), DT).swapaxes(0, 1)
     assert error(method(cube, DT, dimensions=2), cube) < 0.05 < 0.15 < error(twice, cube)
 
@@ -105,7 +138,10 @@ def test_inversion_lessens_the_echo_of_a_spike_and_the_loss_of_amplitude(random)
     filtered, inverted = (method(spiked, DT) - flat for method in (denoise.tx, denoise.inversion))
     assert rms(np.delete(inverted, 20, axis=0)) < 0.8 * rms(np.delete(filtered, 20, axis=0))
     noisy = CROSSING + 2 * rms(CROSSING) * random.standard_normal(CROSSING.shape)
-    filtered, inverted = (np.vdot(method(noisy, DT), CROSSING) / np.vdot(CROSSING, CROSSING) for method in (denoise.tx, denoise.inversion))
+    filtered, inverted = (
+        np.vdot(method(noisy, DT), CROSSING) / np.vdot(CROSSING, CROSSING)
+        for method in (denoise.tx, denoise.inversion)
+    )
     assert filtered + 0.02 < inverted < 1.02
     assert error(denoise.inversion(noisy, DT, trust=1e6, passes=1), denoise.tx(noisy, DT)) < 1e-4
     assert np.array_equal(denoise.inversion(spiked, DT, missing=spiked > 99), denoise.inversion(spiked, DT))
@@ -119,7 +155,9 @@ def test_editing_finds_a_spike_and_a_bad_trace_and_inversion_fills_them(random, 
     edited, is_bad = denoise.edit(data, DT)
     assert is_bad[7, 90]
     assert is_bad[20].all()
-    assert np.delete(is_bad, [7, 20], axis=0).mean() < 0.01, "Gaussian noise passes five medians of the lesser error now and then"
+    assert np.delete(is_bad, [7, 20], axis=0).mean() < 0.01, (
+        "Gaussian noise passes five medians of the lesser error now and then"
+    )
     assert np.array_equal(edited, data * ~is_bad)
     assert snr(denoise.inversion(edited, DT, missing=is_bad), clean) > 20
 
@@ -134,15 +172,22 @@ def test_gaps_are_filled_and_near_offsets_extended():
 
 
 def test_projection_matches_its_formula_and_arma_finds_the_noise(random):
-    taps, data = np.array([1, -1.2 + 0.3j, 0.5j]), random.standard_normal(12) + 1j * random.standard_normal(12)
+    taps, data = (
+        np.array([1, -1.2 + 0.3j, 0.5j]),
+        random.standard_normal(12) + 1j * random.standard_normal(12),
+    )
     forward = np.array([np.roll(np.pad(taps[::-1], (0, 9)), row) for row in range(10)])
     both = np.vstack([forward, forward[::-1, ::-1].conj()]) / np.sqrt(2)
     noise = both.conj().T @ np.linalg.solve(both @ both.conj().T + 0.1 * np.eye(20), both @ data)
     assert error(_project(data[None, :, None], taps[None, :, None], 0.1).ravel(), data - noise) < 1e-12
     series = np.sin(2 * np.pi * 0.05 * np.arange(500)) + 0.5 * random.standard_normal((41, 500))
-    values, vectors = _smallest_eigenpair(Equations([500], np.array([[1], [2]])).products(np.ascontiguousarray(series.T[None] + 0j)))
+    values, vectors = _smallest_eigenpair(
+        Equations([500], np.array([[1], [2]])).products(np.ascontiguousarray(series.T[None] + 0j))
+    )
     assert np.median(values) / (2 * 498) == pytest.approx(0.25, abs=0.02)
-    assert np.median([np.abs(np.angle(np.roots(taps))).max() for taps in vectors[0].T]) / (2 * np.pi) == pytest.approx(0.049, abs=0.004)
+    assert np.median([np.abs(np.angle(np.roots(taps))).max() for taps in vectors[0].T]) / (
+        2 * np.pi
+    ) == pytest.approx(0.049, abs=0.004)
     noisy = CROSSING + 0.1 * random.standard_normal(CROSSING.shape)
     assert error(denoise.projection(noisy, DT, trust=1e9), noisy) < 1e-6
     assert snr(denoise.projection(noisy, DT, method="arma", order=3), CROSSING) > snr(noisy, CROSSING) + 3
@@ -153,8 +198,16 @@ def test_surface_consistent_fx_beats_shot_by_shot_and_equals_it_for_one(random):
     clean = events(np.hypot(0.25 + sources / 9000, offsets / 2500), 128)
     noisy, order = clean + 2 * rms(clean) * random.standard_normal(clean.shape), random.permutation(384)
     result = denoise.surface_consistent_fx(noisy[order], DT, sources[order], (sources + offsets)[order])
-    assert snr(result, clean[order]) > snr(denoise.fx(noisy.reshape(12, 32, -1), DT).reshape(384, -1), clean) + 1
-    assert error(denoise.surface_consistent_fx(noisy[:32], DT, sources[:32], offsets[:32]), denoise.fx(noisy[:32], DT, order=2)) < 1e-9
+    assert (
+        snr(result, clean[order]) > snr(denoise.fx(noisy.reshape(12, 32, -1), DT).reshape(384, -1), clean) + 1
+    )
+    assert (
+        error(
+            denoise.surface_consistent_fx(noisy[:32], DT, sources[:32], offsets[:32]),
+            denoise.fx(noisy[:32], DT, order=2),
+        )
+        < 1e-9
+    )
 
 
 def test_eigenimages(device, random):
@@ -166,19 +219,29 @@ def test_eigenimages(device, random):
     assert error(device.get(packed.expand()), bands[0]) < 1e-12
     assert packed.compression == pytest.approx((32 * 128 - 3 * 161) / (3 * 161))
     turned = sg.filters.rotate_phase(events(np.full(32, 0.25), 128), np.arange(32) * 20)
-    assert error(denoise.eigenfilter(turned, DT, keep=(0, 1), analytic=True), turned) < 1e-3 < 0.5 < error(denoise.eigenfilter(turned, DT, keep=(0, 1)), turned)
+    assert (
+        error(denoise.eigenfilter(turned, DT, keep=(0, 1), analytic=True), turned)
+        < 1e-3
+        < 0.5
+        < error(denoise.eigenfilter(turned, DT, keep=(0, 1)), turned)
+    )
 
 
 def test_the_npra_line(fast_device, shared, random):
     clean = sg.io.read(shared / "field/npra_31_81.sgy").data[:, 250:1000]
     frequencies = np.fft.rfftfreq(750, DT)
-    noise = np.fft.irfft(np.fft.rfft(random.standard_normal(clean.shape)) * ((frequencies >= 5) & (frequencies <= 70)))
+    noise = np.fft.irfft(
+        np.fft.rfft(random.standard_normal(clean.shape)) * ((frequencies >= 5) & (frequencies <= 70))
+    )
     noisy = (clean + noise * rms(clean) / rms(noise)).astype(np.float32)
     assert snr(fast_device.run(denoise.fx, noisy, DT), clean) >= 8
     assert snr(fast_device.run(denoise.wiener, noisy, DT), clean) >= 9
 
 
-@pytest.mark.parametrize(("name", "shape"), [("noisy_stack", (1285, 751)), ("cube", (10, 100, 300)), ("erratic_gather", (220, 800))])
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [("noisy_stack", (1285, 751)), ("cube", (10, 100, 300)), ("erratic_gather", (220, 800))],
+)
 def test_what_is_removed_from_field_data_does_not_line_up(fast_device, shared, name, shape):
     data = raw_floats(shared, f"field/{name}.bin", *shape)
     kept = fast_device.run(denoise.fx, data, DT, dimensions=len(shape) - 1)

@@ -14,32 +14,58 @@ def share(result, event):
 
 
 def test_separation_matches_its_normal_equations(device, random):
-    data, filters = random.standard_normal((6, 12)), [denoise.PredictionErrorFilter([[1, 0]], [-0.8]), denoise.PredictionErrorFilter([[0, 1]], [0.5])]
-    signal, noise = ((each.operator((6, 12)) @ np.eye(72).reshape(72, 6, 12)).reshape(72, 72).T for each in filters)
+    data, filters = (
+        random.standard_normal((6, 12)),
+        [denoise.PredictionErrorFilter([[1, 0]], [-0.8]), denoise.PredictionErrorFilter([[0, 1]], [0.5])],
+    )
+    signal, noise = (
+        (each.operator((6, 12)) @ np.eye(72).reshape(72, 6, 12)).reshape(72, 72).T for each in filters
+    )
     gain = np.linspace(1, 2, 12)
     signal = 2 * signal * np.tile(gain, 6)
-    result = device.run(denoise.separate, data, *filters, balance=2, signal_weights=gain, start=0, iterations=300)
-    assert error(result.ravel(), np.linalg.pinv(signal.T @ signal + noise.T @ noise, 1e-12) @ noise.T @ noise @ data.ravel()) < 1e-5
+    result = device.run(
+        denoise.separate, data, *filters, balance=2, signal_weights=gain, start=0, iterations=300
+    )
+    assert (
+        error(
+            result.ravel(),
+            np.linalg.pinv(signal.T @ signal + noise.T @ noise, 1e-12) @ noise.T @ noise @ data.ravel(),
+        )
+        < 1e-5
+    )
 
 
 @pytest.mark.parametrize("start", [0, 0.5, 1])
 def test_what_both_filters_annihilate_follows_the_start(start):
     shared = np.roll(MIDDLE, -25, axis=1)
     filters = [denoise.fit_filter(part + shared, LAGS) for part in (FLAT, np.roll(STEEP, 25, axis=1))]
-    assert share(denoise.separate(FLAT + shared + np.roll(STEEP, 25, axis=1), *filters, start=start), shared) == pytest.approx(start, abs=0.06)
+    assert share(
+        denoise.separate(FLAT + shared + np.roll(STEEP, 25, axis=1), *filters, start=start), shared
+    ) == pytest.approx(start, abs=0.06)
 
 
 @pytest.mark.parametrize(("balance", "expected"), [(0.1, 1), (1, 0.5), (10, 0)])
 def test_the_balance_shares_out_an_untrained_dip(balance, expected):
     filters = [denoise.fit_filter(part, LAGS[:9]) for part in (FLAT, STEEP)]
-    assert share(denoise.separate(MIDDLE, *filters, balance=balance), MIDDLE) == pytest.approx(expected, abs=0.12)
+    assert share(denoise.separate(MIDDLE, *filters, balance=balance), MIDDLE) == pytest.approx(
+        expected, abs=0.12
+    )
 
 
 def test_a_large_balance_takes_sinusoids_out_of_the_signal(random):
-    signal, noise = np.tile(random.standard_normal(160), (30, 1)), np.sin(0.9 * np.arange(160) + random.uniform(0, 7, (30, 1)))
+    signal, noise = (
+        np.tile(random.standard_normal(160), (30, 1)),
+        np.sin(0.9 * np.arange(160) + random.uniform(0, 7, (30, 1))),
+    )
     training = [part + 0.03 * random.standard_normal(part.shape) for part in (signal, noise)]
-    filters = [denoise.fit_filter(*pair) for pair in zip(training, (denoise.filter_lags("one_sided"), [[0, 1], [0, 2]]), strict=True)]
-    low, high = (share(denoise.separate(signal + noise, *filters, balance=balance, start=1) - signal, noise) for balance in (0.001, 10))
+    filters = [
+        denoise.fit_filter(*pair)
+        for pair in zip(training, (denoise.filter_lags("one_sided"), [[0, 1], [0, 2]]), strict=True)
+    ]
+    low, high = (
+        share(denoise.separate(signal + noise, *filters, balance=balance, start=1) - signal, noise)
+        for balance in (0.001, 10)
+    )
     assert high < 0.1 < 0.9 < low
 
 
@@ -55,15 +81,29 @@ def test_amplitude_weights_follow_their_formula(random):
     offsets, clean, noise = shot_with_hum(random)
     data, gain = clean + noise, np.maximum(np.arange(300) / 299, 0.01) ** 2
     is_after = np.arange(300) * DT >= offsets[:, None] / 2501
-    signal, quiet = np.mean((data * gain)[is_after] ** 2), np.mean(data**2, axis=1, where=~is_after, keepdims=True)
-    assert error(denoise.weigh_traces(data, DT, offsets, 2501), data * is_after * signal / (signal + gain**2 * quiet)) < 1e-12
+    signal, quiet = (
+        np.mean((data * gain)[is_after] ** 2),
+        np.mean(data**2, axis=1, where=~is_after, keepdims=True),
+    )
+    assert (
+        error(
+            denoise.weigh_traces(data, DT, offsets, 2501),
+            data * is_after * signal / (signal + gain**2 * quiet),
+        )
+        < 1e-12
+    )
     assert error(denoise.weigh_traces(clean, DT, offsets, 2501), clean) < 1e-12
 
 
 def test_hum_leaves_its_trace_and_the_signal_stays(random):
     offsets, clean, noise = shot_with_hum(random)
     result = denoise.remove_trace_noise(clean + noise, DT, offsets, 2500)
-    assert snr(result[9], clean[9]) > 15 > 5 > snr(denoise.weigh_traces(clean + noise, DT, offsets, 2500)[9], clean[9])
+    assert (
+        snr(result[9], clean[9])
+        > 15
+        > 5
+        > snr(denoise.weigh_traces(clean + noise, DT, offsets, 2500)[9], clean[9])
+    )
     assert snr(result, clean) > 25
 
 

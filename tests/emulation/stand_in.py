@@ -291,12 +291,21 @@ class RawKernel:
 class Stream(contextlib.AbstractContextManager):
     def __init__(self, non_blocking=False):
         counts["side streams"] += non_blocking
+        self.ptr = id(self) if non_blocking else 0
 
     def synchronize(self):
         counts["waits"] += 1
 
+    def __enter__(self):
+        self._outer, _current.stream = _current_stream(), self
+        return self
+
     def __exit__(self, *_):
-        pass
+        _current.stream = self._outer
+
+
+def _current_stream():
+    return getattr(_current, "stream", None) or Stream()
 
 
 def _build():
@@ -307,10 +316,12 @@ def _build():
         setattr(getattr(module, family) if family else module, last, _function(name, allowed))
     module.ndarray, module.asarray, module.RawKernel = ndarray, asarray, RawKernel
     module.get_default_memory_pool = lambda: types.SimpleNamespace(free_bytes=lambda: 0)
+    plans = types.SimpleNamespace(clear=lambda: counts.update(["plan releases"]))
+    module.fft.config = types.SimpleNamespace(get_plan_cache=lambda: plans)
     module.cuda = types.SimpleNamespace(
         Device=Device,
         Stream=Stream,
-        get_current_stream=Stream,
+        get_current_stream=_current_stream,
         alloc_pinned_memory=lambda size: counts.update(["pinned buffers"]) or bytearray(size + 512),
         runtime=types.SimpleNamespace(
             getDeviceCount=lambda: 2,

@@ -15,19 +15,33 @@ MATRIX = np.random.default_rng(3).standard_normal((30, 50))  # (model, data)
 def operator_of(device, matrix):
     own = device.put(matrix)
     return sg.linalg.make_operator(
-        lambda model: model @ own.astype(model.dtype), lambda data: data @ own.T.astype(data.dtype), matrix.shape[:1], matrix.shape[1:]
+        lambda model: model @ own.astype(model.dtype),
+        lambda data: data @ own.T.astype(data.dtype),
+        matrix.shape[:1],
+        matrix.shape[1:],
     )
 
 
 @given(seed=st.integers(0, 99), damping=st.sampled_from([0, 0.1, 30]), is_warm=st.booleans())
 def test_cgls_matches_a_dense_solve(device, dtype, seed, damping, is_warm):
     random = np.random.default_rng(seed)
-    data, on_data, on_model = random.standard_normal((2, 50)), random.uniform(0.5, 2, 50), random.uniform(0.5, 2, 30)
+    data, on_data, on_model = (
+        random.standard_normal((2, 50)),
+        random.uniform(0.5, 2, 50),
+        random.uniform(0.5, 2, 30),
+    )
     start = random.standard_normal((2, 30)) if is_warm else None
     options = {"damping": damping, "data_weights": on_data, "model_weights": on_model, "start": start}
-    solution = sg.linalg.cgls(operator_of(device, MATRIX), device.put(data.astype(dtype)), tolerance=by_precision(dtype, 1e-5, 1e-12), **options)
+    solution = sg.linalg.cgls(
+        operator_of(device, MATRIX),
+        device.put(data.astype(dtype)),
+        tolerance=by_precision(dtype, 1e-5, 1e-12),
+        **options,
+    )
     weighted = MATRIX * on_data
-    expected = np.linalg.solve(weighted @ weighted.T + np.diag(damping / on_model**2), weighted @ (data * on_data).T).T
+    expected = np.linalg.solve(
+        weighted @ weighted.T + np.diag(damping / on_model**2), weighted @ (data * on_data).T
+    ).T
     assert error(device.get(solution.model), expected) < by_precision(dtype, 1e-3, 1e-9)
     assert solution.converged.all()
     assert damping or (np.diff(solution.history) <= 1e-6).all()
@@ -47,9 +61,16 @@ def test_cg_solves_each_item_by_itself_and_a_dead_one_harms_none(device, random)
 def test_irls_lowers_its_cost_and_finds_the_spikes(device, norm):
     spikes = np.zeros(50)
     spikes[[4, 17, 40]] = 1, -2, 1.5
-    solution = sg.linalg.irls(operator_of(device, MATRIX.T), device.put(MATRIX @ spikes), 1.0, norm=norm, passes=100)
+    solution = sg.linalg.irls(
+        operator_of(device, MATRIX.T), device.put(MATRIX @ spikes), 1.0, norm=norm, passes=100
+    )
     assert (np.diff(solution.history) <= 0).all()
-    assert error(device.get(solution.model), spikes) < 0.1 < 0.4 < error(np.linalg.pinv(MATRIX) @ MATRIX @ spikes, spikes)
+    assert (
+        error(device.get(solution.model), spikes)
+        < 0.1
+        < 0.4
+        < error(np.linalg.pinv(MATRIX) @ MATRIX @ spikes, spikes)
+    )
 
 
 def test_irls_reaches_the_minimum_of_the_huber_cost(random):
@@ -65,7 +86,9 @@ def test_irls_reaches_the_minimum_of_the_huber_cost(random):
 
 def test_fista_meets_the_conditions_of_the_lasso(device, random):
     data = random.standard_normal((2, 50))
-    model = device.get(sg.linalg.fista(operator_of(device, MATRIX), device.put(data), sparsity=0.3, tolerance=1e-9).model)
+    model = device.get(
+        sg.linalg.fista(operator_of(device, MATRIX), device.put(data), sparsity=0.3, tolerance=1e-9).model
+    )
     pull = (data - model @ MATRIX) @ MATRIX.T / (0.3 * np.abs(data @ MATRIX.T).max(axis=1, keepdims=True))
     assert 0 < np.count_nonzero(model) < 40
     assert pull[model != 0] == pytest.approx(np.sign(model[model != 0]), abs=1e-5)
@@ -74,7 +97,11 @@ def test_fista_meets_the_conditions_of_the_lasso(device, random):
 
 @pytest.mark.parametrize(
     ("solver", "options"),
-    [(sg.linalg.cgls, {"iterations": 2}), (sg.linalg.fista, {"iterations": 2}), (sg.linalg.irls, {"damping": 30, "passes": 1})],
+    [
+        (sg.linalg.cgls, {"iterations": 2}),
+        (sg.linalg.fista, {"iterations": 2}),
+        (sg.linalg.irls, {"damping": 30, "passes": 1}),
+    ],
 )
 def test_running_out_of_iterations_is_said(device, random, capsys, solver, options):
     data = device.put(random.standard_normal((2, 50)) * [[0], [1]])

@@ -25,7 +25,9 @@ def test_traveltimes_match_the_closed_form(device, is_layered):
     velocity, positions, depths = GRADIENT + tilt * X[:, None], [0, 1003.7, 1500], [0, 0, 255.5]
     times = device.get(sg.migration.traveltimes(device.put(velocity), positions, X, Z, depths=depths).times)
     for table, x, z in zip(times, positions, depths, strict=True):
-        expected = gradient_times(np.hypot(X[:, None] - x, Z - z), 1800 + 0.6 * z + tilt * x, velocity, np.hypot(0.6, tilt))
+        expected = gradient_times(
+            np.hypot(X[:, None] - x, Z - z), 1800 + 0.6 * z + tilt * x, velocity, np.hypot(0.6, tilt)
+        )
         assert np.abs(table - expected).max() < 2e-4
 
 
@@ -38,7 +40,13 @@ def test_traveltimes_in_3d():
 
 
 @settings(max_examples=10)
-@given(seed=st.integers(0, 999), is_3d=st.booleans(), is_plain=st.booleans(), t0=st.sampled_from([0, 0.1]), bins=st.sampled_from([None, (0, 100, 600)]))
+@given(
+    seed=st.integers(0, 999),
+    is_3d=st.booleans(),
+    is_plain=st.booleans(),
+    t0=st.sampled_from([0, 0.1]),
+    bins=st.sampled_from([None, (0, 100, 600)]),
+)
 def test_adjoint_and_both_devices_agree(device, dtype, seed, is_3d, is_plain, t0, bins):
     random = np.random.default_rng(seed)
     sources, receivers = random.uniform(0, 300, (2, 140, 2) if is_3d else (2, 140))
@@ -46,11 +54,24 @@ def test_adjoint_and_both_devices_agree(device, dtype, seed, is_3d, is_plain, t0
     velocity = 1800 + z + random.uniform(0, 50, (4, 7, 1) if is_3d else (7, 1))
     options = {"weights": False, "antialias": False, "max_dip": 90} if is_plain else {"spacing": 20}
     operator = sg.migration.KirchhoffDepth(
-        90, DT, sources, receivers, velocity, x, z, y=y, receiver_depths=random.uniform(0, 40, 140), t0=t0, offset_bins=bins, **options
+        90,
+        DT,
+        sources,
+        receivers,
+        velocity,
+        x,
+        z,
+        y=y,
+        receiver_depths=random.uniform(0, 40, 140),
+        t0=t0,
+        offset_bins=bins,
+        **options,
     )
     data = random.standard_normal((2, 140, 90)).astype(dtype)
     assert sg.linalg.dot_test(operator, like=device.put(data)) < by_precision(dtype, 1e-5, 1e-11)
-    assert error(device.run(operator.adjoint, data), operator.adjoint(data.astype(float))) < by_precision(dtype, 1e-4, 1e-11)
+    assert error(device.run(operator.adjoint, data), operator.adjoint(data.astype(float))) < by_precision(
+        dtype, 1e-4, 1e-11
+    )
 
 
 @pytest.mark.parametrize("own_tables", [False, True])
@@ -63,13 +84,28 @@ def test_the_plain_sum_follows_closed_form_times(device, random, own_tables):
 
     tables = sg.migration.Traveltimes(times(X[::10]), X[::10]) if own_tables else None
     options = {"weights": False, "antialias": False, "max_dip": 90, "traveltimes": tables}
-    image = device.run(sg.migration.kirchhoff_depth, events(arrivals, 350, frequency=10), DT, sources, receivers, velocity, x, z, **options)
-    assert error(image, ricker(times(sources) + times(receivers) - arrivals[:, None, None], 10).sum(axis=0)) < 0.02
+    image = device.run(
+        sg.migration.kirchhoff_depth,
+        events(arrivals, 350, frequency=10),
+        DT,
+        sources,
+        receivers,
+        velocity,
+        x,
+        z,
+        **options,
+    )
+    assert (
+        error(image, ricker(times(sources) + times(receivers) - arrivals[:, None, None], 10).sum(axis=0))
+        < 0.02
+    )
 
 
 def test_nothing_is_imaged_above_a_delayed_record(device):
     options = {"t0": 0.4, "weights": False, "antialias": False, "max_dip": 90}
-    column = device.run(sg.migration.kirchhoff_depth, np.ones((1, 50)), DT, [0], [0], 2000, [0], Z, **options)[0]
+    column = device.run(
+        sg.migration.kirchhoff_depth, np.ones((1, 50)), DT, [0], [0], 2000, [0], Z, **options
+    )[0]
     assert not column[:40].any()
     assert column[43:57] == pytest.approx(1, abs=0.02)
 
@@ -78,11 +114,15 @@ def test_nothing_is_imaged_above_a_delayed_record(device):
 def test_a_diffractor_lands_within_a_cell(fast_device, point, depths):
     ends = moving_spread()
     arrivals = sum(
-        gradient_times(np.hypot(end - point[0], point[1] - depth), 1800 + 0.6 * depth, 1800 + 0.6 * point[1], 0.6)
+        gradient_times(
+            np.hypot(end - point[0], point[1] - depth), 1800 + 0.6 * depth, 1800 + 0.6 * point[1], 0.6
+        )
         for end, depth in zip(ends, depths, strict=True)
     )
     options = {"source_depths": depths[0], "receiver_depths": depths[1]}
-    image = fast_device.run(sg.migration.kirchhoff_depth, events(arrivals, 400).astype("f4"), DT, *ends, GRADIENT, X, Z, **options)
+    image = fast_device.run(
+        sg.migration.kirchhoff_depth, events(arrivals, 400).astype("f4"), DT, *ends, GRADIENT, X, Z, **options
+    )
     assert np.abs(np.multiply(peak(sg.filters.envelope(image)), 10) - point).max() <= 10
 
 
@@ -92,11 +132,23 @@ def test_a_3d_diffractor_lands_within_a_cell_at_survey_coordinates(fast_device, 
     # The lateral gradient makes it a true 3D field.
     velocity = np.broadcast_to(1800 + 0.6 * z + 0.3 * axis[:, None], (31, 31, 60))
     arrivals = sum(
-        gradient_times(np.hypot(np.hypot(*(end - [340, 220]).T), 400), 1800 + 0.3 * end[:, 0], velocity[11, 17, 40], np.hypot(0.6, 0.3))
+        gradient_times(
+            np.hypot(np.hypot(*(end - [340, 220]).T), 400),
+            1800 + 0.3 * end[:, 0],
+            velocity[11, 17, 40],
+            np.hypot(0.6, 0.3),
+        )
         for end in places
     )
     image = fast_device.run(
-        sg.migration.kirchhoff_depth, events(arrivals, 200).astype("f4"), DT, *(places + origin), velocity, origin[0] + axis, z, y=origin[1] + axis
+        sg.migration.kirchhoff_depth,
+        events(arrivals, 200).astype("f4"),
+        DT,
+        *(places + origin),
+        velocity,
+        origin[0] + axis,
+        z,
+        y=origin[1] + axis,
     )
     assert np.abs(np.subtract(peak(sg.filters.envelope(image)), (11, 17, 40))).max() <= 1
 
@@ -106,7 +158,16 @@ def test_image_gathers_are_flat_at_the_right_velocity(device, factor):
     midpoints, offsets = np.meshgrid(np.arange(0, 2001, 20.0), [0, 500, 1000])
     data = events(2 * gradient_times(np.hypot(offsets / 2, 700), 1800, 2220, 0.6).ravel(), 300)
     z, ends = np.arange(400) * 2.0, [(midpoints + sign * offsets / 2).ravel() for sign in (-1, 1)]
-    gather = device.run(sg.migration.kirchhoff_depth, data, DT, *ends, factor * (1800 + 0.6 * z), [1000], z, offset_bins=(0, 250, 750, 1000))[:, 0]
+    gather = device.run(
+        sg.migration.kirchhoff_depth,
+        data,
+        DT,
+        *ends,
+        factor * (1800 + 0.6 * z),
+        [1000],
+        z,
+        offset_bins=(0, 250, 750, 1000),
+    )[:, 0]
     depths = z[gather.argmax(axis=-1)]
     if factor == 1:
         assert depths == pytest.approx(700, abs=2)
@@ -119,16 +180,24 @@ def test_image_gathers_are_flat_at_the_right_velocity(device, factor):
 @pytest.mark.parametrize("kind", ["time", "depth"])
 def test_least_squares_beats_the_adjoint_with_half_the_traces_missing(fast_device, random, kind):
     x, times = X[:80], np.arange(150) * DT
-    truth = sum(ricker(times - start - dip * x[:, None], 20) for start, dip in ((0.2, 0), (0.3, 1e-4), (0.5, -1e-4)))
+    truth = sum(
+        ricker(times - start - dip * x[:, None], 20) for start, dip in ((0.2, 0), (0.3, 1e-4), (0.5, -1e-4))
+    )
     truth *= np.sin(np.linspace(0, np.pi, 80))[:, None] ** 2
     kept = np.sort(random.permutation(80)[:40])
     survey = (150, DT, x[kept], x[kept], 2000, x)
-    operator = sg.migration.KirchhoffTime(*survey) if kind == "time" else sg.migration.KirchhoffDepth(*survey, 1000 * times)
+    operator = (
+        sg.migration.KirchhoffTime(*survey)
+        if kind == "time"
+        else sg.migration.KirchhoffDepth(*survey, 1000 * times)
+    )
 
     data = operator.forward(truth)
     migrated = operator.adjoint(data)
     fitted = fast_device.run(lambda values: sg.migration.least_squares(operator, values), data)
-    assert error(fitted, truth) < 0.8 * error(migrated * np.vdot(migrated, truth) / np.vdot(migrated, migrated), truth)
+    assert error(fitted, truth) < 0.8 * error(
+        migrated * np.vdot(migrated, truth) / np.vdot(migrated, migrated), truth
+    )
 
 
 def test_only_geometry_grows_with_the_traces(monkeypatch):

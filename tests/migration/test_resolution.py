@@ -11,7 +11,9 @@ SOURCES, X, Z = 0 * RECEIVERS, np.arange(-300, 301, 10.0), np.arange(1700, 2301,
 
 def migrated(*points):
     data = sum(events((np.hypot(x, 2000) + np.hypot(RECEIVERS - x, 2000)) / 2000, 1400, DT) for x in points)
-    return sg.migration.kirchhoff_depth(data, DT, SOURCES, RECEIVERS, 2000, X, Z, weights=False, antialias=False, max_dip=90)
+    return sg.migration.kirchhoff_depth(
+        data, DT, SOURCES, RECEIVERS, 2000, X, Z, weights=False, antialias=False, max_dip=90
+    )
 
 
 @pytest.fixture(scope="module")
@@ -24,15 +26,31 @@ def spread():
 def test_the_point_spread_is_the_migrated_point(device, spread):
     assert correlation(spread[5:-5, 5:-5], migrated(0)[20:41, 20:41]) > 0.995
     vectors = sg.migration.illumination((0, 2000), SOURCES, RECEIVERS, 2000, X, Z)
-    assert error(device.get(sg.migration.point_spread(vectors, device.put(sg.modeling.ricker(DT, 25)), DT, LAGS, LAGS)), spread) < 1e-12
+    assert (
+        error(
+            device.get(
+                sg.migration.point_spread(vectors, device.put(sg.modeling.ricker(DT, 25)), DT, LAGS, LAGS)
+            ),
+            spread,
+        )
+        < 1e-12
+    )
 
 
 def test_simulation_convolves_and_loses_unlit_dips(device, random, spread):
     model = random.standard_normal((50, 40))
-    assert error(device.run(sg.migration.simulate_image, model, spread), scipy.signal.convolve2d(model, spread, "same")) < 1e-12
+    assert (
+        error(
+            device.run(sg.migration.simulate_image, model, spread),
+            scipy.signal.convolve2d(model, spread, "same"),
+        )
+        < 1e-12
+    )
     flat = np.zeros((61, 61))
     flat[:, 30] = 1
-    assert rms(sg.migration.simulate_image(flat.T, spread)[:, 20:40]) < 0.1 * rms(sg.migration.simulate_image(flat, spread)[20:40])
+    assert rms(sg.migration.simulate_image(flat.T, spread)[:, 20:40]) < 0.1 * rms(
+        sg.migration.simulate_image(flat, spread)[20:40]
+    )
 
 
 def test_two_scatterers_merge_in_migration_and_part_after_deconvolution(device, spread):

@@ -17,7 +17,10 @@ pytestmark = pytest.mark.xdist_group("cluster")
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -61,10 +64,17 @@ def test_a_worker_that_is_killed_loses_nothing(client, line, tmp_path):
 
 def test_an_error_on_a_worker_names_the_gather(client, line, tmp_path):
     with pytest.raises(ZeroDivisionError, match="gather cdp=40"):
-        sg.pipeline.process(line, tmp_path / "out.sgy", lambda gather: gather.data * (1 / int(gather.headers["cdp"][0] - 40)), client=client)
+        sg.pipeline.process(
+            line,
+            tmp_path / "out.sgy",
+            lambda gather: gather.data * (1 / int(gather.headers["cdp"][0] - 40)),
+            client=client,
+        )
     assert not list(tmp_path.iterdir())
 
 
 def test_the_shell_reaches_a_scheduler(client, line, tmp_path):
-    assert cli.main(["gain", str(line), str(tmp_path / "out.sgy"), "--scheduler", client.scheduler.address]) == 0
+    assert (
+        cli.main(["gain", str(line), str(tmp_path / "out.sgy"), "--scheduler", client.scheduler.address]) == 0
+    )
     assert error(sg.io.read(tmp_path / "out.sgy").data, sg.filters.agc(sg.io.read(line).data, 0.004)) < 1e-6

@@ -18,7 +18,13 @@ def run(request, device, line, tmp_path, monkeypatch):
         monkeypatch.setattr(_process, name, request.param)
 
     def run(step, *arguments, source=line, **options):
-        step(source, tmp_path / "out.sgy", *arguments, device="cpu" if device.name == "cpu" else "cuda", **options)
+        step(
+            source,
+            tmp_path / "out.sgy",
+            *arguments,
+            device="cpu" if device.name == "cpu" else "cuda",
+            **options,
+        )
         return sg.io.read(tmp_path / "out.sgy")
 
     return run
@@ -32,20 +38,51 @@ def gather_by_gather(traces, key, function):
 
 
 STEPS = {
-    "bandpass": ((5, 10, 40, 50), {}, "fldr", lambda shot: sg.filters.bandpass(shot.data, DT, (5, 10, 40, 50))),
-    "fan_filter": (None, {"keep": (3000, np.inf), "dips": "positive"}, "fldr", lambda shot: sg.fk.fan_filter(shot.data, DT, 25, keep=(3000, np.inf), dips="positive")),
-    "demultiple": (
-        MOVEOUTS, {"cut": 0.02, "band": (0, 30)}, "cdp",
-        lambda cmp: cmp.data if len(cmp) < 3 else sg.radon.demultiple(cmp.data, DT, cmp.offsets, MOVEOUTS, cut=0.02, band=(0, 30), reference_offset=300),
+    "bandpass": (
+        (5, 10, 40, 50),
+        {},
+        "fldr",
+        lambda shot: sg.filters.bandpass(shot.data, DT, (5, 10, 40, 50)),
     ),
-    "nmo": (PICKS, {}, "cdp", lambda cmp: sg.velocity.nmo(cmp.data, DT, cmp.offsets, sg.velocity.interpolate_picks(PICKS, 150, DT, positions=cmp.headers["cdp"][0]))),
+    "fan_filter": (
+        None,
+        {"keep": (3000, np.inf), "dips": "positive"},
+        "fldr",
+        lambda shot: sg.fk.fan_filter(shot.data, DT, 25, keep=(3000, np.inf), dips="positive"),
+    ),
+    "demultiple": (
+        MOVEOUTS,
+        {"cut": 0.02, "band": (0, 30)},
+        "cdp",
+        lambda cmp: (
+            cmp.data
+            if len(cmp) < 3
+            else sg.radon.demultiple(
+                cmp.data, DT, cmp.offsets, MOVEOUTS, cut=0.02, band=(0, 30), reference_offset=300
+            )
+        ),
+    ),
+    "nmo": (
+        PICKS,
+        {},
+        "cdp",
+        lambda cmp: sg.velocity.nmo(
+            cmp.data,
+            DT,
+            cmp.offsets,
+            sg.velocity.interpolate_picks(PICKS, 150, DT, positions=cmp.headers["cdp"][0]),
+        ),
+    ),
 }
 
 
 @pytest.mark.parametrize("name", STEPS)
 def test_a_step_equals_its_function_on_each_gather(run, line, name):
     argument, options, key, function = STEPS[name]
-    result, traces = run(getattr(sg.pipeline, name), *([] if argument is None else [argument]), **options), sg.io.read(line)
+    result, traces = (
+        run(getattr(sg.pipeline, name), *([] if argument is None else [argument]), **options),
+        sg.io.read(line),
+    )
     assert error(result.data, gather_by_gather(traces, key, function)) < 1e-4
     assert result.headers == traces.headers
     assert name.split("_")[0] in result.text
@@ -54,7 +91,10 @@ def test_a_step_equals_its_function_on_each_gather(run, line, name):
 def test_the_stack_has_midpoints_and_fold(run, line):
     result, traces = run(sg.pipeline.stack), sg.io.read(line)
     cdps, folds = np.unique(traces.headers["cdp"], return_counts=True)
-    assert error(result.data, np.array([traces.data[traces.headers["cdp"] == cdp].mean(axis=0) for cdp in cdps])) < 1e-6
+    assert (
+        error(result.data, np.array([traces.data[traces.headers["cdp"] == cdp].mean(axis=0) for cdp in cdps]))
+        < 1e-6
+    )
     assert np.array_equal(result.headers["nhs"], folds)
     assert np.array_equal(result.sources[:, 0], 12.5 * cdps)
     assert not result.offsets.any()
@@ -71,13 +111,18 @@ def test_a_function_gets_gathers_in_order_on_the_device_and_traces_keep_their_pl
 
     result, traces = run(sg.pipeline.process, reusing), sg.io.read(line)
     assert seen == [(cdp, 0, threading.get_ident()) for cdp in range(1, 75)]
-    assert np.array_equal(result.data, traces.data[:, :75] * np.bincount(traces.headers["cdp"])[traces.headers["cdp"], None].astype("f4"))
+    assert np.array_equal(
+        result.data,
+        traces.data[:, :75] * np.bincount(traces.headers["cdp"])[traces.headers["cdp"], None].astype("f4"),
+    )
     assert np.array_equal(result.headers["uint2"], traces.headers["uint2"])
 
 
 def test_gathers_that_lose_traces_are_written_in_gather_order(run, line):
     traces = sg.io.read(line)
-    result = run(sg.pipeline.process, lambda gather: gather[(gather.offsets < 200) | (gather.headers["cdp"] < 30)])
+    result = run(
+        sg.pipeline.process, lambda gather: gather[(gather.offsets < 200) | (gather.headers["cdp"] < 30)]
+    )
     order = np.argsort(traces.headers["cdp"], kind="stable")
     expected = traces[order[((traces.offsets < 200) | (traces.headers["cdp"] < 30))[order]]]
     assert np.array_equal(result.data, expected.data)
@@ -88,7 +133,9 @@ def test_sorting(run, line):
     traces = sg.io.read(line)
     expected = traces.data[np.lexsort((traces.offsets, traces.headers["cdp"]))]
     assert np.array_equal(run(sg.pipeline.convert, sort=("cdp", "offset")).data, expected)
-    assert np.array_equal(run(sg.pipeline.process, lambda gather: gather.data, within="offset").data, expected)
+    assert np.array_equal(
+        run(sg.pipeline.process, lambda gather: gather.data, within="offset").data, expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -103,7 +150,10 @@ def test_sorting(run, line):
 )
 def test_an_error_names_the_gather(run, tmp_path, fault, kind, message):
     with pytest.raises(kind) as failure:
-        run(sg.pipeline.process, lambda gather: fault(gather) if gather.headers["cdp"][0] == 40 else gather.data)
+        run(
+            sg.pipeline.process,
+            lambda gather: fault(gather) if gather.headers["cdp"][0] == 40 else gather.data,
+        )
     assert "gather cdp=40" in str(failure.value)
     assert message in str(failure.value)
     assert not list(tmp_path.iterdir())
@@ -113,7 +163,11 @@ def test_nan_is_named_by_its_place_in_the_file(run, line, tmp_path):
     traces = sg.io.read(line)
     traces.data[200, 7] = np.nan
     sg.io.write(source := tmp_path / "nan.sgy", traces)
-    for step, argument, label in ((sg.pipeline.bandpass, [(5, 10, 40, 50)], ""), (sg.pipeline.stack, [], "gather cdp=41"), (sg.pipeline.migrate, [2000], "")):
+    for step, argument, label in (
+        (sg.pipeline.bandpass, [(5, 10, 40, 50)], ""),
+        (sg.pipeline.stack, [], "gather cdp=41"),
+        (sg.pipeline.migrate, [2000], ""),
+    ):
         with pytest.raises(ValueError, match=f"{label}.*trace 200, sample 7"):
             run(step, *argument, source=source)
     assert run(sg.pipeline.convert, source=source, zero_non_finite=True).data[200, 7] == 0
@@ -125,7 +179,15 @@ def test_gathers_may_start_at_different_times(run, line, tmp_path):
     sg.io.write(source := tmp_path / "late.sgy", traces)
     with pytest.warns(sg.io.FormatWarning, match="different times"):
         flat, stack = run(sg.pipeline.nmo, 2000, source=source), run(sg.pipeline.stack, source=source)
-    assert error(flat.data, gather_by_gather(traces, "cdp", lambda cmp: sg.velocity.nmo(cmp.data, DT, cmp.offsets, 2000, t0=cmp.t0))) < 1e-4
+    assert (
+        error(
+            flat.data,
+            gather_by_gather(
+                traces, "cdp", lambda cmp: sg.velocity.nmo(cmp.data, DT, cmp.offsets, 2000, t0=cmp.t0)
+            ),
+        )
+        < 1e-4
+    )
     assert stack.start_times[[29, 30]].tolist() == [0, 0.1]
     with pytest.raises(ValueError, match=r"gather fldr=\d+: traces start at different times"):
         run(sg.pipeline.stack, source=source, by="fldr")
@@ -137,7 +199,9 @@ def test_migration_from_file_equals_that_in_memory(device, line, tmp_path, monke
     survey = (traces.data, DT, traces.sources, traces.receivers, 2000, x)
     expected = sg.migration.kirchhoff_time(*survey) if z is None else sg.migration.kirchhoff_depth(*survey, z)
     monkeypatch.setattr("seisgpu.backend.memory.WORKING_BYTES", 2**22)
-    sg.pipeline.migrate(line, tmp_path / "image.sgy", 2000, x=x, z=z, device="cpu" if device.name == "cpu" else "cuda")
+    sg.pipeline.migrate(
+        line, tmp_path / "image.sgy", 2000, x=x, z=z, device="cpu" if device.name == "cpu" else "cuda"
+    )
     image = sg.io.read(tmp_path / "image.sgy")
     assert error(image.data, expected) < 1e-4
     assert np.array_equal(image.midpoints[:, 0], x)
@@ -149,14 +213,23 @@ def test_migration_from_file_equals_that_in_memory(device, line, tmp_path, monke
 @pytest.mark.parametrize("layout", ["turned", "no coordinates", "3D"])
 def test_migration_finds_the_geometry(line, tmp_path, layout):
     traces, origin, course = sg.io.read(line), np.array([5e5, 7e6]), np.array([0.6, -0.8])
-    ends, options, expected = [origin + np.outer(end[:, 0], course) for end in (traces.sources, traces.receivers)], {}, origin + 500 * course
+    ends, options, expected = (
+        [origin + np.outer(end[:, 0], course) for end in (traces.sources, traces.receivers)],
+        {},
+        origin + 500 * course,
+    )
     if layout == "no coordinates":
         ends, options, expected = [np.zeros(384)] * 2, {"dx": 12.5}, (487.5, 0)
     elif layout == "3D":
         options = {"dx": 30, "dy": 40}
     headers = {"cdp": traces.headers["cdp"], "offset": traces.offsets}
-    sg.io.write(tmp_path / "in.sgy", sg.io.Traces(traces.data, DT, sources=ends[0], receivers=ends[1], headers=headers))
-    sg.pipeline.migrate(tmp_path / "in.sgy", tmp_path / "out.su", [(0, 2000), (1, 2000)], offset_bins=(0, 160, 320), **options)
+    sg.io.write(
+        tmp_path / "in.sgy",
+        sg.io.Traces(traces.data, DT, sources=ends[0], receivers=ends[1], headers=headers),
+    )
+    sg.pipeline.migrate(
+        tmp_path / "in.sgy", tmp_path / "out.su", [(0, 2000), (1, 2000)], offset_bins=(0, 160, 320), **options
+    )
     image = sg.io.read(tmp_path / "out.su")
     assert image.headers["offset"][:4].tolist() == [80, 240, 80, 240]
     miss = image.midpoints[peak(image.data)[0]] - expected
@@ -170,7 +243,10 @@ def test_a_gpu_batch_takes_one_launch_and_travels_through_pinned_memory(emulated
 
 
 def test_memory_does_not_follow_the_file(tmp_path):
-    sg.io.write(tmp_path / "in.sgy", sg.io.Traces(np.ones((12000, 2000), "f4"), DT, headers={"cdp": np.arange(12000) % 300}))
+    sg.io.write(
+        tmp_path / "in.sgy",
+        sg.io.Traces(np.ones((12000, 2000), "f4"), DT, headers={"cdp": np.arange(12000) % 300}),
+    )
     sg.filters.bandpass(np.ones((40, 2000), "f4"), DT, (5, 10, 40, 50))
     previous = sg.set_num_threads(2)
     tracemalloc.start()

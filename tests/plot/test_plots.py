@@ -24,14 +24,21 @@ def test_an_event_is_drawn_at_its_position_and_time(device, x):
 
 
 def test_wiggles_fill_peaks_and_stay_in_their_lanes(device):
-    ax = sg.plot.wiggle(device.put(1e-9 * events([0.2, 0.3, 0.4], 150, frequency=8)), z=np.arange(150) * 5.0, x=[0, 100, 200], clip=90)
+    ax = sg.plot.wiggle(
+        device.put(1e-9 * events([0.2, 0.3, 0.4], 150, frequency=8)),
+        z=np.arange(150) * 5.0,
+        x=[0, 100, 200],
+        clip=90,
+    )
     assert shade_at(ax, 150, 375) == 0
     assert shade_at(ax, 150, 600) == 1
     assert ax.collections[0].get_segments()[1][:, 0].max() == 200
 
 
 def test_the_fk_spectrum_puts_a_wave_at_its_wavenumber(device):
-    ax = sg.plot.fk_spectrum(device.put(np.cos(2 * np.pi * 25 * (np.arange(100) * DT - X[:, None] / 1200))), DT, 10)
+    ax = sg.plot.fk_spectrum(
+        device.put(np.cos(2 * np.pi * 25 * (np.arange(100) * DT - X[:, None] / 1200))), DT, 10
+    )
     assert shade_at(ax, 25 / 1200, 25) > 0.8 > 0.1 > shade_at(ax, -25 / 1200, 25)
 
 
@@ -45,13 +52,29 @@ def test_a_comparison_shares_one_scale(device, random):
 def test_panels_and_spectra_take_device_arrays(device):
     panel = np.zeros((20, 100))
     panel[15, 48:53] = 1
-    assert shade_at(sg.plot.velocity_spectrum(device.put(panel), DT, 1500 + 50 * np.arange(20)), 2250, 0.2) > 0.6
-    assert shade_at(sg.plot.radon_panel(device.put(panel), DT, np.arange(20) / 100, cut=0.05), 0.15, 0.2) < 0.05
-    frequencies, levels = sg.plot.amplitude_spectrum(device.put(events([0.4, 0.6], 250)), DT).lines[0].get_data()
-    assert (frequencies[25], levels[25], levels[50]) == pytest.approx((25, 0, 20 * np.log10(4 / np.e**3)), abs=0.01)
+    assert (
+        shade_at(sg.plot.velocity_spectrum(device.put(panel), DT, 1500 + 50 * np.arange(20)), 2250, 0.2) > 0.6
+    )
+    assert (
+        shade_at(sg.plot.radon_panel(device.put(panel), DT, np.arange(20) / 100, cut=0.05), 0.15, 0.2) < 0.05
+    )
+    frequencies, levels = (
+        sg.plot.amplitude_spectrum(device.put(events([0.4, 0.6], 250)), DT).lines[0].get_data()
+    )
+    assert (frequencies[25], levels[25], levels[50]) == pytest.approx(
+        (25, 0, 20 * np.log10(4 / np.e**3)), abs=0.01
+    )
 
 
-@pytest.mark.parametrize(("options", "message"), [({"data": np.ones((2, 3, 4))}, "one gather"), ({"x": X}, "list of 3"), ({"dt": None}, "give dt"), ({"x": [1, 1, 2]}, "twice")])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"data": np.ones((2, 3, 4))}, "one gather"),
+        ({"x": X}, "list of 3"),
+        ({"dt": None}, "give dt"),
+        ({"x": [1, 1, 2]}, "twice"),
+    ],
+)
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         sg.plot.image(**{"data": np.ones((3, 4)), "dt": DT} | options)

@@ -18,7 +18,10 @@ def test_events_20_ms_apart_are_parted(fast_device, random, noise, fall, gain):
     hiss = noise * rms(primary + multiple) * random.standard_normal(primary.shape) + 1e-20
     data = (primary + multiple + hiss).astype(np.float32)
     plain, sharp = (
-        snr(fast_device.run(sg.radon.demultiple, data, DT, OFFSETS, MOVEOUTS, cut=0.01, method=method), primary + hiss)
+        snr(
+            fast_device.run(sg.radon.demultiple, data, DT, OFFSETS, MOVEOUTS, cut=0.01, method=method),
+            primary + hiss,
+        )
         for method in ("least_squares", "high_resolution")
     )
     assert sharp > plain + gain
@@ -32,14 +35,27 @@ def test_converged_cg_equals_cholesky_and_a_dense_solve(device, random):
     model = np.zeros((13, frequencies.size), complex)
     for each in np.flatnonzero((frequencies >= 5) & (frequencies <= 40)):
         matrix = np.exp(-2j * np.pi * frequencies[each] * np.outer(CURVE, operator.moveouts))
-        model[:, each] = np.linalg.solve(matrix.conj().T @ matrix + np.diag(0.01 * 60 / weights), matrix.conj().T @ spectra[:, each])
+        model[:, each] = np.linalg.solve(
+            matrix.conj().T @ matrix + np.diag(0.01 * 60 / weights), matrix.conj().T @ spectra[:, each]
+        )
     for solving in ({"solver": "cholesky"}, {"tolerance": 1e-12}):
-        assert error(device.run(operator.invert, data, **options, **solving), np.fft.irfft(model)[:, :40]) < 1e-8
-    assert error(operator.invert(data, method="high_resolution", weights=np.ones(13), solver="cholesky"), operator.invert(data)) < 1e-9
+        assert (
+            error(device.run(operator.invert, data, **options, **solving), np.fft.irfft(model)[:, :40]) < 1e-8
+        )
+    assert (
+        error(
+            operator.invert(data, method="high_resolution", weights=np.ones(13), solver="cholesky"),
+            operator.invert(data),
+        )
+        < 1e-9
+    )
 
 
 def test_a_fit_that_does_not_converge_says_so_and_a_dead_gather_harms_none(device, random):
-    operator, data = sg.radon.ParabolicRadon(200, DT, OFFSETS, MOVEOUTS[::3], band=(5, 20)), random.standard_normal((60, 200))
+    operator, data = (
+        sg.radon.ParabolicRadon(200, DT, OFFSETS, MOVEOUTS[::3], band=(5, 20)),
+        random.standard_normal((60, 200)),
+    )
     with pytest.warns(sg.linalg.ConvergenceWarning, match=r"1 of 2 items, first \[1\]"):
         device.run(operator.invert, np.stack([0 * data, data]), method="high_resolution", iterations=2)
     both = operator.invert(np.stack([0 * data, data]), method="high_resolution")
@@ -53,13 +69,20 @@ def test_weights_from_low_frequencies_see_through_aliasing():
     whole = events(0.2 + 5e-4 * x, 200, frequency=30) + events(0.5 - 3e-4 * x, 200, frequency=30) + 1e-20
     operator = sg.radon.LinearRadon(200, DT, x[::4], np.linspace(-8e-4, 8e-4, 81))
     plain = operator.reconstruct(whole[::4], offsets=x, method="least_squares")
-    assert snr(plain, whole) < 5 < 20 < snr(operator.reconstruct(whole[::4], offsets=x, weights="low_frequencies"), whole)
+    assert (
+        snr(plain, whole)
+        < 5
+        < 20
+        < snr(operator.reconstruct(whole[::4], offsets=x, weights="low_frequencies"), whole)
+    )
 
 
 @pytest.mark.parametrize("method", ["high_resolution", "sparse"])
 def test_withheld_traces_are_recovered(random, method):
     whole, kept = parabola(0.3, 0.12) - parabola(0.5, -0.03) + 1e-20, random.random(60) > 0.4
-    result = sg.radon.ParabolicRadon(200, DT, OFFSETS, MOVEOUTS).reconstruct(whole * kept[:, None], method=method)
+    result = sg.radon.ParabolicRadon(200, DT, OFFSETS, MOVEOUTS).reconstruct(
+        whole * kept[:, None], method=method
+    )
     assert np.array_equal(result[kept], whole[kept])
     assert snr(result[~kept], whole[~kept]) > 25
 
@@ -67,16 +90,27 @@ def test_withheld_traces_are_recovered(random, method):
 @pytest.mark.parametrize("shape", [(32,), (15, 16), (8, 9, 8), (6, 6, 5, 6)])
 def test_fourier_interpolation_restores_plane_waves(random, shape):
     places = np.indices(shape).T
-    whole = sum(events(0.12 + (places @ random.uniform(-2e-3, 2e-3, len(shape))).T + late, 80) for late in (0, 0.08)) + 1e-20
+    whole = (
+        sum(
+            events(0.12 + (places @ random.uniform(-2e-3, 2e-3, len(shape))).T + late, 80)
+            for late in (0, 0.08)
+        )
+        + 1e-20
+    )
     kept = random.random(shape) > 0.25
-    result = sg.fk.reconstruct((whole * kept[..., None]).astype("f4"), DT, dimensions=len(shape), band=(0, 70))
+    result = sg.fk.reconstruct(
+        (whole * kept[..., None]).astype("f4"), DT, dimensions=len(shape), band=(0, 70)
+    )
     assert snr(result[~kept], whole[~kept]) > 15
 
 
 def test_gulf_of_mexico_is_fitted_as_well_by_a_sparser_panel(fast_device, shared, random):
     cmp = sg.io.read(shared / "field/gom_cmp_nmo.su")
     operator = sg.radon.ParabolicRadon(1751, cmp.dt, cmp.offsets, np.arange(-0.3, 1.201, 0.01), band=(0, 80))
-    models = [fast_device.run(operator.invert, cmp.data, method=method) for method in ("least_squares", "high_resolution")]
+    models = [
+        fast_device.run(operator.invert, cmp.data, method=method)
+        for method in ("least_squares", "high_resolution")
+    ]
     plain, sharp = (snr(operator.forward(model), cmp.data) for model in models)
     assert sharp > plain - 0.2
     spreads = [np.abs(model).mean() / rms(model) for model in models]
@@ -84,7 +118,9 @@ def test_gulf_of_mexico_is_fitted_as_well_by_a_sparser_panel(fast_device, shared
 
     withheld = np.isin(np.arange(92), random.permutation(92)[:28])
     filled = fast_device.run(operator.reconstruct, cmp.data * ~withheld[:, None])
-    linear = np.array([np.interp(np.flatnonzero(withheld), np.flatnonzero(~withheld), row) for row in cmp.data[~withheld].T]).T
+    linear = np.array(
+        [np.interp(np.flatnonzero(withheld), np.flatnonzero(~withheld), row) for row in cmp.data[~withheld].T]
+    ).T
     assert snr(filled[withheld], cmp.data[withheld]) > snr(linear, cmp.data[withheld]) + 0.5
 
 

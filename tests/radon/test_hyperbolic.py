@@ -14,21 +14,40 @@ def test_the_operator_is_linear_interpolation_along_hyperbolas(device, dtype, tr
     random = np.random.default_rng(nt)
     offsets, velocities = random.uniform(-500, 500, (2, traces)), random.uniform(1500, 4000, 5)
     operator = sg.radon.HyperbolicRadon(nt, DT, offsets, velocities, t0=t0)
-    data, times, expected = random.standard_normal((2, traces, nt)), t0 + DT * np.arange(nt + 1), np.zeros((2, 5, nt))
+    data, times, expected = (
+        random.standard_normal((2, traces, nt)),
+        t0 + DT * np.arange(nt + 1),
+        np.zeros((2, 5, nt)),
+    )
     for gather, trace, row in np.ndindex(2, traces, 5):
         arrivals = np.hypot(times[:-1], offsets[gather, trace] / velocities[row])
         expected[gather, row] += np.interp(arrivals, times, np.r_[data[gather, trace], 0]) * (times[:-1] >= 0)
-    assert error(device.run(operator.adjoint, data.astype(dtype)), expected) < by_precision(dtype, 1e-4, 1e-11)
-    assert sg.linalg.dot_test(operator, like=device.put(np.zeros(1, dtype))) < by_precision(dtype, 1e-5, 1e-11)
+    assert error(device.run(operator.adjoint, data.astype(dtype)), expected) < by_precision(
+        dtype, 1e-4, 1e-11
+    )
+    assert sg.linalg.dot_test(operator, like=device.put(np.zeros(1, dtype))) < by_precision(
+        dtype, 1e-5, 1e-11
+    )
 
 
 def test_1500_and_1700_part_by_inversion_and_not_by_the_adjoint(fast_device):
     multiple, primary = (events(np.hypot(0.65, OFFSETS / velocity), 300) for velocity in (1500, 1700))
-    data, operator = (multiple + primary + 1e-20).astype("f4"), sg.radon.HyperbolicRadon(300, DT, OFFSETS, VELOCITIES)
+    data, operator = (
+        (multiple + primary + 1e-20).astype("f4"),
+        sg.radon.HyperbolicRadon(300, DT, OFFSETS, VELOCITIES),
+    )
     crude = operator.forward(operator.adjoint(data) * (VELOCITIES > 1600)[:, None])
     assert snr(crude * np.vdot(crude, primary) / np.vdot(crude, crude), primary) < 8
     for method, least in (("least_squares", 18), ("sparse", 25)):
-        assert snr(fast_device.run(sg.radon.hyperbolic_demultiple, data, DT, OFFSETS, VELOCITIES, 1600, method=method), primary) > least
+        assert (
+            snr(
+                fast_device.run(
+                    sg.radon.hyperbolic_demultiple, data, DT, OFFSETS, VELOCITIES, 1600, method=method
+                ),
+                primary,
+            )
+            > least
+        )
     plain, sparse = (np.abs(operator.invert(data, method=method)) for method in ("least_squares", "sparse"))
     assert sparse.sum() / sparse.max() < 0.3 * plain.sum() / plain.max()
 
@@ -40,7 +59,14 @@ def test_missing_offsets_are_made():
     assert snr(operator.reconstruct(whole[kept], offsets=OFFSETS[~kept]), whole[~kept]) > 20
 
 
-@pytest.mark.parametrize(("velocities", "cut", "message"), [(VELOCITIES / 1000, 1.6, "km/s"), (VELOCITIES, 1.6, "lies outside velocities"), (-VELOCITIES, 1600, "positive")])
+@pytest.mark.parametrize(
+    ("velocities", "cut", "message"),
+    [
+        (VELOCITIES / 1000, 1.6, "km/s"),
+        (VELOCITIES, 1.6, "lies outside velocities"),
+        (-VELOCITIES, 1600, "positive"),
+    ],
+)
 def test_bad_arguments(velocities, cut, message):
     with pytest.raises(ValueError, match=message):
         sg.radon.hyperbolic_demultiple(np.ones((48, 300)), DT, OFFSETS, velocities, cut)

@@ -55,3 +55,12 @@ def free_bytes() -> int:
 
 def synchronize() -> None:
     cupy().cuda.get_current_stream().synchronize()
+
+
+def stream_handle() -> int:
+    return cupy().cuda.get_current_stream().ptr
+
+
+def release_fft_plans() -> None:
+    """CuPy keeps 16 plans, one for each batch size, and their workspaces outlive its own clean-up."""
+    cupy().fft.config.get_plan_cache().clear()
