@@ -192,15 +192,10 @@ def _demultipled(moveouts: Array, options: dict[str, Any], traces: io.Traces, ed
     spreads = np.maximum.reduceat(offsets, edges[:-1]) - np.minimum.reduceat(offsets, edges[:-1])
     fold = gathers.fold * ((gathers.fold >= _FEWEST_FOR_MOVEOUT) & (spreads > 0))
     data, wants_multiples = gathers.pad(traces.data), options["output"] == "multiples"
+    options = options | {"output": "multiples"}
     if fold.any():
         multiples = radon.demultiple(
-            data,
-            traces.dt,
-            gathers.pad(offsets),
-            moveouts,
-            fold=fold,
-            t0=t0,
-            **dict(options, output="multiples"),
+            data, traces.dt, gathers.pad(offsets), moveouts, fold=fold, t0=t0, **options
         )
     else:
         backend.require_finite(data, "data")

@@ -62,8 +62,10 @@ def test_a_large_balance_takes_sinusoids_out_of_the_signal(random):
         denoise.fit_filter(*pair)
         for pair in zip(training, (denoise.filter_lags("one_sided"), [[0, 1], [0, 2]]), strict=True)
     ]
+    # The sinusoids' mean is flat as well, so both filters annihilate it and it stays where it starts.
+    expected = signal + noise.mean(axis=0)
     low, high = (
-        share(denoise.separate(signal + noise, *filters, balance=balance, start=1) - signal, noise)
+        share(denoise.separate(signal + noise, *filters, balance=balance, start=1) - expected, noise)
         for balance in (0.001, 10)
     )
     assert high < 0.1 < 0.9 < low

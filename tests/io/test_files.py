@@ -102,7 +102,7 @@ def test_overrides_get_past_faults(tmp_path, random):
     with pytest.warns(sg.io.FormatWarning, match="left out"):
         assert np.array_equal(sg.io.read(tmp_path / "file.dat", partial=True).data, rows[:5])
     path = saved(tmp_path, by_hand(rows, code=5, kind="i2"))
-    with pytest.raises(sg.io.FormatError, match="2-byte samples.*sample_format="):
+    with pytest.raises(sg.io.FormatError, match=r"2-byte samples.*sample_format="):
         sg.io.read(path)
     found = sg.io.read(
         path,

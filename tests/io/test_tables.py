@@ -9,11 +9,13 @@ import seisgpu as sg
 PICKS = [[100, 0.5, 1500], [100, 1.25, 2200.5], [200, 0.5, 1600]]
 FORMS = {
     "plain": "100 0.5 1500\n100 1.25 2200.5\n200 .5 1600",
-    "titled": "Line 12, picked 2024\n\nCDP,Time (s),Velocity (m/s)\r\n100,0.5,1500\r\n,,\r\n100, 1.25, 2200.5\r\n200,0.5,1600,\r\n",
+    "titled": "Line 12, picked 2024\n\nCDP,Time (s),Velocity (m/s)\r\n"
+    "100,0.5,1500\r\n,,\r\n100, 1.25, 2200.5\r\n200,0.5,1600,\r\n",
     "german": "sep=;\nCMP;TWT [ms];Vrms\n100;500;1.500\n100;1.250;2.200,5\n200;500;1.600\n",
     "french": "cdp\ttime_ms\tv\n100\t500\t1\u202f500\n100\t1 250\t2\xa0200,5\n200\t500\t1600\n",
     "quoted": '"Velocity","Picked by","Time","CDP"\n"1,500","A, B","0.5",100\n"2,200.5",,"1.25",100\n1600,C,0.5,200\n',
-    "commented": "# CDP  Time (ms)  RMS velocity (km/s)\n100 500 1.5 # sea floor\n# 100 900 2\n100 1250 2.2005\n\n200 5e2 1.6\n",
+    "commented": "# CDP  Time (ms)  RMS velocity (km/s)\n"
+    "100 500 1.5 # sea floor\n# 100 900 2\n100 1250 2.2005\n\n200 5e2 1.6\n",
     "units below": "cdp time velocity\nms m/s\n100 500 1500\n100 1250 2200,5\ncdp time velocity\n200 500 1600\n",
     "units beside": "100|500 ms|1500\n100|1.25s|2200.5\n200|500ms|1600 m/s\n",
 }
