@@ -1,0 +1,145 @@
+"""Reading SEG-Y, and streaming whole files through the command line."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import seisgpu as sg
+from benchmarks.harness import DT, Case, Peer, Setup, figure, noise, print_table
+from seisgpu.backend import Array
+
+FIELDS = {"fldr": 9, "cdp": 21, "offset": 37, "sx": 73, "gx": 81, "scalco": 71}
+
+
+def _write_gathers(path: Path, gathers: int, **options: str) -> None:
+    numbers = np.arange(gathers * 64)
+    sources, offsets = 25.0 * (numbers // 64), 100 + 25.0 * (numbers % 64)
+    headers = {"fldr": numbers // 64, "cdp": numbers // 64}
+    traces = sg.io.Traces(
+        noise(len(numbers), 2000), DT, sources=sources, receivers=sources + offsets, headers=headers
+    )
+    sg.io.write(path, traces, **options)
+
+
+def segy_read(setup: Setup) -> Iterator[Case]:
+    """segyio is timed as it opens a file by default, and with its optional memory map."""
+    import segyio
+
+    def our_headers() -> Array:
+        with sg.io.open(path) as file:
+            return np.array([file.headers[name] for name in FIELDS])
+
+    def peer(samples: bool, mapped: bool) -> Peer:
+        def run() -> Array:
+            with segyio.open(path, ignore_geometry=True) as file:
+                if mapped:
+                    file.mmap()
+                return (
+                    file.trace.raw[:]
+                    if samples
+                    else np.array([file.attributes(byte)[:] for byte in FIELDS.values()])
+                )
+
+        return Peer(
+            "segyio" + ", mapped" * mapped, run, lambda ours, theirs: float(np.mean(ours == theirs)), 1
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        _write_gathers(path := Path(folder, "ibm.sgy"), 512, sample_format="ibm")
+        size = path.stat().st_size
+        for mapped in (False, True):
+            yield Case(
+                "segy-read, samples",
+                lambda: sg.io.read(path).data,
+                size,
+                "bytes",
+                lambda m=mapped: peer(True, m),
+                2,
+                5,
+            )
+            yield Case(
+                "segy-read, headers", our_headers, 32768, "traces", lambda m=mapped: peer(False, m), 5, 20
+            )
+
+
+def _command(*words: object) -> tuple[float, float]:
+    """The seconds that a command takes, start-up included, and the peak of its private memory in MB (Linux)."""
+    start, peak = time.perf_counter(), 0.0
+    process = subprocess.Popen([sys.executable, "-m", "seisgpu", *map(str, words)], stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+        peak = max([peak, *(int(line.split()[1]) / 1024 for line in lines if line.startswith("RssAnon"))])
+        time.sleep(0.02)
+    if process.returncode:
+        raise RuntimeError(f"seisgpu {words[0]} failed")
+    return time.perf_counter() - start, peak
+
+
+def _repeat(block: Path, path: Path, times: int) -> None:
+    """Write a file's traces `times` over, with CDP numbers that go on rising."""
+    content = np.fromfile(block, np.uint8)
+    cdps = content[3600:].view(">i4").reshape(-1, 2060)[:, 5]
+    with path.open("wb") as stream:
+        # The trace count of revision 2 would be out of date.
+        stream.write(content[:3512].tobytes() + bytes(8) + content[3520:3600].tobytes())
+        for _ in range(times):
+            stream.write(content[3600:].data)
+            cdps += len(cdps) // 64
+        os.fsync(stream.fileno())
+
+
+def _copy(source: Path, target: Path, durable: bool) -> float:
+    start = time.perf_counter()
+    shutil.copyfile(source, target)
+    with target.open("rb") as stream:
+        if durable:
+            os.fsync(stream.fileno())
+    return time.perf_counter() - start
+
+
+def streaming(setup: Setup, repeats: int) -> None:
+    """Needs 9 GB of temporary disk space."""
+    device = ("--device", "cuda" if setup.on_gpu else "cpu")
+
+    def rows(folder: Path) -> Iterator[list[str]]:
+        block, source, target = (folder / f"{name}.sgy" for name in ("block", "in", "out"))
+        _write_gathers(block, 190)
+        steps = {
+            "plain copy": lambda: (_copy(source, target, False), 0),
+            "copy, flushed to disk": lambda: (_copy(source, target, True), 0),
+            "bandpass": lambda: _command("bandpass", source, target, "--corners", "5,10,60,80", *device),
+            "demultiple": lambda: _command(
+                "demultiple", source, target, "--moveouts", "-0.1,0.4", "--band", "0,80", *device
+            ),
+        }
+        for times in (4, 40):
+            _repeat(block, source, times)
+            found: dict[str, list[tuple[float, float]]] = {name: [] for name in steps}
+            for _ in range(repeats):
+                for name, step in steps.items():
+                    found[name].append(step())
+                    target.unlink()
+                    os.sync()
+            plain, flushed = (np.median(found[name], axis=0)[0] for name in list(steps)[:2])
+            for name, runs in found.items():
+                elapsed, peak = np.median(runs, axis=0)[0], np.max(runs, axis=0)[1]
+                numbers = (source.stat().st_size / 1e9, elapsed, elapsed / plain, elapsed / flushed)
+                yield [name, *map(figure, numbers), f"{peak:.0f}" if peak else ""]
+
+    with tempfile.TemporaryDirectory() as folder:
+        headings = (
+            "Step",
+            "File (GB)",
+            "Time (s)",
+            "Over a copy",
+            "Over a flushed copy",
+            "Private memory (MB)",
+        )
+        print_table(headings, rows(Path(folder)))

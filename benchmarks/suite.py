@@ -1,0 +1,40 @@
+"""Every workload and study, by name."""
+
+import warnings
+
+import seisgpu as sg
+from benchmarks import denoising, files, filtering, harness, imaging, moveout, scaling, waves
+from benchmarks.harness import Setup
+
+WORKLOADS = {
+    workload.__name__.replace("_", "-"): workload
+    for workload in (
+        *(filtering.bandpass, filtering.fan, moveout.demultiple, moveout.high_resolution),
+        *(
+            moveout.conjugate_gradients,
+            moveout.hyperbolic,
+            imaging.depth_plain,
+            imaging.depth_full,
+            imaging.time,
+        ),
+        *(filtering.spiking, denoising.fx, waves.stencil, files.segy_read),
+        *(imaging.time_3d, imaging.traveltimes, moveout.nmo, moveout.semblance),
+        *(denoising.tx, denoising.inversion, filtering.agc, filtering.sparse),
+    )
+}
+STUDIES = {"scaling": scaling.scaling, "limits": scaling.limits, "streaming": files.streaming}
+
+
+def run(names: list[str], setup: Setup, repeats: int) -> None:
+    """Print a table of the named workloads, by default all, and one for each named study."""
+    if unknown := set(names) - {*WORKLOADS, *STUDIES}:
+        raise SystemExit(f"there is no {', '.join(unknown)}; choose from {', '.join(WORKLOADS | STUDIES)}")
+    sg.set_num_threads(setup.threads)
+    chosen = [WORKLOADS[name] for name in names or WORKLOADS if name in WORKLOADS]
+    with warnings.catch_warnings(action="ignore", category=sg.radon.AliasWarning):
+        if chosen:
+            cases = (case for workload in chosen for case in workload(setup))
+            harness.print_table(harness.HEADINGS, (harness.compare(case, setup, repeats) for case in cases))
+        for name in names:
+            if name in STUDIES:
+                STUDIES[name](setup, repeats)
