@@ -1,5 +1,6 @@
 """Reading SEG-Y, and streaming whole files through the command line."""
 
+import functools
 import os
 import shutil
 import subprocess
@@ -54,19 +55,14 @@ def segy_read(setup: Setup) -> Iterator[Case]:
     with tempfile.TemporaryDirectory() as folder:
         _write_gathers(path := Path(folder, "ibm.sgy"), 512, sample_format="ibm")
         size = path.stat().st_size
+        rows = (
+            ("samples", lambda: sg.io.read(path).data, size, "bytes", (2, 5)),
+            ("headers", our_headers, 32768, "traces", (5, 20)),
+        )
         for mapped in (False, True):
-            yield Case(
-                "segy-read, samples",
-                lambda: sg.io.read(path).data,
-                size,
-                "bytes",
-                lambda m=mapped: peer(True, m),
-                2,
-                5,
-            )
-            yield Case(
-                "segy-read, headers", our_headers, 32768, "traces", lambda m=mapped: peer(False, m), 5, 20
-            )
+            for name, ours, work, unit, marks in rows:
+                theirs = functools.partial(peer, name == "samples", mapped)
+                yield Case(f"segy-read, {name}", ours, work, unit, theirs, *(() if mapped else marks))
 
 
 def _command(*words: object) -> tuple[float, float]:

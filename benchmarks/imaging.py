@@ -36,6 +36,13 @@ def _pylops(dynamic: bool) -> Any:
         )
 
 
+def _agree_in_band(ours: Array, theirs: Array) -> float:
+    """The two interpolate in time differently, which shows above half of the Nyquist frequency."""
+    return correlation(
+        *(sg.filters.lowpass(part.reshape(ours.shape), DT, (50, 60)) for part in (ours, theirs))
+    )
+
+
 def _envelopes_agree(ours: Array, theirs: Array) -> float:
     """PyLops leaves out the half derivative and weights otherwise, so only where the energy lies is compared."""
     shape = ours.shape
@@ -50,16 +57,16 @@ def _depth(setup: Setup, full: bool) -> Iterator[Case]:
     data = sg.modeling.diffractions(NT, DT, *ends, SPEED, POINTS, frequency=15).astype(np.float32)
     data += 1e-3 * data.max() * noise(*data.shape)
     # No sample is zero, so neither side can skip one.
-    image = 1e-5 * noise(len(X), len(Z))
+    image = np.full((len(X), len(Z)), 1e-9, np.float32)
     for x, z in POINTS:
-        image += np.exp(-((X[:, None] - x) ** 2 + (Z - z) ** 2) / 30**2) * np.cos((Z - z) / 12)
+        image += np.exp(-((X[:, None] - x) ** 2 + (Z - z) ** 2) / 50**2) * np.cos((Z - z) / 12)
     theirs = functools.cache(lambda: _pylops(full))
 
     for direction, host in (("adjoint", data), ("forward", image)):
 
         def peer(host: Array = host, direction: str = direction) -> Peer:
             apply = theirs().rmatvec if direction == "adjoint" else theirs().matvec
-            check = (_envelopes_agree, 0.8) if full else (correlation, 0.99)
+            check = (_envelopes_agree, 0.8) if full else (_agree_in_band, 0.99)
             return Peer(f"PyLops `Kirchhoff`{', dynamic' * full}", lambda: apply(host.ravel()), *check)
 
         run = functools.partial(getattr(operator, direction), setup.put(host))

@@ -33,7 +33,8 @@ def demultiple(setup: Setup) -> Iterator[Case]:
         from pylops.optimization.basic import lsqr
         from pylops.signalprocessing import FourierRadon2D
 
-        length, primaries = 2048, []
+        # The padding is the same as ours.
+        length, primaries = 1728, []
         for gather, own in zip(host[:timed], offsets, strict=False):
             axes = (np.arange(NT) * DT, own / offsets.max(), MOVEOUTS)
             operator = FourierRadon2D(
@@ -85,7 +86,7 @@ def conjugate_gradients(setup: Setup) -> Iterator[Case]:
     operator = sg.radon.ParabolicRadon(NT, DT, offsets[0], np.linspace(-0.3, 1.1, 256), band=BAND)
 
     def solve(solver: str) -> Array:
-        return operator.invert(data, method="high_resolution", solver=solver)
+        return operator.invert(data, method="high_resolution", solver=solver, tolerance=1e-4)
 
     peer = Peer("our Cholesky", lambda: solve("cholesky"), correlation, 0.999)
     yield Case("conjugate-gradients", lambda: solve("cg"), 1, "gathers", lambda: peer, 3.5)

@@ -5,8 +5,6 @@ import numpy as np
 from seisgpu import backend
 from seisgpu.backend import Array, primitives
 
-_SHORTEST_MUTE = 4
-
 
 def raised_cosine(share: Array) -> Array:
     """Rise smoothly from 0 to 1 as `share` does. Host arrays only."""
@@ -77,20 +75,20 @@ def traces_of(spectra: Array, length: int, samples: int, first_bin: int = 0) -> 
     return traces
 
 
-def unmuted(traces: Array) -> Array:
-    """False in mute zones: zeros at either end of a trace, several in a row, or on the fringe of those.
+def keep_mutes(out: Array, values: Array, traces: Array) -> None:
+    """Fill the contiguous `out` with `values`, which may be `out`, but for the mute zones of `traces`."""
+    if values is not out:
+        out[...] = values
+    nt = out.shape[-1]
+    primitives.keep_mutes(out.reshape(-1, nt), backend.place_like(traces, out, out.dtype).reshape(-1, nt))
 
-    A lone zero among live samples is data, as is common in integer files.
-    """
-    xp, margin = backend.namespace(traces), 2 * _SHORTEST_MUTE - 1
-    live = xp.zeros((*traces.shape[:-1], traces.shape[-1] + 2 * margin), dtype=bool)
-    live[..., margin:-margin] = traces != 0
-    # Whether any of four samples is live; then whether that holds for all twelve such runs around a sample.
-    runs = live[..., 1:] | live[..., :-1]
-    runs = runs[..., 2:] | runs[..., :-2]
-    for shift in (1, 2, 4, 4):
-        runs = runs[..., shift:] & runs[..., :-shift]
-    return runs | live[..., margin:-margin]
+
+def unmuted(traces: Array) -> Array:
+    """False in mute zones: zeros at either end of a trace, several in a row, or on the fringe of those."""
+    with backend.device_of(traces):
+        ones = backend.namespace(traces).ones(traces.shape, dtype=backend.real_type(traces))
+        keep_mutes(ones, ones, traces)
+        return ones != 0
 
 
 def minimum_phase_spectrum(amplitude: Array) -> Array:

@@ -19,6 +19,7 @@ from seisgpu.backend.cpu import (
     lags,
     legs,
     moveout,
+    mutes,
     phase_shift,
     prediction,
     radon,
@@ -67,3 +68,4 @@ convolve_lags = _on_either_device(lags.convolve_lags)
 correlate_lags = _on_either_device(lags.correlate_lags)
 multiply_lags = _on_either_device(prediction.multiply_lags)
 predict_rows = _on_either_device(prediction.predict_rows)
+keep_mutes = _on_either_device(mutes.keep_mutes)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import edge_taper, largest, ratio, unmuted
+from seisgpu._signal import edge_taper, keep_mutes, largest, ratio
 from seisgpu.backend import Array, primitives, row_dots
 from seisgpu.filters._pairs import beside
 
@@ -60,7 +60,10 @@ class Design:
 
         def step(out: Array, block: Array, _: slice) -> None:
             result = function(block.reshape(-1, self.nt)).reshape(out.shape)
-            backend.namespace(out).multiply(result, 1 if taps else unmuted(block), out=out)
+            if taps:
+                out[...] = result
+            else:
+                keep_mutes(out, result, block)
 
         return backend.map_blocks(
             step,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from seisgpu import _checks, backend
-from seisgpu._signal import largest, ratio, unmuted
+from seisgpu._signal import keep_mutes, largest, ratio, unmuted
 from seisgpu.backend import Array, row_dots
 from seisgpu.decon._design import known_wavelet
 from seisgpu.filters._convolution import convolved, padded
@@ -176,6 +176,6 @@ def sparse(
     inversion = Inversion(data, wavelet, origin, norm, signal_to_noise, scale, passes, iterations)
 
     def step(out: Array, block: Array, items: slice) -> None:
-        out[...] = inversion.solve(block, items) * unmuted(block)
+        keep_mutes(out, inversion.solve(block, items), block)
 
     return backend.map_blocks(step, inversion.data, 1, item_bytes=64 * inversion.data.shape[-1])

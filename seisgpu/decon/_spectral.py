@@ -7,7 +7,7 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._attenuation import q_matrix, times_matrix
-from seisgpu._signal import largest, minimum_phase_spectrum, ratio, spectra_of, traces_of, unmuted
+from seisgpu._signal import keep_mutes, largest, minimum_phase_spectrum, ratio, spectra_of, traces_of
 from seisgpu.backend import Array, row_dots
 from seisgpu.decon._design import (
     Design,
@@ -131,7 +131,7 @@ def divide(data: Array, wavelet: Array, *, origin: Origin = "centre", damping: f
         unit = largest(taps)
         spectrum, energy = spectra_of(taps / unit, length), row_dots(taps / unit, taps / unit)[:, None]
         inverse = ratio((spectrum * advance.like(block)).conj(), xp.abs(spectrum) ** 2 + mu * energy) / unit
-        out[...] = traces_of(spectra_of(block, length) * inverse, length, nt) * unmuted(block)
+        keep_mutes(out, traces_of(spectra_of(block, length) * inverse, length, nt), block)
 
     return backend.map_blocks(step, data, 1, item_bytes=64 * length)
 
@@ -192,6 +192,6 @@ def inverse_q(
 
     def step(out: Array, block: Array, _: slice) -> None:
         # Correlating with each time's own pulse takes its phase off.
-        out[...] = times_matrix(block, matrix, transposed=True) * unmuted(block)
+        keep_mutes(out, times_matrix(block, matrix, transposed=True), block)
 
     return backend.map_blocks(step, data, 1, item_bytes=16 * data.shape[-1])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import largest, spectra_of, traces_of, unmuted
+from seisgpu._signal import keep_mutes, largest, spectra_of, traces_of
 from seisgpu.backend import Array
 
 
@@ -111,8 +111,7 @@ def denoise_patches(
         return function(patches / unit) * unit
 
     def step(out: Array, block: Array, _: slice) -> None:
-        out[...] = over_patches(scaled, [block], sizes, copies)
-        out *= unmuted(block)
+        keep_mutes(out, over_patches(scaled, [block], sizes, copies), block)
 
     size = math.prod(data.shape[-len(sizes) - 1 :]) * backend.real_type(data).itemsize
     return backend.map_blocks(step, data, len(sizes) + 1, item_bytes=min(copies * size, max(3 * size, 2**25)))

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, backend, linalg
+from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_batch, check_moveout, check_offsets, check_spread
-from seisgpu._signal import largest, ratio, running_sum, unmuted
+from seisgpu._signal import keep_mutes, largest, ratio, running_sum
 from seisgpu.backend import Array
-from seisgpu.denoise._pef import PredictionErrorFilter, filter_lags, fit_filter, flags_like
+from seisgpu.denoise._pef import PredictionErrorFilter, Stencil, filter_lags, fit_filter, flags_like
 from seisgpu.linalg import _iterations
 from seisgpu.linalg._iterations import Map
 
@@ -26,15 +26,25 @@ class _Penalty(NamedTuple):
     after: Array = 1.0
 
     def maps(self, shape: Sequence[int]) -> tuple[Map, Map]:
-        operator = (
-            linalg.make_operator(lambda m: m, lambda d: d, shape, shape)
-            if self.filter is None
-            else self.filter.operator(shape)
+        if self.filter is None:
+            return (lambda values: self.after * self.before * values,) * 2
+        # Near two edges the filter does not fit, so there it is turned about, which annihilates the same events.
+        lags = np.asarray(self.filter.lags)
+        fits = Stencil(shape[len(shape) - lags.shape[1] :], lags).is_inside
+        ahead, turned = (
+            PredictionErrorFilter(own, self.filter.coefficients).operator(shape) for own in (lags, -lags)
         )
-        return (
-            lambda values: self.after * operator._forward(self.before * values),
-            lambda errors: self.before * operator._adjoint(self.after * errors),
-        )
+        rim = backend.Constant(~fits)
+
+        def forward(values: Array) -> Array:
+            values = self.before * values
+            return self.after * (ahead._forward(values) + rim.like(values) * turned._forward(values))
+
+        def adjoint(errors: Array) -> Array:
+            errors = self.after * errors
+            return self.before * (ahead._adjoint(errors) + turned._adjoint(rim.like(errors) * errors))
+
+        return forward, adjoint
 
 
 def _least_penalty(terms: Sequence[tuple[_Penalty, Array, Sequence[Array]]], iterations: int) -> Array:
@@ -93,6 +103,8 @@ def separate(
     r"""Part signal from noise, given a prediction-error filter that annihilates each.
 
     .. math:: \min_s \lambda^2 \|S W_s s\|^2 + \|N W_n (d - s)\|^2
+
+    Along the edges, where a filter does not fit, it is turned about, so that the first traces are parted too.
 
     Parameters
     ----------
@@ -169,7 +181,7 @@ def _on_shots(
     def step(out: Array, block: Array, items: slice) -> None:
         unit = largest(block.reshape(len(block), -1))[..., None]
         own = distances.rows(data.shape[:-2], items, block)[..., None]
-        out[...] = function(block / unit, own, times.like(block)) * unit * unmuted(block)
+        keep_mutes(out, function(block / unit, own, times.like(block)) * unit, block)
 
     return backend.map_blocks(step, data, 2, item_bytes=200 * data.shape[-2] * nt)
 

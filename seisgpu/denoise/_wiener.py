@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import largest, ratio, unmuted
+from seisgpu._signal import keep_mutes, largest, ratio
 from seisgpu.backend import Array, primitives
 from seisgpu.denoise._fx import fx
 from seisgpu.denoise._patches import Windows, accept, over_patches
@@ -79,7 +79,7 @@ def wiener(
             else backend.place_like(backend.read_block(guide, dimensions + 1, items), block, block.dtype)
         )
         unit = largest(block.reshape(len(block), -1)).reshape(-1, *[1] * (dimensions + 1))
-        out[...] = over_patches(refine, [block / unit, first / unit], sizes, 24) * unit * unmuted(block)
+        keep_mutes(out, over_patches(refine, [block / unit, first / unit], sizes, 24) * unit, block)
 
     return backend.map_blocks(
         step, data, dimensions + 1, item_bytes=40 * math.prod(data.shape[-dimensions - 1 :])

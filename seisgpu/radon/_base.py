@@ -8,7 +8,7 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_batch, check_offsets
-from seisgpu._signal import unmuted
+from seisgpu._signal import keep_mutes
 from seisgpu.backend import Array
 from seisgpu.linalg import LinearOperator
 from seisgpu.radon._axes import AliasWarning
@@ -112,7 +112,7 @@ class Radon(LinearOperator):
         def step(out: Array, block: Array, geometry: Array, items: slice) -> None:
             block = self._without_padding(block, data.shape[:-2], items)
             self._remodel(out, self._fit(block, geometry, method, items), geometry, mask, rows)
-            out *= unmuted(block)
+            keep_mutes(out, out, block)
             if subtract:
                 backend.namespace(out).subtract(block, out, out=out)
 

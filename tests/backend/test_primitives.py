@@ -129,3 +129,13 @@ def test_levinson(device, dtype, random, size, bins):
         assert error(matrix @ result[gather, :, each], right[gather, :, each]) < by_precision(
             dtype, 1e-5, 1e-13
         )
+
+
+@given(st.lists(st.sampled_from([0, 0, 1]), min_size=1, max_size=60))
+def test_mute_zones(device, dtype, pattern):
+    padded = "0" * 7 + "".join(map(str, pattern)) + "0" * 7
+    expected = [2 * (live or "0000" not in padded[at : at + 15]) for at, live in enumerate(pattern)]
+    data = device.put(np.array([pattern] * 3, dtype))
+    out = 2 + 0 * data
+    primitives.keep_mutes(out, data)
+    assert device.get(out).tolist() == [expected] * 3

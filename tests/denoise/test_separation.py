@@ -18,9 +18,11 @@ def test_separation_matches_its_normal_equations(device, random):
         random.standard_normal((6, 12)),
         [denoise.PredictionErrorFilter([[1, 0]], [-0.8]), denoise.PredictionErrorFilter([[0, 1]], [0.5])],
     )
-    signal, noise = (
-        (each.operator((6, 12)) @ np.eye(72).reshape(72, 6, 12)).reshape(72, 72).T for each in filters
-    )
+    # Each row predicts from the sample before it, and the first row, which has none, from the one after.
+    before = [np.eye(size, k=-1) for size in (6, 12)]
+    before[0][0, 1] = before[1][0, 1] = 1
+    signal = np.kron(np.eye(6) - 0.8 * before[0], np.eye(12))
+    noise = np.kron(np.eye(6), np.eye(12) + 0.5 * before[1])
     gain = np.linspace(1, 2, 12)
     signal = 2 * signal * np.tile(gain, 6)
     result = device.run(
@@ -66,9 +68,9 @@ def test_a_large_balance_takes_sinusoids_out_of_the_signal(random):
     expected = signal + noise.mean(axis=0)
     low, high = (
         share(denoise.separate(signal + noise, *filters, balance=balance, start=1) - expected, noise)
-        for balance in (0.001, 10)
+        for balance in (0.0001, 10)
     )
-    assert high < 0.1 < 0.9 < low
+    assert abs(high) < 0.01 < 0.9 < low
 
 
 def shot_with_hum(random):

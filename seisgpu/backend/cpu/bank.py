@@ -11,7 +11,6 @@ import numpy as np
 
 from seisgpu.backend.arrays import Array, complex_type
 from seisgpu.backend.cpu.simd import (
-    CAN_PICK,
     FLOAT32,
     INT32,
     INT64,
@@ -33,7 +32,7 @@ from seisgpu.backend.settings import Aperture
 from seisgpu.backend.threads import available_threads, run_tasks
 
 # So many columns, or traces, stay in the second-level cache while the other kind streams past.
-COLUMNS, _TRACES = 16, 8
+COLUMNS, _TRACES = 16, 32
 # A first pass is one long chain of dependent operations, so it takes several vectors abreast.
 WIDE = 2 * LANES
 # Two vectors hold this many pairs of neighbouring samples.
@@ -61,9 +60,8 @@ def run_sweep(
     """Share out a sum. A thread owns columns in migration and traces in modelling, so no writes collide."""
     batch, _, samples = image.shape
     traces, vectors = bank.shape[2], (samples + WIDE) // LANES + 1
-    owned, step = (
-        (columns, min(COLUMNS, -(-columns // available_threads()))) if migrate else (traces, _TRACES)
-    )
+    owned, most = (columns, COLUMNS) if migrate else (traces, _TRACES)
+    step = min(most, -(-owned // available_threads()))
 
     def task(index: int) -> None:
         first = index // batch * step
@@ -82,16 +80,15 @@ def aperture_taper(cosine: Value, aperture: Aperture) -> Value:
 
 
 def put_tap(
-    taps: Taps, bank: Memory, sample: Value, position: Value, squared_dip: Value | None, weight: Value
+    taps: Taps, bank: Memory, sample: Value, position: Value, squared_dip: Value, weight: Value
 ) -> None:
-    """Note a vector of taps. `squared_dip` may be None if the bank has one level."""
+    """Note a vector of taps."""
     taps.positions.store(minimum(maximum(position, 0.0), bank.shape[3] - 2), sample)
     taps.weights.store(weight, sample)
-    if squared_dip is not None:
-        # A float's bits, read as a number, are its exponent plus its mantissa.
-        integer, bits, bias = (INT32, 23, 127) if bank.element == FLOAT32 else (INT64, 52, 1023)
-        level = (squared_dip.reinterpret(integer) - (bias << bits)).to(bank.element) * 2.0**-bits
-        taps.levels.store(minimum(maximum(level, 0.0), bank.shape[0] - 1), sample)
+    # A float's bits, read as a number, are its exponent plus its mantissa.
+    integer, bits, bias = (INT32, 23, 127) if bank.element == FLOAT32 else (INT64, 52, 1023)
+    level = (squared_dip.reinterpret(integer) - (bias << bits)).to(bank.element) * 2.0**-bits
+    taps.levels.store(minimum(maximum(level, 0.0), bank.shape[0] - 1), sample)
 
 
 def _level_stride(bank: Memory) -> Value:
@@ -113,16 +110,18 @@ def _split(taps: Taps, bank: Memory, sample: Value, has_levels: bool) -> tuple[V
     return level * _level_stride(bank) + offset, later, taps.levels.load(sample) - level.to(bank.element)
 
 
+def read_pairs(bank: Memory, taps: Taps, trace: Array, sample: Value, later: Value) -> Value:
+    """Interpolate from `trace` on, at a vector of the offsets in `taps`."""
+    return _mix(*bank.pairs([trace + taps.offsets.item(sample + lane) for lane in range(LANES)]), later)
+
+
 def _read_one_by_one(taps: Taps, bank: Memory, trace: Value, sample: Value, has_levels: bool) -> Value:
-    offset, later, blend = _split(taps, bank, sample, has_levels)
-    taps.offsets.store(offset, 0)
-    for lane in loop(0, LANES):
-        for level in range(1 + has_levels):
-            pair = bank.at(trace + taps.offsets.item(lane) + _level_stride(bank) * level, 2)
-            taps.pairs.set_at(taps.pairs.offset(level, lane), pair)
-    pairs = [taps.pairs.load(level, 0) for level in range(1 + has_levels)]
-    values = [_mix(pair.re, pair.im, later) for pair in pairs]
-    return values[0] if blend is None else _mix(values[0], values[1], blend)
+    """Needs the offsets in `taps`."""
+    _, later, blend = _split(taps, bank, sample, has_levels)
+    sharp = read_pairs(bank, taps, trace, sample, later)
+    if blend is None:
+        return sharp
+    return _mix(sharp, read_pairs(bank, taps, trace + _level_stride(bank), sample, later), blend)
 
 
 def _window(bank: Memory, origin: Value, offset: Value, later: Value) -> Value:
@@ -158,6 +157,7 @@ def _read_windows(taps: Taps, bank: Memory, trace: Value, sample: Value, has_lev
     total = Variable(splat(0.0, FLOAT32))
     for is_scattered in either(strays.any() | overruns):
         if is_scattered:
+            taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
             total.value = _read_one_by_one(taps, bank, trace, sample, has_levels)
         elif not has_levels:
             total.value = interpolate(trace + start)
@@ -171,11 +171,9 @@ def _read_windows(taps: Taps, bank: Memory, trace: Value, sample: Value, has_lev
 def _read_vector(taps: Taps, bank: Memory, trace: Value, sample: Value, has_levels: bool) -> Value:
     """Neighbouring taps lie close together, so whole vectors are loaded and their lanes picked out.
 
-    That is several times quicker than gather instructions, which microcode updates have slowed down.
+    That pays only with 16 lanes, where one instruction picks from two vectors.
     Most vectors need one window of two levels, which is tried first.
     """
-    if not CAN_PICK or bank.element != FLOAT32:
-        return _read_one_by_one(taps, bank, trace, sample, has_levels)
     start = taps.positions.item(sample).to(INT32)
     offset, later, _ = _split(taps, bank, sample, False)
     offset = offset - start
@@ -213,10 +211,15 @@ def read_taps(
 ) -> None:
     """Add a trace to samples `first` to `stop` of a column."""
     origin: Array = bank.offset(0, batch, trace, 0)
+    read = _read_vector if LANES == 16 and bank.element == FLOAT32 else _read_one_by_one
     for has_levels in either(bank.shape[0] > 1):
+        if read is _read_one_by_one:
+            # In a pass of their own, offsets are ready long before the loads that wait for them.
+            for sample in loop(first, stop, LANES):
+                taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
         for sample in loop(first, stop, LANES):
             at, count = (batch, column, sample), image.shape[2] - sample
-            value = _read_vector(taps, bank, origin, sample, has_levels)
+            value = read(taps, bank, origin, sample, has_levels)
             image.store(fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count)
 
 
@@ -239,17 +242,32 @@ def write_taps(
             value = taps.weights.load(sample) * image.load(
                 batch, column, sample, count=image.shape[2] - sample
             )
-            taps.offsets.store(offset, sample)
-            for level, share in enumerate(
-                [value] if blend is None else [fma(-blend, value, value), blend * value]
-            ):
-                taps.pairs.store(Complex(fma(-later, share, share), later * share), level, sample)
-        # Neighbours land on overlapping pairs, and a load that overlaps a recent store stalls. Taking
-        # every eighth tap in turn keeps them apart.
-        for phase in loop(0, 8):
-            for sample in loop(first + phase, (stop + LANES - 1) // LANES * LANES, LANES):
-                for entry in (sample + skip for skip in range(0, LANES, 8)):
-                    target = origin + taps.offsets.item(entry)
-                    for level in range(1 + has_levels):
-                        pair = taps.pairs.at(taps.pairs.offset(level, entry), 2)
-                        bank.add_at(target + _level_stride(bank) * level, pair)
+            put_shares(
+                taps,
+                sample,
+                offset,
+                later,
+                [value] if blend is None else [fma(-blend, value, value), blend * value],
+            )
+        add_shares(bank, taps, origin, first, stop, 1 + has_levels)
+
+
+def put_shares(taps: Taps, sample: Value, offset: Value, later: Value, values: list[Value]) -> None:
+    """Note what a vector of image samples adds to pairs of a trace's samples, at one level or two."""
+    taps.offsets.store(offset, sample)
+    for level, value in enumerate(values):
+        taps.pairs.store(Complex(fma(-later, value, value), later * value), level, sample)
+
+
+def add_shares(bank: Memory, taps: Taps, trace: Array, first: Array, stop: Value, levels: int) -> None:
+    # Neighbours land on overlapping pairs, and a load that overlaps a recent store stalls. Taking every
+    # fourth tap in turn keeps them apart.
+    for phase in loop(0, 4):
+        for sample in loop(first + phase, (stop + LANES - 1) // LANES * LANES, LANES):
+            for entry in (sample + skip for skip in range(0, LANES, 4)):
+                target = trace + taps.offsets.item(entry)
+                for level in range(levels):
+                    bank.add_at(
+                        target + _level_stride(bank) * level,
+                        taps.pairs.at(taps.pairs.offset(level, entry), 2),
+                    )

@@ -22,7 +22,7 @@ from seisgpu.backend.cpu.simd import (
     minimum,
     splat,
     transpose,
-    when,
+    vectors,
 )
 from seisgpu.backend.cpu.tracing import Memory, count_tiles, locate_tile, scratch, traced
 from seisgpu.backend.threads import available_threads, run_ranges
@@ -47,15 +47,9 @@ def _load_tile(work: Memory, rows: Memory, tile: Value, first: Value, length: Va
     """Put a tile's columns in the vectors from `first` on, and zeros in the rest of `length`."""
     indices, width = _tile_rows(rows, tile), rows.shape[1]
 
-    def move(column: Value, count: Value | None) -> None:
+    for column, count in vectors(width):
         for step, vector in enumerate(transpose([rows.load(row, column, count=count) for row in indices])):
             work.put(first + column + step, vector)
-
-    whole = width // LANES * LANES
-    for column in loop(0, whole, LANES):
-        move(column, None)
-    with when(whole < width):
-        move(whole, width - whole)
     for start, stop in ((0, first), (first + width, length)):
         for vector in loop(start, stop):
             work.put(vector, splat(0.0, work.element))
@@ -65,16 +59,10 @@ def _load_tile(work: Memory, rows: Memory, tile: Value, first: Value, length: Va
 def _store_tile(rows: Memory, work: Memory, tile: Value, first: Value) -> None:
     indices, width = _tile_rows(rows, tile), rows.shape[1]
 
-    def move(column: Value, count: Value | None) -> None:
-        vectors = transpose([work.get(first + column + step) for step in range(LANES)])
-        for row, vector in zip(indices, vectors, strict=True):
+    for column, count in vectors(width):
+        square = transpose([work.get(first + column + step) for step in range(LANES)])
+        for row, vector in zip(indices, square, strict=True):
             rows.store(vector, row, column, count=count)
-
-    whole = width // LANES * LANES
-    for column in loop(0, whole, LANES):
-        move(column, None)
-    with when(whole < width):
-        move(whole, width - whole)
 
 
 def _unpack(low: Complex, high: Complex, half_turn: Complex) -> tuple[Complex, Complex]:

@@ -91,9 +91,12 @@ def _expand_column(
             place = fma(steps, frame.depth_step / grid.z_step, (frame.first_depth - grid.z) / grid.z_step)
             node, deeper = _cell(place, stations.tables.shape[3])
             first, dz = node.lane(0), fma(steps, grid.depth_step, below)
+            # Tables are no finer than the image, so only rounding can put a lane beyond one vector of nodes.
+            within = minimum(node - first, LANES - 1)
+            deeper = deeper + (node - first - within).to(legs.element)
             tops, bottoms = (
                 [
-                    coarse.near(coarse.offset(field, first), node - first + step)
+                    coarse.near(coarse.offset(field, first + step), within)
                     for field in range(3 if has_rays else 1)
                 ]
                 for step in (0, 1)

@@ -23,15 +23,15 @@ from seisgpu.backend.cpu.simd import (
     loop,
     maximum,
     minimum,
-    rsqrt,
     select,
     splat,
+    sqrt,
 )
 from seisgpu.backend.cpu.tracing import Memory, scratch, traced
 from seisgpu.backend.threads import run_ranges
 
-# Zeros after a trace, so that a window of two vectors may start on its last sample.
-_PADDING = 3 * LANES
+# Zeros after a trace, so that a vector may start just past its end.
+_PADDING = 2 * LANES
 
 
 class _Curves(NamedTuple):
@@ -42,11 +42,7 @@ class _Curves(NamedTuple):
 
 
 def _arrivals(tau: Value, squared_delay: Value) -> Value:
-    squared = fma(tau, tau, squared_delay + 1e-20)
-    inverse = rsqrt(squared)
-    time = squared * inverse
-    # One more Newton step makes whole-sample times exact.
-    return fma(fma(-time, time, squared), inverse * 0.5, time)
+    return sqrt(fma(tau, tau, squared_delay))
 
 
 def _squared_delay(curves: _Curves, gather: Value, trace: Value, velocity: Value) -> Value:
@@ -58,7 +54,6 @@ def _squared_delay(curves: _Curves, gather: Value, trace: Value, velocity: Value
 
 @traced
 def _stack_row(sums: Memory, padded: Memory, gather: Value, velocity: Value, curves: _Curves) -> None:
-    """`padded` traces begin with one zero."""
     samples = sums.shape[3]
     for has_energy in either(sums.shape[0] > 1):
         for sample in loop(0, samples, LANES):
@@ -69,11 +64,11 @@ def _stack_row(sums: Memory, padded: Memory, gather: Value, velocity: Value, cur
                 time = _arrivals(tau, _squared_delay(curves, gather, trace, velocity))
                 position = minimum(maximum(time - curves.start, 0.0), samples)
                 index = position.to(INT32)
-                # Rounding may put a lane one sample before the first.
+                # A hyperbola never stretches a vector of times, so only rounding can put a lane outside.
                 first = index.lane(0)
-                origin, within = padded.offset(trace, first), index - first
-                early, late = padded.near(origin, within + 1), padded.near(origin, within + 2)
-                value = fma(position - index.to(sums.element), late - early, early)
+                origin, within = padded.offset(trace, first), minimum(maximum(index - first, 0), LANES - 1)
+                early, late = padded.near(origin, within), padded.near(origin + 1, within)
+                value = fma(position - (within + first).to(sums.element), late - early, early)
                 if has_energy:
                     value = select(time > tau * curves.stretch + 1e-3, 0.0, value)
                     totals[1].value = fma(value, value, totals[1].value)
@@ -96,7 +91,7 @@ def _stack_rows(start: int, stop: int, sums: Array, data: Array, curves: _Curves
         gather, velocity = divmod(task, sums.shape[2])
         if task == start or velocity == 0:
             for trace in range(data.shape[1]):
-                source, target = data[gather, trace], padded[trace, 1:]
+                source, target = data[gather, trace], padded[trace]
                 for sample in range(len(source)):
                     target[sample] = source[sample]
         _stack_row(sums, padded, gather, velocity, curves)
@@ -138,11 +133,11 @@ def _spread_row(
         value = select(tau < 0.0, 0.0, model.load(gather, velocity, sample, count=samples - sample))
         indices.store(index, sample)
         pairs.store(Complex(value, value * (position - index.to(model.element))), sample)
-    for sample in loop(0, stop, LANES):
-        for lane in range(LANES):
-            totals.add_at(
-                totals.offset(indices.item(sample + lane)), pairs.at(pairs.offset(sample + lane), 2)
-            )
+    # Neighbours often land on one pair, and would wait for each other. Taps far apart do not.
+    part = (stop + LANES - 1) // LANES
+    for step in loop(0, part):
+        for sample in (step + part * lane for lane in range(LANES)):
+            totals.add_at(totals.offset(indices.item(sample)), pairs.at(pairs.offset(sample), 2))
 
 
 @kernel

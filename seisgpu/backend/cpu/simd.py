@@ -22,8 +22,8 @@ _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
 LANES = 16 if "+avx512f" in _FEATURES else 8
 """Elements in a vector, in either precision."""
 
-CAN_PICK = "+avx2" in _FEATURES
-"""Whether `pick` exists on this CPU."""
+CAN_PERMUTE = "+avx2" in _FEATURES
+"""Whether `permute` exists on this CPU."""
 
 FLOAT32, FLOAT64, INT32, INT64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
@@ -282,16 +282,14 @@ def phasor(turns: Value, element: Any) -> Complex:
 
 
 def pick(low: Value, high: Value, indices: Value) -> Value:
-    """Lanes of two float32 vectors, laid end to end, by run-time index.
+    """Lanes of two float32 vectors of 16, laid end to end, by run-time index. Its higher bits are ignored."""
+    return Value(call("llvm.x86.avx512.vpermi2var.ps.512", low.ir.type, [low.ir, indices.ir, high.ir]))
 
-    Higher bits of an index are ignored.
-    """
-    if LANES == 16:
-        return Value(call("llvm.x86.avx512.vpermi2var.ps.512", low.ir.type, [low.ir, indices.ir, high.ir]))
-    first, second = (
-        Value(call("llvm.x86.avx2.permps", low.ir.type, [half.ir, indices.ir])) for half in (low, high)
-    )
-    return select((indices & LANES) > 0, second, first)
+
+def permute(vector: Value, indices: Value) -> Value:
+    """Lanes of one float32 vector, by run-time index."""
+    name = "avx512.permvar.sf.512" if LANES == 16 else "avx2.permps"
+    return Value(call(f"llvm.x86.{name}", vector.ir.type, [vector.ir, indices.ir]))
 
 
 def transpose(rows: list[Value]) -> list[Value]:
@@ -320,6 +318,15 @@ def loop(start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value
 def when(condition: Value) -> Iterator[None]:
     with builders[-1].if_then(condition.ir):
         yield
+
+
+def vectors(length: Value) -> Iterator[tuple[Value, Value | None]]:
+    """A run-time loop over the starts of whole vectors, with None, and then any short one, with its count."""
+    whole = length // LANES * LANES
+    for start in loop(0, whole, LANES):
+        yield start, None
+    with when(whole < length):
+        yield whole, length - whole
 
 
 def either(condition: Value) -> Iterator[bool]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -78,9 +78,14 @@ class Memory:
         if count is None:
             builders[-1].store(vector, pointer, align=4)
             return
-        mask = simd.lane_numbers(INT32, vector.type.count) < count
-        arguments = [vector, pointer, INT32(4), mask.ir]
-        simd.call(f"llvm.masked.store.{simd.suffix(vector.type)}.p0", ir.VoidType(), arguments)
+        # AMD processors take many times longer over a masked store, even if it masks nothing.
+        for is_short in simd.either(count < vector.type.count):
+            if is_short:
+                mask = simd.lane_numbers(INT32, vector.type.count) < count
+                arguments = [vector, pointer, INT32(4), mask.ir]
+                simd.call(f"llvm.masked.store.{simd.suffix(vector.type)}.p0", ir.VoidType(), arguments)
+            else:
+                self._write(offset, vector)
 
     def item(self, *index: Index) -> Any:
         """One element, real or complex."""
@@ -130,14 +135,34 @@ class Memory:
         return Value(self._read(offset, lanes))
 
     def near(self, origin: Index, offsets: Value) -> Value:
-        """The reals at ``origin + offsets``. Two whole vectors from `origin` on must exist and hold them."""
-        if simd.CAN_PICK and self.element == simd.FLOAT32:
-            return simd.pick(self.at(origin), self.at(origin + LANES), offsets)
+        """The reals at ``origin + offsets``. A whole vector from `origin` on must exist and hold them."""
+        if simd.CAN_PERMUTE and self.element == simd.FLOAT32:
+            return simd.permute(self.at(origin), offsets)
         vector = simd.splat(0.0, self.element).ir
         for lane in range(LANES):
             value = builders[-1].load(self._pointer(offsets.lane(lane) + origin, self.element))
             vector = builders[-1].insert_element(vector, value, INT32(lane))
         return Value(vector)
+
+    def pairs(self, offsets: Sequence[Index]) -> tuple[Value, Value]:
+        """The reals at `LANES` offsets anywhere, and those after them. Plain loads beat gather instructions."""
+        word = ir.IntType(128 if self.element == simd.FLOAT64 else 64)
+        halves, places = [], [0] * LANES
+        for half in (0, 1):
+            # In this order, one shuffle within 128-bit groups parts the pairs.
+            lanes = [lane for lane in range(LANES) if lane // 2 % 2 == half]
+            words = ir.Constant(ir.VectorType(word, len(lanes)), None)
+            for slot, lane in enumerate(lanes):
+                pair = builders[-1].load(self._pointer(offsets[lane], word), align=4)
+                words, places[lane] = (
+                    builders[-1].insert_element(words, pair, INT32(slot)),
+                    half * LANES + 2 * slot,
+                )
+            halves.append(builders[-1].bitcast(words, ir.VectorType(self.element, LANES)))
+        first, second = (
+            Value(shuffle(halves[0], halves[1], [at + part for at in places])) for part in (0, 1)
+        )
+        return first, second
 
     def set_item(self, value: Value | Complex, *index: Index) -> None:
         for part, number in enumerate(value if isinstance(value, Complex) else [value]):

@@ -1,0 +1,8 @@
+"""Launches of ``kernels/mutes.cu``."""
+
+from seisgpu.backend.arrays import Array
+from seisgpu.backend.cuda.launch import launch_each
+
+
+def keep_mutes(values: Array, data: Array) -> None:
+    launch_each("mutes", "keep_mutes", values, data, data.size, data.shape[1], count=data.size)
