@@ -91,12 +91,9 @@ def _repeat(block: Path, path: Path, times: int) -> None:
         os.fsync(stream.fileno())
 
 
-def _copy(source: Path, target: Path, durable: bool) -> float:
+def _copy(source: Path, target: Path) -> float:
     start = time.perf_counter()
     shutil.copyfile(source, target)
-    with target.open("rb") as stream:
-        if durable:
-            os.fsync(stream.fileno())
     return time.perf_counter() - start
 
 
@@ -108,8 +105,7 @@ def streaming(setup: Setup, repeats: int) -> None:
         block, source, target = (folder / f"{name}.sgy" for name in ("block", "in", "out"))
         _write_gathers(block, 190)
         steps = {
-            "plain copy": lambda: (_copy(source, target, False), 0),
-            "copy, flushed to disk": lambda: (_copy(source, target, True), 0),
+            "copy": lambda: (_copy(source, target), 0),
             "bandpass": lambda: _command("bandpass", source, target, "--corners", "5,10,60,80", *device),
             "demultiple": lambda: _command(
                 "demultiple", source, target, "--moveouts", "-0.1,0.4", "--band", "0,80", *device
@@ -123,10 +119,10 @@ def streaming(setup: Setup, repeats: int) -> None:
                     found[name].append(step())
                     target.unlink()
                     os.sync()
-            plain, flushed = (np.median(found[name], axis=0)[0] for name in list(steps)[:2])
+            copy = np.median(found["copy"], axis=0)[0]
             for name, runs in found.items():
                 elapsed, peak = np.median(runs, axis=0)[0], np.max(runs, axis=0)[1]
-                numbers = (source.stat().st_size / 1e9, elapsed, elapsed / plain, elapsed / flushed)
+                numbers = (source.stat().st_size / 1e9, elapsed, elapsed / copy)
                 yield [name, *map(figure, numbers), f"{peak:.0f}" if peak else ""]
 
     with tempfile.TemporaryDirectory() as folder:
@@ -135,7 +131,6 @@ def streaming(setup: Setup, repeats: int) -> None:
             "File (GB)",
             "Time (s)",
             "Over a copy",
-            "Over a flushed copy",
             "Private memory (MB)",
         )
         print_table(headings, rows(Path(folder)))

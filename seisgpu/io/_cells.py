@@ -15,7 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT = re.compile(r"#|//|^\s*[%!*]")
+# A spreadsheet's error, such as #DIV/0! or #N/A, stands for a number, so it starts no comment.
+_COMMENT = re.compile(r"(?<!#)#(?![^\W\d][\w/]*[!?]|n/[av]\b|#+[,;\t])|//|^\s*(?:[%!*]|```)")
 NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:\d{1,3}(?:[ ']\d{3})+|[.,]?\d)(?:[\d.,]*\d)?\.?)(?P<power>[ed][+-]?\d{1,2})? "
     r"?(?P<unit>[a-z/]*)"

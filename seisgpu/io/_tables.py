@@ -187,8 +187,8 @@ def _read_table(
             _cells.NUMBER.fullmatch(cell) for cell in row.cells[len(rows[0].cells) :]
         ):
             raise FormatError(
-                f"{name}, line {row.line} has {len(row.cells)} columns, but line {rows[0].line} has "
-                f"{len(rows[0].cells)}; mend it, or start it with #"
+                f"{name}, line {row.line} has {len(row.cells)} columns with values, but should have "
+                f"{max(needed, len(rows[0].cells))}; mend it, or start it with #"
             )
         for role, column in columns.items():
             number = _cells.NUMBER.fullmatch(row.cells[column.place])

@@ -20,7 +20,7 @@ from seisgpu.pipeline._job import Batch, Job, Keys, Path, Piece, Running, Source
 from seisgpu.pipeline._sink import Sink
 
 # A CPU batch stays near its core's cache. A GPU or a worker wants more work for each launch or message.
-_CPU_BYTES, _WORKER_BYTES, _GPU_BYTES = 2 * 2**20, 8 * 2**20, 64 * 2**20
+_CPU_BYTES, _WORKER_BYTES, _GPU_BYTES = 4 * 2**20, 8 * 2**20, 64 * 2**20
 
 
 def record_of(what: str, running: Running) -> str:

@@ -1,6 +1,8 @@
 """The output file of a job."""
 
+import contextlib
 import io as streams
+import os
 import shutil
 import tempfile
 import threading
@@ -55,6 +57,8 @@ class Sink:
         if self._in_place and len(piece.records) != piece.numbers.size:
             self._close_ranks(record)
         if self._in_place:
+            if not self._placed:
+                self._reserve(self._start + len(self._job.file) * record)
             self._placed.append(piece.numbers)
             for run in _runs(piece.numbers):
                 self._stream.seek(self._start + int(piece.numbers[run.start]) * record)
@@ -63,6 +67,12 @@ class Sink:
             self._stream.seek(self._start + self._count * record)
             self._stream.write(piece.records)
         self._count += len(piece.records)
+
+    def _reserve(self, size: int) -> None:
+        """Writing into space that is already allotted takes half the time. If it cannot be had, writes will tell."""
+        if hasattr(os, "posix_fallocate"):
+            with contextlib.suppress(OSError):
+                os.posix_fallocate(self._stream.fileno(), 0, size)
 
     def _close_ranks(self, record: int) -> None:
         """Move what is written so far into gather order."""

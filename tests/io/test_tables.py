@@ -63,3 +63,11 @@ def test_any_bytes_are_read_or_refused(tmp_path, content):
     (tmp_path / "picks").write_bytes(content)
     with contextlib.suppress(sg.io.FormatError):
         assert (sg.io.read_picks(tmp_path / "picks")[:, -1] > 0).all()
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "#WERT!", "#####"])
+@pytest.mark.parametrize("row", ["{},0.5,1500", "100,{},1500"])
+def test_a_spreadsheet_error_is_no_comment(tmp_path, row, cell):
+    (tmp_path / "picks.csv").write_text(f"cdp,time,velocity\n{row.format(cell)}\n100,1,2000\n")
+    with pytest.raises(sg.io.FormatError, match=r"line 2: '#.*' is no (position|time)"):
+        sg.io.read_picks(tmp_path / "picks.csv")

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -18,6 +19,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def _index_key(self, signature: object, codegen: object) -> object:
         # Numba watches only a kernel's own file, but ours take in code from their neighbours.
         return super()._index_key(signature, codegen), _SOURCES.hexdigest()
+
+    def load_overload(self, signature: object, context: object) -> object:
+        # Numba would first import all that it can compile, which takes half a second that only a miss needs.
+        rtsys.initialize(context)
+        with contextlib.suppress(OSError):
+            return self._load_overload(signature, context)
+        return None
 
     def save_overload(self, signature: object, compiled: object) -> None:
         with contextlib.suppress(OSError):
