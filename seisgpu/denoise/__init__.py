@@ -6,7 +6,8 @@ from seisgpu.denoise._fx import fx, surface_consistent_fx
 from seisgpu.denoise._patches import map_patches
 from seisgpu.denoise._pef import PredictionErrorFilter, filter_lags, fit_filter
 from seisgpu.denoise._projection import fill_gaps, noise_spectrum, projection
-from seisgpu.denoise._separation import remove_ground_roll, remove_trace_noise, separate, weigh_traces
+from seisgpu.denoise._separation import separate
+from seisgpu.denoise._shots import remove_ground_roll, remove_trace_noise, weigh_traces
 from seisgpu.denoise._tx import inversion, tx
 from seisgpu.denoise._wiener import wiener
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import seisgpu as sg
 from seisgpu import denoise
 from tests.truth import error, events, rms, snr
 
@@ -119,3 +120,18 @@ def test_aliased_ground_roll_leaves_its_wedge():
     assert snr(removed, roll) > 18
     assert abs(share(removed - roll, clean)) < 0.1
     assert rms(removed[np.arange(400) * DT > np.abs(offsets[:, None]) / 450 + 0.2]) < 1e-9
+
+
+@pytest.mark.filterwarnings("ignore:.*scalco")
+@pytest.mark.parametrize("method", ["separation", "fan"])
+def test_the_land_shot_loses_ground_roll_and_keeps_reflections(shared, method):
+    shot = sg.io.read(shared / "field/land_shot.su")
+    data = sg.filters.agc(shot.data, DT)[:, :1000]
+    kept = (
+        sg.fk.fan_filter(data, DT, 34, reject=(0, 3200), taper=1200)
+        if method == "fan"
+        else denoise.remove_ground_roll(data, DT, shot.offsets, (150, 1200))
+    )
+    roll, reflections = np.s_[155:180, 300:700], np.s_[80:120, 700:900]
+    assert rms(np.diff(kept[roll], axis=0)) < 0.4 * rms(np.diff(data[roll], axis=0))
+    assert rms((data - kept)[reflections].mean(axis=0)) < 0.2 * rms(data[reflections].mean(axis=0))

@@ -56,9 +56,30 @@ def resources(log):
     return found
 
 
+def occupancy(registers, shared_bytes, threads=128):
+    """The share of an sm_80 multiprocessor's 64 warps that its registers and shared memory can hold."""
+    warps = threads // 32
+    by_registers = 4 * (16384 // (-(-registers // 8) * 256)) // warps
+    return min(by_registers, 164 * 1024 // (shared_bytes + 1024), 32, 64 // warps) * warps / 64
+
+
+# What the launchers ask for in float32, with 128 unknowns in each system.
+SHARED_BYTES = {
+    **dict.fromkeys(("migrate_time", "model_time"), 128 * 9 * 4),
+    **dict.fromkeys(("migrate_depth", "model_depth"), 128 * 32),
+    "radon_adjoint": 128 * 16,
+    "radon_forward": 4 * 16,
+    "solve_toeplitz": 4 * 3 * 128 * 8,
+    "solve_weighted": 4 * 6 * 128 * 8,
+}
+
 if __name__ == "__main__":
+    print("| File | Kernel | Registers | In float64 | Shared bytes | Occupancy |\n|---|---|---|---|---|---|")
     for file in FILES:
         logs = [compile_cubin(launch.source(file), launch.options(np.dtype(kind)), 80)[1] for kind in "fd"]
         single, double = map(resources, logs)
-        for name in single:
-            print(f"{name}: {single[name][0]} registers in float32, {double[name][0]} in float64")
+        for name, (registers, _, _) in sorted(single.items()):
+            shared = SHARED_BYTES.get(name, 0)
+            print(
+                f"| {file} | `{name}` | {registers} | {double[name][0]} | {shared} | {occupancy(registers, shared):.0%} |"
+            )
