@@ -81,5 +81,6 @@ if __name__ == "__main__":
         for name, (registers, _, _) in sorted(single.items()):
             shared = SHARED_BYTES.get(name, 0)
             print(
-                f"| {file} | `{name}` | {registers} | {double[name][0]} | {shared} | {occupancy(registers, shared):.0%} |"
+                f"| {file} | `{name}` | {registers} | {double[name][0]} | {shared} "
+                f"| {occupancy(registers, shared):.0%} |"
             )

@@ -260,14 +260,20 @@ def put_shares(taps: Taps, sample: Value, offset: Value, later: Value, values: l
 
 
 def add_shares(bank: Memory, taps: Taps, trace: Array, first: Array, stop: Value, levels: int) -> None:
+    def add(entry: Value) -> None:
+        target = trace + taps.offsets.item(entry)
+        for level in range(levels):
+            bank.add_at(
+                target + _level_stride(bank) * level, taps.pairs.at(taps.pairs.offset(level, entry), 2)
+            )
+
     # Neighbours land on overlapping pairs, and a load that overlaps a recent store stalls. Taking every
-    # fourth tap in turn keeps them apart.
-    for phase in loop(0, 4):
-        for sample in loop(first + phase, (stop + LANES - 1) // LANES * LANES, LANES):
-            for entry in (sample + skip for skip in range(0, LANES, 4)):
-                target = trace + taps.offsets.item(entry)
-                for level in range(levels):
-                    bank.add_at(
-                        target + _level_stride(bank) * level,
-                        taps.pairs.at(taps.pairs.offset(level, entry), 2),
-                    )
+    # eighth tap in turn keeps them apart.
+    end = (stop + LANES - 1) // LANES * LANES
+    unrolled = first + (end - first) // 32 * 32
+    for phase in loop(0, 8):
+        for sample in loop(first + phase, unrolled, 32):
+            for skip in range(0, 32, 8):
+                add(sample + skip)
+        for sample in loop(unrolled + phase, end, 8):
+            add(sample)
