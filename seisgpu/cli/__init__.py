@@ -1,5 +1,7 @@
 """The ``seisgpu`` command."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +17,10 @@ def _say(kind: str, message: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. Errors take one line of standard error, and give a status other than zero."""
+    if arguments is None:
+        # Looking for cycles among Numba's many objects would slow both the start and the exit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     from seisgpu.cli import _demo, _doctor, _looking, _processing  # noqa: F401
     from seisgpu.cli._app import app
 

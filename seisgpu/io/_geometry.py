@@ -21,7 +21,7 @@ def scaled(values: Array, scalars: Array) -> Array:
 
 def start_times(delays: Array, scalars: Array) -> Array:
     """Seconds. Old files keep other things in the scalar's bytes, so only a power of ten counts."""
-    return scaled(delays, np.where(np.isin(np.abs(scalars), _POWERS), scalars, 0)) / 1000
+    return scaled(delays, scalars * (np.abs(scalars)[..., None] == _POWERS).any(axis=-1)) / 1000
 
 
 def _coordinate_scalars(scalars: Array, distances: Array, offsets: Array, units: Array) -> Array:

@@ -70,3 +70,17 @@ def test_missing_offsets_are_made():
 def test_bad_arguments(velocities, cut, message):
     with pytest.raises(ValueError, match=message):
         sg.radon.hyperbolic_demultiple(np.ones((48, 300)), DT, OFFSETS, velocities, cut)
+
+
+@pytest.mark.parametrize("t0", [0, -0.5, 1.002])
+def test_long_traces_are_spread_as_in_float64(random, t0):
+    """Near offsets put arrivals within rounding of whole samples."""
+    offsets, times = np.array([0, 0.1, 3, 40, 2500]), t0 + DT * np.arange(6000)
+    model = sg.filters.lowpass(random.standard_normal((1, 6000)), DT, (30, 50))
+    expected = np.zeros((5, 6100))
+    for row, offset in zip(expected, offsets, strict=True):
+        before, share = np.divmod((np.hypot(times, offset / 1500) - t0)[times >= 0] / DT, 1)
+        for step, weight in enumerate((1 - share, share)):
+            np.add.at(row, np.minimum(before.astype(int) + step, 6099), weight * model[0, times >= 0])
+    result = sg.radon.HyperbolicRadon(6000, DT, offsets, [1500], t0=t0).forward(model.astype(np.float32))
+    assert error(result, expected[:, :6000]) < 1e-3

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend.arrays import Array, complex_type
+from seisgpu.backend.arrays import Array
 from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.simd import (
     INT32,
     LANES,
-    Complex,
     Value,
     Variable,
     either,
@@ -24,14 +23,18 @@ from seisgpu.backend.cpu.simd import (
     maximum,
     minimum,
     select,
+    shuffle,
     splat,
     sqrt,
+    when,
 )
-from seisgpu.backend.cpu.tracing import Memory, scratch, traced
+from seisgpu.backend.cpu.tracing import Memory, traced
 from seisgpu.backend.threads import run_ranges
 
 # Zeros after a trace, so that a vector may start just past its end.
 _PADDING = 2 * LANES
+# Away from a hyperbola's apex, taps slip back by fewer samples than this within a vector.
+_USUAL_SLIPS = 1 + LANES // 8
 
 
 class _Curves(NamedTuple):
@@ -86,14 +89,19 @@ def _stack_row(sums: Memory, padded: Memory, gather: Value, velocity: Value, cur
 
 
 @kernel
+def _copy_rows(padded: Array, rows: Array, first: int) -> None:
+    for row in range(len(rows)):
+        source, target = rows[row, first:], padded[row, first:]
+        for sample in range(len(source)):
+            target[sample] = source[sample]
+
+
+@kernel
 def _stack_rows(start: int, stop: int, sums: Array, data: Array, curves: _Curves, padded: Array) -> None:
     for task in range(start, stop):
         gather, velocity = divmod(task, sums.shape[2])
         if task == start or velocity == 0:
-            for trace in range(data.shape[1]):
-                source, target = data[gather, trace], padded[trace]
-                for sample in range(len(source)):
-                    target[sample] = source[sample]
+            _copy_rows(padded, data[gather], 0)
         _stack_row(sums, padded, gather, velocity, curves)
 
 
@@ -116,59 +124,73 @@ def stack_hyperbolas(
 
 @traced
 def _spread_row(
-    totals: Memory,
-    model: Memory,
-    place: tuple[Value, ...],
-    stop: Value,
-    curves: _Curves,
-    taps: tuple[Memory, ...],
+    totals: Memory, model: Memory, place: tuple[Value, ...], stop: Value, curves: _Curves
 ) -> None:
-    """Add each value, and its share for the next sample, to the pair of totals of the sample before it."""
-    (gather, trace, velocity), (indices, pairs), samples = place, taps, model.shape[2]
-    squared_delay = _squared_delay(curves, gather, trace, velocity)
+    """Add each value to the first row of `totals` at the sample before it, and its later share to the second.
+
+    A vector of taps lands on consecutive samples, but for those that have slipped back by a few. So it is
+    added whole, after the lanes of each slip have been moved back.
+    """
+    (gather, trace, velocity), samples = place, model.shape[1] - _PADDING
+    squared_delay, lanes = _squared_delay(curves, gather, trace, velocity), lane_numbers(INT32)
+    # Square roots take long, so they get a pass of their own. The third row holds the positions.
     for sample in loop(0, stop, LANES):
-        tau = lane_numbers(model.element) + sample + curves.start
-        position = minimum(maximum(_arrivals(maximum(tau, 0.0), squared_delay) - curves.start, 0.0), samples)
-        index = position.to(INT32)
-        value = select(tau < 0.0, 0.0, model.load(gather, velocity, sample, count=samples - sample))
-        indices.store(index, sample)
-        pairs.store(Complex(value, value * (position - index.to(model.element))), sample)
-    # Neighbours often land on one pair, and would wait for each other. Taps far apart do not.
-    part = (stop + LANES - 1) // LANES
-    for step in loop(0, part):
-        for sample in (step + part * lane for lane in range(LANES)):
-            totals.add_at(totals.offset(indices.item(sample)), pairs.at(pairs.offset(sample), 2))
+        tau = maximum(lane_numbers(model.element) + sample + curves.start, 0.0)
+        totals.store(minimum(maximum(_arrivals(tau, squared_delay) - curves.start, 0.0), samples), 2, sample)
+    # Neighbouring vectors overlap where they land, and a load that overlaps a recent store stalls.
+    for phase in loop(0, 2):
+        for sample in loop(phase * LANES, stop, 2 * LANES):
+            position = totals.load(2, sample)
+            first, last = (totals.item(2, sample + lane).to(INT32) for lane in (0, LANES - 1))
+            slips = maximum(lanes + first - position.to(INT32), 0)
+            value = model.load(velocity, sample)
+            parts = (value, value * (position - (lanes + first - slips).to(model.element)))
+            sums = [Variable(totals.load(row, first)) for row in (0, 1)]
+            _add_slipped(sums, parts, slips, range(_USUAL_SLIPS))
+            with when(last - first < LANES - _USUAL_SLIPS):
+                _add_slipped(sums, parts, slips, range(_USUAL_SLIPS, LANES))
+            for row, total in enumerate(sums):
+                totals.store(total.value, row, first)
+
+
+def _add_slipped(sums: list[Variable], parts: tuple[Value, ...], slips: Value, amounts: range) -> None:
+    for amount in amounts:
+        for total, part in zip(sums, parts, strict=True):
+            own = select(slips.equals(amount), part, 0.0).ir
+            total.value += Value(shuffle(own, own, range(amount, amount + LANES)))
 
 
 @kernel
 def _spread_rows(
-    start: int, stop: int, data: Array, model: Array, curves: _Curves, totals: Array, taps: Array
+    start: int, stop: int, data: Array, model: Array, curves: _Curves, padded: Array, totals: Array
 ) -> None:
-    samples = data.shape[2]
+    samples, whole, later = data.shape[2], totals[0], totals[1]
     for task in range(start, stop):
         gather, trace = divmod(task, data.shape[1])
+        if task == start or trace == 0:
+            _copy_rows(padded, model[gather], min(max(math.ceil(-curves.start), 0), samples))
         offset = curves.offsets[min(gather, len(curves.offsets) - 1), trace]
-        for sample in range(samples):
-            totals[sample] = 0
+        for sample in range(len(whole)):
+            whole[sample] = later[sample] = 0
         for velocity in range(model.shape[1]):
             room = (curves.start + samples + 1) ** 2 - (offset * curves.slownesses[velocity]) ** 2
             if room > 0:
                 reach = min(int(math.sqrt(room) - curves.start) + 1, samples)
-                _spread_row(totals, model, (gather, trace, velocity), reach, curves, taps)
+                _spread_row(totals, padded, (gather, trace, velocity), reach, curves)
         row = data[gather, trace]
-        row[0] = totals[0].real - totals[0].imag
+        row[0] = whole[0] - later[0]
         for sample in range(samples - 1):
-            row[sample + 1] = totals[sample + 1].real - totals[sample + 1].imag + totals[sample].imag
+            row[sample + 1] = whole[sample + 1] - later[sample + 1] + later[sample]
 
 
 def spread_hyperbolas(data: Array, model: Array, offsets: Array, slownesses: Array, start: float) -> None:
     """The adjoint of `stack_hyperbolas` with one kind of sum: (gather, velocity, time) to (gather, trace, time)."""
     curves = _Curves(offsets, slownesses, data.dtype.type(start), data.dtype.type(0))
-    vectors = data.shape[2] // LANES + 1
 
     def run(first: int, stop: int) -> None:
-        totals, pairs = (scratch(2 * vectors, data.dtype).view(complex_type(data)) for _ in range(2))
-        totals[-2 * LANES :] = 0
-        _spread_rows(first, stop, data, model, curves, totals, (scratch(vectors, np.int32), pairs))
+        padded, totals = (
+            np.zeros((rows, data.shape[2] + _PADDING), data.dtype) for rows in (model.shape[1], 3)
+        )
+        _spread_rows(first, stop, data, model, curves, padded, totals)
 
     run_ranges(run, data.shape[0] * data.shape[1])
