@@ -158,8 +158,7 @@ def snapshots(
 
     Parameters
     ----------
-    velocity, x, z, dt, sources, source_depths, frequency, wavelet, origin, order, free_surface, step,
-    progress
+    velocity, x, z, dt, sources, source_depths, frequency, wavelet, origin, order, free_surface, step, progress
         As for `shot_records`. The dispersion of time stepping stays in; a smaller `step` lessens it.
     times : array
         Increasing, in seconds. Each is rounded to a time step.
