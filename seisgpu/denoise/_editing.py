@@ -8,7 +8,7 @@ from seisgpu.backend import Array
 from seisgpu.denoise._patches import Windows, accept, over_patches
 from seisgpu.denoise._pef import Stencil, error_taps
 
-_HALF, _REFITS = 2, 3
+_HALF, _REFITS = 2, 2
 # A trace with more than this share of its samples flagged is bad as a whole.
 _BAD_SHARE = 0.4
 
@@ -73,14 +73,16 @@ def edit(
     def error_from(neighbours: Array, block: Array) -> Array:
         pairs = xp.concatenate([windows.cut(neighbours, _HALF), windows.cut(block, _HALF)], axis=-1)
         rows = pairs.reshape(-1, 2 * width)
-        weights = stencil.inside.like(rows)
+        inside = stencil.inside.like(rows)
+
+        def errors_with(weights: Array) -> Array:
+            return stencil.convolve(rows, error_taps(stencil.products(rows, weights), 0.01))
+
+        errors = errors_with(inside)
         for _ in range(_REFITS):
-            errors = stencil.convolve(rows, error_taps(stencil.products(rows, weights), 0.01))
             # A spike would bend the filter that is to expose it, so large errors count for less each time.
-            sizes = xp.abs(errors) * stencil.inside.like(rows)
-            weights = stencil.inside.like(rows) * ratio(
-                1 + 0 * sizes, 1 + ratio(sizes, 3 * _median_of_nonzero(sizes)) ** 2
-            )
+            misses = xp.abs(errors) * inside
+            errors = errors_with(inside / (1 + ratio(misses, 3 * _median_of_nonzero(misses)) ** 2))
         return xp.abs(windows.join(errors.reshape(pairs.shape)[..., width + _HALF : -_HALF], windows.hann))
 
     def step(out: Array, block: Array, _: slice) -> None:

@@ -21,6 +21,7 @@ def scaled(values: Array, scalars: Array) -> Array:
 
 def start_times(delays: Array, scalars: Array) -> Array:
     """Seconds. Old files keep other things in the scalar's bytes, so only a power of ten counts."""
+    # This runs for every batch of a file, where isin costs several times as much.
     return scaled(delays, scalars * (np.abs(scalars)[..., None] == _POWERS).any(axis=-1)) / 1000
 
 

@@ -88,8 +88,8 @@ def likelier_format(words: Array, code: int) -> int | None:
     """
     if code == FIXED_POINT:
         return IEEE if (words >> 24).any() else None
-    words = np.sort(words[words & 0xFFFFFF != 0])
-    words = words[1:][words[1:] != words[:-1]]
+    # Asking for counts makes NumPy sort, which beats its hashing here.
+    words = np.unique_counts(words[words & 0xFFFFFF != 0]).values
     if code not in (IBM, IEEE) or words.size < 1000:
         return None
     shares = np.bincount(words >> 20 & 15, minlength=16) / words.size

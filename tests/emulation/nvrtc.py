@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from seisgpu.backend.cuda import launch
+from seisgpu.backend.cuda import kirchhoff_depth, kirchhoff_time, launch, radon
 
 ARCHITECTURES = (70, 75, 80, 89, 90, 120)
 FILES = sorted(path.stem for path in launch.KERNELS.glob("*.cu"))
@@ -65,10 +65,10 @@ def occupancy(registers, shared_bytes, threads=128):
 
 # What the launchers ask for in float32, with 128 unknowns in each system.
 SHARED_BYTES = {
-    **dict.fromkeys(("migrate_time", "model_time"), 128 * 9 * 4),
-    **dict.fromkeys(("migrate_depth", "model_depth"), 128 * 32),
-    "radon_adjoint": 128 * 16,
-    "radon_forward": 4 * 16,
+    **dict.fromkeys(("migrate_time", "model_time"), 128 * kirchhoff_time._LEG_REALS * 4),
+    **dict.fromkeys(("migrate_depth", "model_depth"), 128 * kirchhoff_depth._STAGED_BYTES),
+    "radon_adjoint": 128 * radon._PHASE_BYTES,
+    "radon_forward": radon._TRACES * radon._PHASE_BYTES,
     "solve_toeplitz": 4 * 3 * 128 * 8,
     "solve_weighted": 4 * 6 * 128 * 8,
 }
