@@ -4,6 +4,7 @@ import copy
 import functools
 import math
 import os
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Unpack
 
 import numpy as np
@@ -132,19 +133,28 @@ def _image_of(
     part: tuple[int, int],
 ) -> Array:
     courier = Courier(device)
+    ahead: dict[bytes, Future[io.Traces]] = {}
+    traces: io.Traces | None = None
 
     def read(_: slice, members: backend.Constant, rows: slice) -> Array:
-        chosen = numbers[members.host[rows]]
-        # The last block may still be in use, and this one could take its place.
+        nonlocal traces
+        chosen, following = (
+            numbers[members.host[own]] for own in (rows, slice(rows.stop, 2 * rows.stop - rows.start))
+        )
+        # The last block is kept until its work is done, or an upload could take its place.
         courier.settle()
-        traces = read_through(courier, file, chosen)
+        reading = ahead.pop(chosen.tobytes(), None) or reader.submit(read_through, courier, file, chosen)
+        traces = reading.result()
+        ahead.clear()
+        if following.size:
+            ahead[following.tobytes()] = reader.submit(read_through, courier, file, following)
         if not bool(backend.namespace(traces.data).isfinite(traces.data).all()):
             refuse_non_finite(file, traces, chosen, courier)
         return traces.data[None]
 
-    return backend.to_host(
-        operator._migrate(read, courier.upload(np.zeros(1, file._dtype)), 1, progress, part)
-    )[0]
+    with ThreadPoolExecutor(1) as reader:
+        like = courier.upload(np.zeros(1, file._dtype))
+        return backend.to_host(operator._migrate(read, like, 1, progress, part))[0]
 
 
 def _remote_image_of(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import seisgpu as sg
-from seisgpu.pipeline import _process
+from seisgpu.pipeline import _imaging, _process
 from tests.emulation import stand_in
 from tests.truth import error, peak
 
@@ -264,3 +264,26 @@ def test_refusals_come_before_any_work(line, tmp_path):
         sg.pipeline.stack(line, tmp_path / "out.sgy", dt=0.004)
     with pytest.raises(ValueError, match="picks are at 1000 to 2000, but header cdp"):
         sg.pipeline.nmo(line, tmp_path / "out.sgy", [(1000, 0, 2000), (2000, 0, 2000)])
+
+
+def test_migration_reads_each_trace_once_and_a_block_ahead(line, tmp_path, monkeypatch):
+    reads, sums, read, sweep = [], [], _imaging.read_through, sg.migration.KirchhoffTime._sweep
+    second_read = threading.Event()
+
+    def noted_read(courier, file, numbers):
+        reads.append(numbers)
+        if len(reads) == 2:
+            second_read.set()
+        return read(courier, file, numbers)
+
+    def waiting_sweep(*arguments):
+        sums.append(second_read.wait(5))
+        sweep(*arguments)
+
+    monkeypatch.setattr(_imaging, "read_through", noted_read)
+    monkeypatch.setattr(sg.migration.KirchhoffTime, "_sweep", waiting_sweep)
+    monkeypatch.setattr("seisgpu.backend.memory.WORKING_BYTES", 2**22)
+    sg.pipeline.migrate(line, tmp_path / "image.sgy", 2000, device="cpu")
+    assert len(sums) > 2
+    assert all(sums)
+    assert np.array_equal(np.sort(np.concatenate(reads)), np.arange(384))
