@@ -184,6 +184,7 @@ CALLS = {
         lambda data: decon.inverse_filter(data[..., :4], DT, 0.02, delay=0.012).taps, -1, 10
     ),
     "decon.inverse_q": dead(call(decon.inverse_q, DT, 60)),
+    "decon.spikiness": dead(lambda data: decon.spikiness(data)[1], 0),
     "decon.minimum_entropy": dead(call(decon.minimum_entropy, DT, length=0.02, iterations=3)),
     "decon.predictive": dead(call(decon.predictive, DT, 0.02, length=0.04, design="gather")),
     "decon.shaping_filter": dead(call(decon.shaping_filter, TRACE, DT, 0.04), -1),

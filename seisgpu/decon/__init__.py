@@ -8,6 +8,7 @@ from seisgpu.decon._prediction import error_filter, predictive, spiking
 from seisgpu.decon._reweighting import sparse
 from seisgpu.decon._shaping import InverseFilter, inverse_filter, shaping_filter
 from seisgpu.decon._spectral import divide, inverse_q, whiten
+from seisgpu.decon._statistics import spikiness
 
 __all__ = [
     "InverseFilter",
@@ -25,6 +26,7 @@ __all__ = [
     "predictive",
     "shaping_filter",
     "sparse",
+    "spikiness",
     "spiking",
     "whiten",
 ]

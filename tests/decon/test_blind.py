@@ -76,3 +76,12 @@ def test_the_band_is_extended_as_in_the_notes():
     )
     assert once == pytest.approx(0.93, abs=0.02)
     assert often < once
+
+
+@pytest.mark.parametrize(
+    ("spikes", "samples", "shape"), [(1, 70, 0.37), (100, 493, 1.16), (100, 300, 2), (100, 600, 1)]
+)
+def test_generalised_gaussian_shapes_match_takahata(device, dtype, spikes, samples, shape):
+    trace = (np.arange(samples) < spikes) * (-1.0) ** np.arange(samples)
+    found = device.run(decon.spikiness, trace.astype(dtype)[None])
+    assert np.ravel(found) == pytest.approx([samples / spikes, shape], abs=0.005)

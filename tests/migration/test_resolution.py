@@ -73,6 +73,7 @@ def test_the_mask_keeps_the_image_and_drops_the_rest(random, spread):
 
 def test_limits_match_the_book():
     assert sg.migration.fresnel_zone(0, 2000, 25) == 40
+    assert sg.migration.resolution(2000, 30) == pytest.approx(16.67, abs=0.005)
     assert sg.migration.resolution(2000, [80, 40], max_dip=30) == pytest.approx([12.5, 25])
     limits = sg.migration.dip_limits([2346, 4617, 5250], 3500, 2500, 3.0, 20, 60)
     assert (limits.aliasing[0], limits.aperture[0]) == pytest.approx((46.8, 46.8), abs=0.05)
