@@ -85,9 +85,11 @@ def test_a_header_that_claims_too_much_is_refused_at_once(tmp_path):
     content = bytearray(by_hand(np.ones((1, 50))))
     content[3500], content[3220:3222], content[3714:3716] = 2, bytes(2), bytes(2)
     struct.pack_into(">i", content, 3268, 2**31 - 1)
+    # The first use of sg.io imports it, which is no part of the refusal.
+    read = sg.io.read
     tracemalloc.start()
     with pytest.raises(sg.io.FormatError, match="2147483647 samples"):
-        sg.io.read(saved(tmp_path, content))
+        read(saved(tmp_path, content))
     assert tracemalloc.get_traced_memory()[1] < 1e6
     tracemalloc.stop()
 
