@@ -9,7 +9,9 @@ import warnings
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "names", nargs="*", help="workloads (default: all), or scaling, limits, streaming or surveys"
+        "names",
+        nargs="*",
+        help="workloads (default: all), or counts, shapes, scaling, limits, streaming or surveys",
     )
     parser.add_argument("--device", choices=("cpu", "cuda"), default="cpu", help="peers always use the CPU")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import seisgpu as sg
-from benchmarks.harness import DT, Case, Peer, Setup, figure, noise, print_table
+from benchmarks.harness import DT, Case, Peer, Setup, correlation, figure, noise, print_table
 from seisgpu.backend import Array
 
 FIELDS = {"fldr": 9, "cdp": 21, "offset": 37, "sx": 73, "gx": 81, "scalco": 71}
@@ -63,6 +63,31 @@ def segy_read(setup: Setup) -> Iterator[Case]:
             for name, ours, work, unit, marks in rows:
                 theirs = functools.partial(peer, name == "samples", mapped)
                 yield Case(f"segy-read, {name}", ours, work, unit, theirs, *(() if mapped else marks))
+
+
+def ibm_write(setup: Setup) -> Iterator[Case]:
+    """The peer is our own conversion to IEEE floats, which only swaps bytes."""
+
+    def convert(sample_format: str) -> Path:
+        target = Path(folder, f"{sample_format}.sgy")
+        sg.pipeline.convert(source, target, sample_format=sample_format, device="cpu")
+        return target
+
+    def agreement(ibm: Path, ieee: Path) -> float:
+        return correlation(*(sg.io.read(path).data[::16] for path in (ibm, ieee)))
+
+    with tempfile.TemporaryDirectory() as folder:
+        _write_gathers(source := Path(folder, "in.sgy"), 550)
+        peer = Peer("the same as IEEE", lambda: convert("ieee"), agreement, 0.999999)
+        yield Case(
+            "ibm-write",
+            lambda: convert("ibm"),
+            source.stat().st_size,
+            "bytes",
+            lambda: peer,
+            1 / 1.3,
+            1 / 1.1,
+        )
 
 
 def _command(*words: object) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -61,6 +62,18 @@ def correlation(ours: Array, theirs: Array) -> float:
 
 def noise(*shape: int) -> Array:
     return np.random.default_rng(0).standard_normal(shape, np.float32)
+
+
+def in_blocks(work: Callable[[slice], Array], like: Array, size: int, setup: Setup) -> Array:
+    """A peer at its best: on blocks that stay in the cache, shared among the threads."""
+    out = np.empty_like(like)
+
+    def fill(start: int) -> None:
+        out[start : start + size] = work(slice(start, start + size))
+
+    with ThreadPoolExecutor(setup.threads) as pool:
+        list(pool.map(fill, range(0, len(like), size)))
+    return out
 
 
 def seconds(run: Callable[[], Any], setup: Setup) -> float:

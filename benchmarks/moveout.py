@@ -3,26 +3,54 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.fft
 
 import seisgpu as sg
-from benchmarks.harness import DT, Case, Peer, Setup, correlation, noise
+from benchmarks.harness import DT, Case, Peer, Setup, correlation, in_blocks, noise
 from seisgpu.backend import Array
 
 NT, FOLD, BAND, CUT = 1500, 96, (0, 80), 0.1
 MOVEOUTS = np.linspace(-0.15, 0.55, 128)
 OFFSETS = 100 + 25.0 * np.arange(FOLD)
+# The peers pad as we do.
+LENGTH = 1728
+BINS = int(BAND[1] * LENGTH * DT) + 1
 VELOCITIES = np.linspace(1400, 4000, 100)
 
 
-def gathers(count: int, fold: int = FOLD) -> tuple[Array, Array]:
-    """Twenty flat and twenty curved events in noise, at offsets that differ from gather to gather."""
+def gathers(count: int, fold: int = FOLD, jitter: float = 10) -> tuple[Array, Array]:
+    """Twenty flat and twenty curved events in noise, at offsets that differ by up to `jitter`."""
     random = np.random.default_rng(1)
-    offsets = np.linspace(100, 2475, fold) + random.uniform(-10, 10, (count, fold))
+    offsets = np.linspace(100, 2475, fold) + random.uniform(-jitter, jitter, (count, fold))
     data = 0.05 * noise(count, fold, NT)
     for moveout in np.r_[np.zeros(20), random.uniform(0.2, 0.5, 20)]:
         times = random.uniform(0.3, 5.2) + moveout * (offsets / offsets.max()) ** 2
         data += sg.modeling.events(times.astype(np.float32), NT, DT, amplitudes=random.standard_normal())
     return data, offsets
+
+
+def _phases(shares: Array) -> Array:
+    """The Radon matrices, (frequency, trace, moveout), for offsets as shares of the farthest."""
+    step = np.exp(-2j * np.pi / (LENGTH * DT) * np.outer(shares**2, MOVEOUTS)).astype(np.complex64)
+    phases = np.empty((BINS, *step.shape), np.complex64)
+    phases[0] = 1
+    for index in range(1, BINS):
+        np.multiply(phases[index - 1], step, out=phases[index])
+    return phases
+
+
+def _multiples(phases: Array, spectra: Array) -> Array:
+    """Damped least squares in its smaller form, with a system of the traces' size."""
+    adjoint = phases.conj().swapaxes(1, 2)
+    fitted = np.linalg.solve(
+        phases @ adjoint + np.float32(0.01 * FOLD) * np.eye(FOLD, dtype=np.float32), spectra
+    )
+    share = np.sin(np.pi / 2 * np.clip(2 * (MOVEOUTS - CUT) / CUT + 0.5, 0, 1)).astype(np.float32) ** 2
+    return phases @ (share[:, None] * (adjoint @ fitted))
+
+
+def _traces_of(spectra: Array, threads: int = 1) -> Array:
+    return scipy.fft.irfft(spectra, LENGTH, workers=threads)[..., :NT]
 
 
 def demultiple(setup: Setup) -> Iterator[Case]:
@@ -33,14 +61,13 @@ def demultiple(setup: Setup) -> Iterator[Case]:
         from pylops.optimization.basic import lsqr
         from pylops.signalprocessing import FourierRadon2D
 
-        # The padding is the same as ours.
-        length, primaries = 1728, []
+        primaries = []
         for gather, own in zip(host[:timed], offsets, strict=False):
             axes = (np.arange(NT) * DT, own / offsets.max(), MOVEOUTS)
             operator = FourierRadon2D(
                 *(axis.astype(np.float32) for axis in axes),
-                length,
-                flims=(0, int(BAND[1] * length * DT) + 1),
+                LENGTH,
+                flims=(0, BINS),
                 kind="parabolic",
                 engine="numba",
                 dtype="float32",
@@ -58,7 +85,40 @@ def demultiple(setup: Setup) -> Iterator[Case]:
     def ours() -> Array:
         return sg.radon.demultiple(data, DT, offsets, MOVEOUTS, cut=CUT, band=BAND)
 
+    def directly(own: slice) -> Array:
+        phases = _phases(offsets[own][0] / offsets.max())
+        spectra = scipy.fft.rfft(host[own][0], LENGTH)[:, :BINS].T[..., None]
+        return host[own] - _traces_of(_multiples(phases, spectra).T)
+
+    direct = Peer(
+        "NumPy `linalg.solve`",
+        lambda: in_blocks(directly, host[:timed], 1, setup),
+        agreement,
+        0.9999,
+        len(host) / timed,
+    )
+    yield Case("demultiple", ours, len(host), "gathers", lambda: direct)
     yield Case("demultiple", ours, len(host), "gathers", lambda: peer, 300, 1000)
+
+
+def demultiple_shared(setup: Setup) -> Iterator[Case]:
+    host = gathers(setup.many(256), jitter=0)[0]
+    data = setup.put(host)
+
+    def peer() -> Peer:
+        projectors = _multiples(_phases(OFFSETS / OFFSETS.max()), np.eye(FOLD, dtype=np.complex64))
+
+        def run() -> Array:
+            spectra = scipy.fft.rfft(host, LENGTH, workers=setup.threads)[..., :BINS]
+            multiples = projectors @ np.ascontiguousarray(spectra.T)
+            return host - _traces_of(multiples.T, setup.threads)
+
+        return Peer("NumPy `matmul` by projectors", run, correlation, 0.9999)
+
+    def ours() -> Array:
+        return sg.radon.demultiple(data, DT, OFFSETS, MOVEOUTS, cut=CUT, band=BAND)
+
+    yield Case("demultiple-shared", ours, len(host), "gathers", peer, 2, 4)
 
 
 def high_resolution(setup: Setup) -> Iterator[Case]:
@@ -120,9 +180,22 @@ def hyperbolic(setup: Setup) -> Iterator[Case]:
 
 
 def nmo(setup: Setup) -> Iterator[Case]:
-    data, velocity = setup.put(noise(setup.many(256), FOLD, NT)), np.linspace(1500, 3500, NT)
+    host = sg.filters.lowpass(noise(setup.many(256), FOLD, NT), DT, (30, 40))
+    data, velocity, times = setup.put(host), np.linspace(1500, 3500, NT), DT * np.arange(NT)
     offsets = OFFSETS + 10 * noise(len(data), FOLD)
-    yield Case("nmo", lambda: sg.velocity.nmo(data, DT, offsets, velocity), data.size, "samples")
+
+    def run(own: slice) -> Array:
+        arrivals = np.sqrt(times**2 + (offsets[own][0, :, None] / velocity) ** 2)
+        flat = np.array(
+            [np.interp(at, times, trace, right=0) for at, trace in zip(arrivals, host[own][0], strict=True)]
+        )
+        flat[np.arange(NT) < (np.diff(arrivals) >= DT / 1.5).argmax(axis=1)[:, None]] = 0
+        return flat
+
+    peer = Peer("NumPy `interp`", lambda: in_blocks(run, host, 1, setup), correlation, 0.995)
+    yield Case(
+        "nmo", lambda: sg.velocity.nmo(data, DT, offsets, velocity), data.size, "samples", lambda: peer, 6, 12
+    )
 
 
 def semblance(setup: Setup) -> Iterator[Case]:

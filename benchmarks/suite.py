@@ -3,27 +3,40 @@
 import warnings
 
 import seisgpu as sg
-from benchmarks import denoising, files, filtering, harness, imaging, moveout, scaling, surveys, waves
+from benchmarks import (
+    counts,
+    denoising,
+    files,
+    filtering,
+    harness,
+    imaging,
+    moveout,
+    scaling,
+    shapes,
+    surveys,
+    waves,
+)
 from benchmarks.harness import Setup
 
-WORKLOADS = {
-    workload.__name__.replace("_", "-"): workload
-    for workload in (
-        *(filtering.bandpass, filtering.fan, moveout.demultiple, moveout.high_resolution),
-        *(
-            moveout.conjugate_gradients,
-            moveout.hyperbolic,
-            imaging.depth_plain,
-            imaging.depth_full,
-            imaging.time,
-        ),
-        *(filtering.spiking, denoising.fx, waves.stencil, files.segy_read),
-        *(imaging.time_3d, imaging.traveltimes, moveout.nmo, moveout.semblance),
-        *(denoising.tx, denoising.inversion, filtering.agc, filtering.sparse),
-    )
-}
+_FAMILIES = (
+    (filtering.bandpass, filtering.fan, filtering.fan_wide, filtering.agc, moveout.nmo),
+    (moveout.demultiple, moveout.demultiple_shared, moveout.high_resolution, moveout.conjugate_gradients),
+    (moveout.hyperbolic, imaging.depth_plain, imaging.depth_full, imaging.time),
+    (filtering.spiking, denoising.fx, waves.stencil, files.segy_read, files.ibm_write),
+    (
+        imaging.time_3d,
+        imaging.traveltimes,
+        moveout.semblance,
+        denoising.tx,
+        denoising.inversion,
+        filtering.sparse,
+    ),
+)
+WORKLOADS = {workload.__name__.replace("_", "-"): workload for family in _FAMILIES for workload in family}
 STUDIES = {
     "scaling": scaling.scaling,
+    "shapes": shapes.shapes,
+    "counts": counts.counts,
     "limits": scaling.limits,
     "streaming": files.streaming,
     "surveys": surveys.surveys,

@@ -5,7 +5,8 @@
 // bins between them stay in bit-reversed order.
 #include "common.cuh"
 
-__device__ inline void transform(complex_t* work, const complex_t* __restrict__ twiddles, int length, bool inverse) {
+__device__ __forceinline__ void transform(complex_t* work, const complex_t* __restrict__ twiddles, int length,
+                                          bool inverse) {
     for (int stage = 1; stage < length; stage *= 2) {
         const int half = inverse ? stage : length / (2 * stage), stride = length / (2 * half);
         __syncwarp();
@@ -20,23 +21,17 @@ __device__ inline void transform(complex_t* work, const complex_t* __restrict__ 
     __syncwarp();
 }
 
-extern "C" __global__ void solve_weighted(complex_t* __restrict__ solution, real* __restrict__ misfits,
-                                          const complex_t* __restrict__ column, const complex_t* __restrict__ right,
-                                          const real* __restrict__ scales, const complex_t* __restrict__ twiddles,
-                                          int length, int iterations, real goal, complex_t* spill, int use_spill,
-                                          index_t systems, int size, int bins) {
-    const int lane = threadIdx.x % WARP, room = 3 * size + length + length / 2;
-    const index_t system = thread_number() / WARP;
-    if (system >= systems) return;
-    const index_t origin = system / bins * size * bins + system % bins;
-    scales += system / bins * size;
-
-    complex_t* x = use_spill ? spill + system * room : shared_memory<complex_t>() + threadIdx.x / WARP * room;
+// Inlined for each kind of memory that `x` may be in, so that no access goes through a generic pointer.
+__device__ __forceinline__ void solve(complex_t* x, complex_t* __restrict__ solution, real* __restrict__ misfit,
+                                      const complex_t* __restrict__ column, const complex_t* __restrict__ right,
+                                      const real* __restrict__ scales, const complex_t* __restrict__ twiddles,
+                                      int length, int iterations, real goal, int size, index_t bins) {
+    const int lane = threadIdx.x % WARP;
     complex_t *residual = x + size, *direction = residual + size, *work = direction + size;
     real* eigenvalues = reinterpret_cast<real*>(work + length);
     for (int i = lane; i < length; i += WARP) {
         const int lag = min(i, length - i);
-        const complex_t value = lag < size ? column[origin + static_cast<index_t>(lag) * bins] : complex_t{};
+        const complex_t value = lag < size ? column[lag * bins] : complex_t{};
         work[i] = lag == i ? value : conj(value);
     }
     transform(work, twiddles, length, false);
@@ -45,7 +40,7 @@ extern "C" __global__ void solve_weighted(complex_t* __restrict__ solution, real
     // Squares of field amplitudes would leave the range of float32.
     real unit = real(1e-30), first = 0;
     for (int i = lane; i < size; i += WARP) {
-        residual[i] = right[origin + static_cast<index_t>(i) * bins] * scales[i];
+        residual[i] = right[i * bins] * scales[i];
         unit = fmax(unit, fabs(residual[i].re) + fabs(residual[i].im));
     }
     unit = warp_max(unit);
@@ -78,8 +73,21 @@ extern "C" __global__ void solve_weighted(complex_t* __restrict__ solution, real
         for (int i = lane; i < size; i += WARP) direction[i] = residual[i] + direction[i] * (next / now);
         now = next;
     }
-    for (int i = lane; i < size; i += WARP) {
-        solution[origin + static_cast<index_t>(i) * bins] = x[i] * (unit * scales[i]);
-    }
-    if (lane == 0) misfits[system] = now / fmax(first, real(1e-30));
+    for (int i = lane; i < size; i += WARP) solution[i * bins] = x[i] * (unit * scales[i]);
+    if (lane == 0) *misfit = now / fmax(first, real(1e-30));
+}
+
+extern "C" __global__ void solve_weighted(complex_t* __restrict__ solution, real* __restrict__ misfits,
+                                          const complex_t* __restrict__ column, const complex_t* __restrict__ right,
+                                          const real* __restrict__ scales, const complex_t* __restrict__ twiddles,
+                                          int length, int iterations, real goal, OPTIONAL complex_t* spill, int room,
+                                          index_t systems, int size, int bins) {
+    const index_t system = thread_number() / WARP;
+    if (system >= systems) return;
+    const index_t origin = system / bins * size * bins + system % bins;
+    const auto solve_in = [&](complex_t* work) {
+        solve(work, solution + origin, misfits + system, column + origin, right + origin,
+              scales + system / bins * size, twiddles, length, iterations, goal, size, bins);
+    };
+    spill ? solve_in(spill + system * room) : solve_in(shared_memory<complex_t>() + threadIdx.x / WARP * room);
 }

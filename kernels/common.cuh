@@ -6,6 +6,11 @@ typedef long long index_t;
 
 constexpr int WARP = 32;
 constexpr unsigned ALL_LANES = 0xffffffffu;
+// Has a finite reciprocal.
+[[maybe_unused]] constexpr real SMALLEST = sizeof(real) == 4 ? 0x1p-126 : 0x1p-1022;
+
+// Marks a pointer that the launcher lets be null.
+#define OPTIONAL
 
 // All shared memory is dynamic and sized by the launcher.
 extern __shared__ double dynamic_shared[];
@@ -21,6 +26,7 @@ struct alignas(2 * sizeof(real)) complex_t {
 };
 
 __device__ inline complex_t conj(complex_t a) { return {a.re, -a.im}; }
+__device__ inline complex_t times_i(complex_t a) { return {-a.im, a.re}; }
 __device__ inline complex_t operator+(complex_t a, complex_t b) { return {a.re + b.re, a.im + b.im}; }
 __device__ inline complex_t operator-(complex_t a, complex_t b) { return {a.re - b.re, a.im - b.im}; }
 __device__ inline complex_t operator*(complex_t a, real b) { return {a.re * b, a.im * b}; }
@@ -33,22 +39,52 @@ __device__ inline complex_t plus_product(complex_t sum, complex_t a, complex_t b
     return {fma(-a.im, b.im, fma(a.re, b.re, sum.re)), fma(a.re, b.im, fma(a.im, b.re, sum.im))};
 }
 
-// Every lane of the warp must call these, and every lane gets the total.
+// Every lane of the warp must call these.
+__device__ inline complex_t exchanged(complex_t value, int distance) {
+    return {__shfl_xor_sync(ALL_LANES, value.re, distance), __shfl_xor_sync(ALL_LANES, value.im, distance)};
+}
+
 __device__ inline real warp_sum(real value) {
-    for (int distance = WARP / 2; distance > 0; distance /= 2) {
-        value += __shfl_xor_sync(ALL_LANES, value, distance);
-    }
+#pragma unroll
+    for (int distance = WARP / 2; distance > 0; distance /= 2) value += __shfl_xor_sync(ALL_LANES, value, distance);
     return value;
 }
 
 __device__ inline complex_t warp_sum(complex_t value) { return {warp_sum(value.re), warp_sum(value.im)}; }
 
-__device__ inline real warp_max(real value) {
+template <typename T>
+__device__ inline T warp_max(T value) {
+#pragma unroll
     for (int distance = WARP / 2; distance > 0; distance /= 2) {
-        value = fmax(value, __shfl_xor_sync(ALL_LANES, value, distance));
+        value = max(value, __shfl_xor_sync(ALL_LANES, value, distance));
     }
     return value;
 }
+
+// Every thread of the block must call this, with `slots` in shared memory that nothing else uses: one for each warp.
+template <typename T>
+__device__ inline T block_max(T value, T* slots) {
+    value = warp_max(value);
+    if (threadIdx.x % WARP == 0) slots[threadIdx.x / WARP] = value;
+    __syncthreads();
+#pragma unroll 1
+    for (int warp = 0; warp < blockDim.x / WARP; ++warp) value = max(value, slots[warp]);
+    return value;
+}
+
+// Looks for NaN and infinity in what a thread reads anyway, at one instruction for each value.
+struct Watch {
+    real nothing = 0;
+
+    __device__ real operator()(real value) {
+        nothing = fma(value, real(0), nothing);
+        return value;
+    }
+
+    __device__ void report(float* alarm) const {
+        if (alarm && nothing != 0) atomicAdd(alarm, 1.f);
+    }
+};
 
 // The real part of conj(a) * b.
 __device__ inline real dot(complex_t a, complex_t b) { return fma(a.re, b.re, a.im * b.im); }

@@ -57,7 +57,7 @@ extern "C" __global__ void radon_adjoint(complex_t* __restrict__ model, const co
             staged[threadIdx.x] = {to_turns(delay * first), to_turns(delay * step)};
         }
         __syncthreads();
-        for (int j = 0; j < count; ++j) {
+        for (int j = 0; j < count && bin < bins; ++j) {
             const TracePhase phase = staged[j];
             const complex_t advance = phasor(phase.step * frequency);
             complex_t term = spectra[static_cast<index_t>(base + j) * spectra_bins] *

@@ -25,7 +25,7 @@ def _table() -> Array:
     return taps / taps.sum(axis=1, keepdims=True)
 
 
-_TABLE = backend.Constant(_table())
+SINC_TABLE = backend.Constant(_table())
 
 
 def sample_at(traces: Array, positions: Array) -> Array:
@@ -42,7 +42,7 @@ def sample_at(traces: Array, positions: Array) -> Array:
         array.reshape(-1, array.shape[-1])
         for array in (out, backend.place_like(traces, traces, dtype), positions)
     )
-    primitives.interpolate(next(rows), next(rows), next(rows), _TABLE.like(traces))
+    primitives.interpolate(next(rows), next(rows), next(rows), SINC_TABLE.like(traces))
     return out
 
 

@@ -5,10 +5,17 @@ import numpy as np
 from seisgpu import backend
 from seisgpu.backend import Array, primitives
 
+# Shorter rows would leave most of a kernel's lanes idle.
+_SHORTEST_SCAN = 32
+
 
 def raised_cosine(share: Array) -> Array:
     """Rise smoothly from 0 to 1 as `share` does. Host arrays only."""
-    return 0.5 - 0.5 * np.cos(np.pi * np.clip(share, 0, 1))
+    gain = np.array(np.clip(share, 0.0, 1.0))
+    # Most of an f-k mask lies outside its tapers, and a cosine costs twenty times a comparison.
+    is_rising = (gain > 0) & (gain < 1)
+    gain[is_rising] = 0.5 - 0.5 * np.cos(np.pi * gain[is_rising])
+    return gain[()]
 
 
 def ramp(values: Array, start: Array, width: Array) -> Array:
@@ -25,13 +32,33 @@ def edge_taper(samples: int, share: float) -> Array:
 
 def ratio(top: Array, bottom: Array) -> Array:
     """A quotient that is zero where the denominator is not positive."""
-    return top / backend.namespace(bottom).where(bottom > 0, bottom, np.inf)
+    xp = backend.namespace(bottom)
+    bottom = xp.where(bottom > 0, bottom, np.inf)
+    if not np.iscomplexobj(top):
+        return top / bottom
+    # In CuPy a complex number over infinity is NaN.
+    quotient = (top.real / bottom).astype(np.result_type(top.dtype, bottom.dtype))
+    quotient.imag = top.imag / bottom
+    return quotient
+
+
+def peaks_of(values: Array) -> Array:
+    """The greatest magnitude of each row."""
+    if values.dtype != backend.real_type(values) or values.shape[-1] < _SHORTEST_SCAN:
+        return backend.namespace(values).abs(values).max(axis=-1)
+    peaks = backend.allocate(values.shape[:-1], values.dtype, values)
+    primitives.find_peaks(peaks.reshape(-1), _rows_of(values))
+    return peaks
 
 
 def largest(values: Array) -> Array:
     """Each row's greatest magnitude, or 1 for a row of zeros, with the last axis kept."""
-    peak = backend.namespace(values).abs(values).max(axis=-1, keepdims=True)
+    peak = peaks_of(values)[..., None]
     return peak + (peak == 0)
+
+
+def _rows_of(values: Array) -> Array:
+    return backend.place_like(values, values, values.dtype).reshape(-1, values.shape[-1])
 
 
 def live_span(traces: Array) -> tuple[Array, Array]:
@@ -43,44 +70,37 @@ def live_span(traces: Array) -> tuple[Array, Array]:
 
 
 def running_sum(values: Array, half: int) -> Array:
-    """Sums over `half` samples to either side, along the last axis.
-
-    Windows are built up from sums of 1, 2, 4... samples. Nothing is subtracted, so a huge value leaves no
-    rounding behind it.
-    """
-    xp, nt, width = backend.namespace(values), values.shape[-1], 2 * half + 1
-    runs = xp.zeros((*values.shape[:-1], nt + 2 * half), dtype=values.dtype)
-    runs[..., half : half + nt] = values
-    total, taken = runs[..., :nt].copy(), 1
-    for bit in range(1, width.bit_length()):
-        runs = runs[..., : -(2 ** (bit - 1))] + runs[..., 2 ** (bit - 1) :]
-        if width >> bit & 1:
-            total += runs[..., taken : taken + nt]
-            taken += 2**bit
-    return total
+    """Sums over `half` samples to either side, along the last axis. A huge value leaves no rounding behind it."""
+    sums = backend.allocate(values.shape, values.dtype, values)
+    primitives.running_sum(sums.reshape(-1, sums.shape[-1]), _rows_of(values), half)
+    return sums
 
 
-def spectra_of(traces: Array, length: int, bins: range | None = None) -> Array:
+def spectra_of(traces: Array, length: int, bins: range | None = None, alarm: Array = None) -> Array:
     """Some bins, by default all, of the real FFT of traces padded to a `backend.fast_length`."""
     bins = range(length // 2 + 1) if bins is None else bins
     spectra = backend.allocate((*traces.shape[:-1], len(bins)), backend.complex_type(traces), traces)
-    primitives.rfft(spectra, traces, length, bins.start)
+    primitives.rfft(spectra, backend.place_like(traces, traces, traces.dtype), length, bins.start, alarm)
     return spectra
 
 
 def traces_of(spectra: Array, length: int, samples: int, first_bin: int = 0) -> Array:
     """Undo `spectra_of`, keeping the first `samples`."""
     traces = backend.allocate((*spectra.shape[:-1], samples), backend.real_type(spectra), spectra)
-    primitives.irfft(traces, spectra, length, first_bin)
+    primitives.irfft(traces, backend.place_like(spectra, spectra, spectra.dtype), length, first_bin)
     return traces
 
 
-def keep_mutes(out: Array, values: Array, traces: Array) -> None:
-    """Fill the contiguous `out` with `values`, which may be `out`, but for the mute zones of `traces`."""
+def keep_mutes(out: Array, values: Array, traces: Array, *, subtract: bool = False) -> None:
+    """Fill the contiguous `out` with `values`, which may be `out`, but for the mute zones of `traces`.
+
+    With `subtract`, fill it with what that leaves of `traces`.
+    """
     if values is not out:
         out[...] = values
-    nt = out.shape[-1]
-    primitives.keep_mutes(out.reshape(-1, nt), backend.place_like(traces, out, out.dtype).reshape(-1, nt))
+    primitives.keep_mutes(
+        out.reshape(-1, out.shape[-1]), _rows_of(backend.place_like(traces, out, out.dtype)), subtract
+    )
 
 
 def unmuted(traces: Array) -> Array:

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import sys
 from pathlib import Path
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import seisgpu as sg
-from tests.emulation import stand_in
+from tests import host_device
 from tests.truth import events
 
 hypothesis.settings.register_profile(
@@ -21,7 +22,11 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
-HAS_GPU = sg.gpu_available()
+# Tests of the CUDA path run on a real GPU if there is one, and else on the host device.
+HAS_GPU = sg.gpu_available() if "cupy" in sys.modules else host_device.has_real_gpu()
+NO_HOST_DEVICE = "there is a real GPU" if HAS_GPU else host_device.obstacle()
+if not NO_HOST_DEVICE:
+    host_device.install()
 
 
 class Device:
@@ -43,35 +48,54 @@ class Device:
         return tuple(map(self.get, result)) if isinstance(result, tuple) else self.get(result)
 
 
-def _select(name, monkeypatch):
-    if name == "emulated":
-        monkeypatch.setitem(sys.modules, "cupy", stand_in.cupy)
-        stand_in.counts.clear()
-    return Device(name)
+@contextlib.contextmanager
+def _selected(name):
+    if name == "cpu" or HAS_GPU:
+        yield Device(name)
+    elif NO_HOST_DEVICE:
+        pytest.skip(f"no GPU, and {NO_HOST_DEVICE}")
+    else:
+        with host_device.plugged_in():
+            yield Device(name)
 
 
-_CUDA = pytest.param("cuda", marks=[pytest.mark.cuda, pytest.mark.skipif(not HAS_GPU, reason="no GPU")])
-
-
-@pytest.fixture(params=["cpu", "emulated", _CUDA])
-def device(request, monkeypatch):
-    return _select(request.param, monkeypatch)
+_CUDA = pytest.param("cuda", marks=pytest.mark.cuda)
 
 
 @pytest.fixture(params=["cpu", _CUDA])
-def fast_device(request, monkeypatch):
-    """For problems too large to emulate."""
-    return _select(request.param, monkeypatch)
+def device(request):
+    with _selected(request.param) as selected:
+        yield selected
 
 
-@pytest.fixture(params=["emulated", _CUDA])
-def gpu(request, monkeypatch):
-    return _select(request.param, monkeypatch)
+@pytest.fixture(params=["cpu", _CUDA])
+def fast_device(request):
+    """For problems that are too large for the host device."""
+    if request.param == "cuda" and not HAS_GPU:
+        pytest.skip("too large for the host device")
+    return Device(request.param)
+
+
+@pytest.fixture(params=[_CUDA])
+def gpu(request):
+    with _selected(request.param) as selected:
+        yield selected
+
+
+@pytest.fixture(params=[_CUDA])
+def host_gpu(request):
+    """For tests that use the host device's counts, settings or second GPU."""
+    if NO_HOST_DEVICE:
+        pytest.skip(NO_HOST_DEVICE)
+    with _selected(request.param) as selected:
+        yield selected
 
 
 @pytest.fixture
-def emulated(monkeypatch):
-    return _select("emulated", monkeypatch)
+def cupy(host_gpu):
+    import cupy
+
+    return cupy
 
 
 @pytest.fixture(params=[np.float32, np.float64], ids=["float32", "float64"])

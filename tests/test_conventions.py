@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+import seisgpu as sg
 from tests.catalogue import CALLS, NT, OF_NO_SAMPLES, OWN_ARITHMETIC, PUBLIC, TRACES
-from tests.emulation import stand_in
 from tests.truth import by_precision, error
 
 each = pytest.mark.parametrize("entry", CALLS.values(), ids=CALLS)
@@ -28,10 +28,14 @@ def test_device_and_precision_follow_the_input(device, dtype, entry):
 
 
 @pytest.mark.parametrize("entry", DIRECT.values(), ids=DIRECT)
-def test_work_stays_on_the_arrays_own_gpu(emulated, entry):
-    with stand_in.Device(1):
-        data = emulated.put(DATA[0].astype(np.float32))
-    assert entry.call(data).device.id == 1
+def test_work_stays_on_the_arrays_own_gpu(cupy, entry):
+    """The current GPU and its stream are others, so any wait on those would give unfinished data."""
+    with cupy.cuda.Device(1):
+        data = cupy.asarray(DATA[0].astype(np.float32))
+    with cupy.cuda.Stream(non_blocking=True):
+        result = entry.call(data)
+        assert result.device.id == 1
+        assert error(sg.to_host(result), entry.call(DATA[0])) < entry.looseness * 1e-4
 
 
 @each
@@ -60,10 +64,10 @@ def test_integers_become_float32(entry):
 
 
 @pytest.mark.parametrize("name", [name for name, entry in CALLS.items() if entry.degree is not None])
-def test_results_scale_with_the_input(name):
+def test_results_scale_with_the_input(device, name):
     entry = CALLS[name]
     for scale in (2.0**-30, 2.0**30):
-        result = entry.call((DATA * scale).astype(np.float32)).astype(float) / scale**entry.degree
+        result = device.run(entry.call, (DATA * scale).astype(np.float32)).astype(float) / scale**entry.degree
         assert error(result, entry.call(DATA)) < entry.looseness * 1e-4
 
 
@@ -81,8 +85,8 @@ def test_dead_traces_give_no_nan(device, name):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @each
-def test_nan_is_refused_by_name(entry):
+def test_nan_is_refused_by_name(device, entry):
     data = DATA.copy()
     data[1, 1, 2] = np.nan
     with pytest.raises(ValueError, match=r"non-finite value, NaN, at gather 1, trace [01]"):
-        entry.call(data)
+        entry.call(device.put(data))

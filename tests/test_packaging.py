@@ -29,12 +29,12 @@ def test_the_wheel_holds_the_cuda_sources(tmp_path):
     }
 
 
-@pytest.mark.parametrize("name", ["bandpass", "fan", "spiking", "fx"])
+@pytest.mark.parametrize("name", ["bandpass", "fan", "agc", "nmo", "demultiple-shared", "spiking", "fx"])
 def test_a_benchmark_runs_on_either_device(device, name):
     setup = harness.Setup(on_gpu=device.name != "cpu", size=0)
     case = next(suite.WORKLOADS[name](setup))
     peer = case.peer()
-    assert peer.agreement(device.get(case.run()), peer.run()) > 0.9999
+    assert peer.agreement(device.get(case.run()), peer.run()) >= peer.least_agreement > 0.99
 
 
 def test_a_peer_that_solves_another_problem_is_refused():

@@ -1,5 +1,6 @@
 """The only code that knows there are two devices. Internal: users reach it through ``seisgpu`` itself."""
 
+from seisgpu.backend.alarms import Alarm
 from seisgpu.backend.arrays import (
     Array,
     Constant,
@@ -16,6 +17,8 @@ from seisgpu.backend.arrays import (
 )
 from seisgpu.backend.blocks import (
     block_length,
+    is_finite,
+    keeps_busy,
     map_blocks,
     name_trace,
     read_block,
@@ -27,10 +30,11 @@ from seisgpu.backend.blocks import (
 )
 from seisgpu.backend.cuda.runtime import gpu_available
 from seisgpu.backend.lengths import fast_length
-from seisgpu.backend.memory import allocate, fft_bytes, require_memory
+from seisgpu.backend.memory import allocate, fft_bytes, has_room, require_memory, spill_bytes
 from seisgpu.backend.threads import set_num_threads
 
 __all__ = [
+    "Alarm",
     "Array",
     "Constant",
     "allocate",
@@ -41,6 +45,9 @@ __all__ = [
     "fast_length",
     "fft_bytes",
     "gpu_available",
+    "has_room",
+    "is_finite",
+    "keeps_busy",
     "map_blocks",
     "name_trace",
     "namespace",
@@ -55,6 +62,7 @@ __all__ = [
     "set_num_threads",
     "share_length",
     "spans",
+    "spill_bytes",
     "steps_between_looks",
     "to_device",
     "to_host",

@@ -26,7 +26,34 @@ def namespace(array: Array) -> Any:
 
 def device_of(array: Array) -> contextlib.AbstractContextManager[object]:
     """Make the array's GPU current: CuPy works on the current device, not on the array's."""
-    return runtime.cupy().cuda.Device(array.device.id) if on_gpu(array) else contextlib.nullcontext()
+    if on_gpu(array) and array.data.device_id != runtime.current_device():
+        return runtime.cupy().cuda.Device(array.data.device_id)
+    return contextlib.nullcontext()
+
+
+def _first_on_gpu(values: object) -> Array:
+    """The first device array in nested lists of arrays, if there is one."""
+    if on_gpu(values):
+        return values
+    # Lists of numbers may be long, and need no search if CuPy was never imported.
+    if not isinstance(values, list | tuple) or "cupy" not in sys.modules:
+        return None
+    parts = (_first_on_gpu(part) for part in values if not isinstance(part, int | float))
+    return next((part for part in parts if part is not None), None)
+
+
+def _stacked(values: Any, like: Array) -> Array:
+    """Nested lists of arrays as one array beside `like`."""
+    if not isinstance(values, list | tuple):
+        return place_like(values, like, values.dtype if on_gpu(values) else _native(values).dtype)
+    with device_of(like):
+        return runtime.cupy().stack([_stacked(part, like) for part in values])
+
+
+def _as_array(values: object) -> Array:
+    """An array on either device. A list that holds device arrays is stacked on the GPU of the first."""
+    first = _first_on_gpu(values)
+    return np.asarray(values) if first is None else values if first is values else _stacked(values, first)
 
 
 def real_type(array: Array) -> np.dtype[Any]:
@@ -44,7 +71,7 @@ def as_samples(data: object, name: str, axes: tuple[str, ...]) -> Array:
     if np.ma.is_masked(data):
         raise TypeError(f"{name} is a masked array, and the mask would be ignored; pass {name}.filled(0)")
     try:
-        array: Array = data if on_gpu(data) else np.asarray(data)
+        array = _as_array(data)
     except ValueError as error:
         raise ValueError(f"{name} is ragged; pad its traces and gathers with zeros to one size") from error
     if array.dtype.kind not in "fiu":
@@ -89,7 +116,7 @@ def to_device(array: Array) -> Array:
     >>> sg.to_host(data).shape
     (96, 1000)
     """
-    if on_gpu(array):
+    if on_gpu(array := _as_array(array)):
         return array
     if problem := runtime.gpu_problem():
         raise RuntimeError(f"no usable GPU: {problem}")
@@ -113,7 +140,11 @@ def to_host(array: Array) -> Array:
     >>> sg.to_host([1.0, 2.0])
     array([1., 2.])
     """
-    return array.get() if on_gpu(array) else np.asarray(array)
+    if not on_gpu(array := _as_array(array)):
+        return array
+    # CuPy would copy on the stream of the current GPU, which the array's work is not queued on.
+    with device_of(array):
+        return array.get()
 
 
 def place_like(values: Array, like: Array, dtype: DTypeLike) -> Array:
@@ -121,9 +152,11 @@ def place_like(values: Array, like: Array, dtype: DTypeLike) -> Array:
     if not on_gpu(like):
         # Numba compiles anew for read-only arrays, so those are copied too.
         return np.require(to_host(values), dtype, ("C", "A", "W", "E"))
+    # A copy from one GPU to another would not wait for the work on the first.
+    if not (on_gpu(values) and values.data.device_id == like.data.device_id):
+        values = np.asarray(to_host(values), dtype=dtype)
     with device_of(like):
-        source = values if on_gpu(values) else np.asarray(values, dtype=dtype)
-        return runtime.cupy().asarray(source, dtype=dtype, order="C")
+        return runtime.cupy().asarray(values, dtype=dtype, order="C")
 
 
 def row_dots(left: Array, right: Array) -> Array:
@@ -148,12 +181,15 @@ class Constant:
         if dtype is None:
             dtype = complex_type(array) if self.host.dtype.kind == "c" else real_type(array)
         # An upload may still be under way, which only work on its own stream waits for.
-        with device_of(array):
-            where = (array.device.id, runtime.stream_handle()) if on_gpu(array) else None
-        key = (type(array), where, np.dtype(dtype))
+        where = (array.data.device_id, runtime.stream_handle(array.data.device_id)) if on_gpu(array) else None
+        key = (where, np.dtype(dtype))
         if key not in self._copies:
             self._copies[key] = place_like(self.host, array, dtype)
         return self._copies[key]
+
+    @property
+    def nbytes(self) -> int:
+        return self.host.nbytes
 
     def __reduce__(self) -> tuple[type["Constant"], tuple[Array]]:
         return Constant, (self.host,)

@@ -2,23 +2,24 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from seisgpu.backend import memory, threads
+from seisgpu.backend.alarms import Alarm
 from seisgpu.backend.arrays import (
     Array,
     complex_type,
     device_of,
-    namespace,
     on_gpu,
     place_like,
     real_type,
     to_host,
 )
-from seisgpu.backend.cuda import runtime
+from seisgpu.backend.cuda import runtime, scans
 
 # A CPU block that stays near its core's cache beats passes over the whole batch.
 _CACHED_BYTES = 4 * 2**20
@@ -31,6 +32,11 @@ def spans(count: int, length: int) -> list[slice]:
 def block_length(item_bytes: float, like: Array) -> int:
     """How many items of this size fit the working budget; at least one."""
     return max(int(memory.working_budget(like) // item_bytes), 1)
+
+
+def keeps_busy(like: Array, each: int) -> int:
+    """Items in a block that gives `each` to every CPU thread. A GPU takes all that fit."""
+    return sys.maxsize if on_gpu(like) else each * threads.available_threads()
 
 
 def share_length(count: int, fitting: int, like: Array) -> int:
@@ -56,9 +62,19 @@ def name_trace(trace: tuple[int, ...]) -> str:
     ) + f"trace {last}"
 
 
+def is_finite(block: Array) -> bool:
+    """Whether a contiguous block of the working precision holds no NaN or infinity. On a GPU this is a wait."""
+    if not on_gpu(block):
+        return bool(np.isfinite(block).all())
+    with device_of(block):
+        alarm = Alarm(block)
+        scans.find_non_finite(block, alarm.flag)
+        return not alarm.has_rung()
+
+
 def _refuse_non_finite(block: Array, name: str, shape: tuple[int, ...], skipped: int) -> None:
-    """`block` follows `skipped` samples of an array of `shape`. On a GPU this is a wait."""
-    if bool(namespace(block).isfinite(block).all()):
+    """`block` follows `skipped` samples of an array of `shape`."""
+    if is_finite(block):
         return
     samples = to_host(block).ravel()
     first = int(np.argmin(np.isfinite(samples)))
@@ -99,12 +115,16 @@ def map_blocks(
     name: str | None = "data",
     out_shape: tuple[int, ...] | None = None,
     out_type: DTypeLike | None = None,
+    alarm: Alarm | None = None,
+    together: int = 1,
 ) -> Array:
     """Fill a new array by calling ``step(out, block, items)`` on blocks of the flattened batch.
 
     An item is the last `core` axes of `data`. It needs `item_bytes` of temporaries and gives `out_shape`,
     by default its own. `items` is the slice of the batch that the block holds. Non-finite samples are
-    refused under `name`; with None they are not looked for, and a GPU is never waited on.
+    refused under `name`; with None they are not looked for, and a GPU is never waited on. If the step's
+    primitives raise an `alarm` on reading one, they are looked for only afterward, and only if it rang. A block on
+    the CPU is kept small, but has `together` items if those fit the budget.
     """
     batch, item_shape = data.shape[: data.ndim - core], data.shape[data.ndim - core :]
     out_shape = item_shape if out_shape is None else out_shape
@@ -120,22 +140,26 @@ def map_blocks(
 
     def run(items: slice) -> None:
         block = read_block(data, core, items)
-        if name is not None:
+        if name is not None and alarm is None:
             _refuse_non_finite(block, name, data.shape, items.start * math.prod(item_shape))
         step(out[items], block, items)
 
     with device_of(data):
-        run_blocks(run, count, item_bytes, data)
+        run_blocks(run, count, item_bytes, data, together)
+    if alarm is not None and alarm.has_rung() and name is not None:
+        require_finite(data, name)
     return out.reshape((*batch, *out_shape))
 
 
-def run_blocks(run: Callable[[slice], None], count: int, item_bytes: float, like: Array) -> None:
+def run_blocks(
+    run: Callable[[slice], None], count: int, item_bytes: float, like: Array, together: int = 1
+) -> None:
     """Call `run` on blocks of items that fit the budget: in turn on a GPU, and in parallel on the CPU."""
     fitting = block_length(item_bytes, like)
     if on_gpu(like):
         run_shrinking(run, count, fitting, like)
         return
-    length = min(max(int(_CACHED_BYTES // item_bytes), 1), fitting)
+    length = min(max(int(_CACHED_BYTES // item_bytes), together), fitting)
     # Whole vectors of traces keep every SIMD lane at work.
     blocks = spans(count, length - length % 16 if length > 16 else length)
     # With too few blocks to go round, the primitives share the threads out instead.
@@ -146,14 +170,22 @@ def run_blocks(run: Callable[[slice], None], count: int, item_bytes: float, like
 
 def run_shrinking(run: Callable[[slice], None], count: int, length: int, like: Array, start: int = 0) -> None:
     """Run blocks in turn. Others may be using the GPU, so halve the block when memory runs out."""
+    has_released = False
     while start < count:
         stop = min(start + length, count)
         try:
             run(slice(start, stop))
             start = stop
-        except MemoryError:
-            if stop - start == 1:
+            continue
+        except Exception as error:
+            if not runtime.lacks_memory(error):
                 raise
-            length = (stop - start) // 2
-            if on_gpu(like):
-                runtime.release_fft_plans()
+            if length == 1 and has_released:
+                raise memory.TooLargeError(
+                    f"the {'GPU' if on_gpu(like) else 'host'} ran out of memory on the smallest block of the work "
+                    f"({error}); free some, or work on a part at a time"
+                ) from error
+        # Only now is the failed block's memory free, since the error held on to it.
+        length, has_released = max((stop - start) // 2, 1), stop - start == 1
+        if on_gpu(like):
+            runtime.release_memory()

@@ -49,6 +49,11 @@ def working_budget(like: Array) -> int:
     return int(min(WORKING_BYTES, _free_bytes(like) / 2)) if on_gpu(like) else WORKING_BYTES
 
 
+def has_room(size: float, like: Array) -> bool:
+    """Whether a table of `size` bytes would take a small share of the host and of the device of `like`."""
+    return size <= _ALWAYS_FITS or 4 * size <= min(_host_bytes(), _free_bytes(like))
+
+
 def require_memory(size: float, what: str, like: Array = None) -> None:
     """Refuse `what` unless `size` bytes are free on the device of `like`, by default the host."""
     if size > _ALWAYS_FITS and size > (free := _free_bytes(like)):
@@ -71,9 +76,14 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike, like: Array, *, zeroed: b
         return xp.zeros(shape, dtype=dtype) if zeroed else xp.empty(shape, dtype=dtype)
 
 
+def spill_bytes(like: Array, samples: float) -> float:
+    """A kernel's work space of this many samples, which a GPU may have to keep in global memory."""
+    return samples * real_type(like).itemsize if on_gpu(like) else 0
+
+
 def fft_bytes(like: Array, samples: float) -> float:
     """Temporaries of transforming this many padded samples there and back.
 
-    CuPy copies to pad, and cuFFT needs a workspace and an output each way. The CPU works in small tiles.
+    cuFFT, for long traces, needs a padded copy and a workspace. The CPU works in small tiles.
     """
-    return 5 * samples * real_type(like).itemsize if on_gpu(like) else 0
+    return spill_bytes(like, 3 * samples)

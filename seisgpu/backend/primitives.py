@@ -1,7 +1,7 @@
 """The primitives that carry the geophysics. Each runs on the device of its first argument.
 
 Arrays are contiguous, on one device and of one precision, and results go to arrays that the caller gives.
-The CPU twin documents each one.
+An `alarm` is the flag of an `Alarm`, or None. The CPU twin documents each one.
 """
 
 import functools
@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 from seisgpu.backend.arrays import Array, device_of, on_gpu
 from seisgpu.backend.cpu import (
+    across,
     circulant,
     fft,
     hermitian,
@@ -18,34 +19,39 @@ from seisgpu.backend.cpu import (
     kirchhoff_time,
     lags,
     legs,
+    matrices,
     moveout,
     mutes,
     phase_shift,
     prediction,
     radon,
+    scans,
     sinc,
     stencil,
     toeplitz,
+    windows,
 )
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _on_either_device(on_cpu: _Function) -> _Function:
-    twin_module = on_cpu.__module__.replace(".cpu.", ".cuda.")
+    @functools.cache
+    def twin_module() -> object:
+        return importlib.import_module(on_cpu.__module__.replace(".cpu.", ".cuda."))
 
     @functools.wraps(on_cpu)
     def dispatch(first: Array, *rest: Any) -> Any:
         if not on_gpu(first):
             return on_cpu(first, *rest)
         with device_of(first):
-            return getattr(importlib.import_module(twin_module), on_cpu.__name__)(first, *rest)
+            return getattr(twin_module(), on_cpu.__name__)(first, *rest)
 
     return cast(_Function, dispatch)
 
 
 fft_module = _on_either_device(fft.fft_module)
-filter_across = _on_either_device(fft.filter_across)
+filter_across = _on_either_device(across.filter_across)
 filter_traces = _on_either_device(fft.filter_traces)
 irfft = _on_either_device(fft.irfft)
 rfft = _on_either_device(fft.rfft)
@@ -69,3 +75,10 @@ correlate_lags = _on_either_device(lags.correlate_lags)
 multiply_lags = _on_either_device(prediction.multiply_lags)
 predict_rows = _on_either_device(prediction.predict_rows)
 keep_mutes = _on_either_device(mutes.keep_mutes)
+remove_moveout = _on_either_device(sinc.remove_moveout)
+measure_semblance = _on_either_device(moveout.measure_semblance)
+running_sum = _on_either_device(windows.running_sum)
+control_gain = _on_either_device(windows.control_gain)
+find_peaks = _on_either_device(scans.find_peaks)
+multiply_matrices = _on_either_device(matrices.multiply_matrices)
+svd = _on_either_device(matrices.svd)

@@ -2,7 +2,39 @@
 
 from typing import NamedTuple
 
-from seisgpu.backend.arrays import Array
+from seisgpu.backend.arrays import Array, Constant
+
+BAND = 16
+"""Neighbouring frequencies that masks and matrices keep side by side, for a vector or for half a warp."""
+
+
+class Mask(NamedTuple):
+    """Gains across traces, for a range of frequencies."""
+
+    first_bin: int
+    gains: Constant  # (band, kx, BAND) or (band, ky, kx, BAND), on the padded axes in the FFT's order
+
+
+class Moveout(NamedTuple):
+    """Hyperbolas for normal moveout. Times are in samples."""
+
+    offsets: Array  # (gather or 1, trace)
+    slownesses: Array  # (gather or 1, sample)
+    start: float  # time of the first sample
+    stretch: (
+        float | None
+    )  # the top of a trace is muted down to where wavelets grow by no more than this factor
+
+
+class Scan(NamedTuple):
+    """Hyperbolas for semblance. Times are in samples."""
+
+    offsets: Array  # (gather or 1, trace)
+    slownesses: Array  # (velocity,)
+    start: float  # time of the first sample
+    stretch: float  # arrivals later than this times the zero-offset time are left out
+    half: int  # of the window
+    silence: float  # added to the denominator, for a gather whose peak is 1
 
 
 class Aperture(NamedTuple):

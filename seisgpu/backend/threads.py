@@ -4,11 +4,15 @@ CPU kernels are serial and release the GIL. Driving them from here, not from Num
 keeps them safe when the caller is threaded itself, and after a fork.
 """
 
+import math
 import numbers
 import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+
+# Passes over a sample that repay handing a range to another thread: about a fifth of a millisecond.
+_LEAST_WORK = 2**19
 
 
 def _default_count() -> int:
@@ -106,8 +110,12 @@ def run_tasks(task: Callable[[int], None], count: int, threads: int | None = Non
         raise errors[min(errors)]
 
 
-def run_ranges(task: Callable[[int, int], None], count: int) -> None:
-    """Split ``range(count)`` into a few ranges for each thread, and call ``task(start, stop)`` on them."""
+def run_ranges(task: Callable[[int, int], None], count: int, work: float = math.inf) -> None:
+    """Split ``range(count)`` into up to a few ranges for each thread, and call ``task(start, stop)`` on them.
+
+    `work` is roughly what all of it costs, in simple passes over one sample. Little work is not split.
+    """
     threads = available_threads()
-    parts = min(count, 1 if threads == 1 else 4 * threads)
+    parts = int(min(work / _LEAST_WORK, 4 * threads if threads > 1 else 1))
+    parts = min(parts - parts % threads or parts or 1, count)
     run_tasks(lambda part: task(count * part // parts, count * (part + 1) // parts), parts)

@@ -1,11 +1,12 @@
 """Moving blocks between host and device while the device works on others."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from seisgpu.backend.arrays import Array, on_gpu
+from seisgpu.backend.arrays import Array, on_gpu, to_host
 from seisgpu.backend.cuda import runtime
 
 
@@ -14,6 +15,8 @@ def wants_gpu(device: str) -> bool:
     problem = "" if device == "cpu" else runtime.gpu_problem()
     if problem and device == "cuda":
         raise RuntimeError(f"device 'cuda' was asked for, but there is no usable GPU: {problem}")
+    if problem and runtime.device_problem() is None:
+        warnings.warn(f"working on the CPU: {problem}", stacklevel=1)
     return problem is None
 
 
@@ -53,7 +56,7 @@ class Courier:
         if not on_gpu(array):
             return array
         if not self.has_gpu or array.device.id != self._device:
-            return array.get()
+            return to_host(array)
         with runtime.cupy().cuda.Device(self._device), self._stream:
             return array.get(out=self.buffer(array.shape, array.dtype))
 

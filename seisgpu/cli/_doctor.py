@@ -10,24 +10,46 @@ import numpy as np
 import typer
 
 import seisgpu as sg
+from seisgpu import backend
 from seisgpu.cli._app import app
 
 _DT = 0.004
+_SHAPE = (16, 96, 1000)
+# Too long for an FFT in shared memory.
+_LONG = 12000
 # Errors allowed against float64 on the CPU. Iterations that stop at a tolerance differ by about that.
 _LIMITS = {"float32": 1e-3, "float64": 1e-9}
 _ITERATIVE_LIMIT = 2e-2
 
 
 def workloads(gathers: int, traces: int, nt: int) -> tuple[Any, dict[str, Callable[[Any], Any]]]:
-    """Noise, and calls on it that between them launch every kernel."""
+    """Noise, and calls on it that between them launch every kernel and use every CUDA library."""
     x, z, moveouts = np.arange(traces) * 12.5, np.arange(nt) * 4.0, np.linspace(-0.02, 0.1, traces)
     parabolic = sg.radon.ParabolicRadon(nt, _DT, x, moveouts, band=(4, 40))
     hyperbolic = sg.radon.HyperbolicRadon(nt, _DT, x, np.linspace(1500, 3000, traces))
     in_time = sg.migration.KirchhoffTime(nt, _DT, x, x[::-1] / 2, 2000 + z, x)
     in_depth = sg.migration.KirchhoffDepth(nt, _DT, x, x[::-1] / 2, 2000 + z, x, z)
+
+    def long(data: Any) -> Any:
+        return backend.namespace(data).tile(data[0, :2], -(-_LONG // nt))
+
+    def alike(data: Any) -> Any:
+        return backend.namespace(data).broadcast_to(data[0, :16], (24, *data[0, :16].shape))
+
     return np.random.default_rng(0).standard_normal((gathers, traces, nt)), {
-        "trace filter (cuFFT)": lambda data: sg.filters.bandpass(data, _DT, (5, 10, 60, 80)),
-        "f-k filter (cuFFT)": lambda data: sg.fk.fan_filter(data, _DT, 12.5, reject=(900, 1100)),
+        "trace filter": lambda data: sg.filters.bandpass(data, _DT, (5, 10, 60, 80)),
+        "f-k filter": lambda data: sg.fk.fan_filter(data, _DT, 12.5, reject=(900, 1100)),
+        "long filter (cuFFT)": lambda data: sg.filters.bandpass(long(data), _DT, (5, 10, 60, 80)),
+        "long spectra (cuFFT)": lambda data: sg.decon.divide(long(data), [1.0, 0.5]),
+        "cube filter (cuFFT)": lambda data: sg.fk.fan_filter(data, _DT, 12.5, dy=12.5, reject=(900, 1100)),
+        "eigenimages (cuSOLVER)": lambda data: sg.denoise.eigenfilter(data[:, :8], _DT, keep=(0, 3)),
+        "products (cuBLAS)": lambda data: sg.decon.gabor(data[0], _DT, smoother="boxcar"),
+        "gain control": lambda data: sg.filters.agc(data, _DT),
+        "normal moveout": lambda data: sg.velocity.nmo(data, _DT, x, 2000, stretch=None),
+        "semblance": lambda data: sg.velocity.semblance(data, _DT, x, [1500, 2000, 3000], stretch=None),
+        "shared demultiple": lambda data: sg.radon.demultiple(
+            alike(data), _DT, x[:16], moveouts[:16], cut=moveouts[4]
+        ),
         "Radon adjoint": parabolic.adjoint,
         "Radon forward": parabolic.forward,
         "Toeplitz solve": lambda data: parabolic.invert(data, damping=0.1),
@@ -58,8 +80,8 @@ def _timed(call: Callable[[Any], Any], data: Any) -> tuple[Any, float]:
     return result, time.perf_counter() - start
 
 
-def check_gpu(gathers: int = 16, traces: int = 96, nt: int = 1000) -> bool:
-    noise, calls = workloads(gathers, traces, nt)
+def check_gpu() -> bool:
+    noise, calls = workloads(*_SHAPE)
     print(f"{'primitive':<24}{'float32 error':>14}{'float64 error':>15}{'speed-up':>10}")
     is_sound = True
     for name, call in calls.items():

@@ -57,13 +57,19 @@ class Design:
 
     def map(self, function: Callable[[Array], Array], sample_bytes: float, taps: int | None = None) -> Array:
         """Call a `function` of rows of traces. It gives traces, whose mutes are put back, or rows of `taps`."""
+        return self.map_into(lambda traces, _: function(traces), sample_bytes, taps)
+
+    def map_into(
+        self, function: Callable[[Array, Array], Array], sample_bytes: float, taps: int | None = None
+    ) -> Array:
+        """`map`, for a `function` that also gets the rows of the output, and may return those."""
 
         def step(out: Array, block: Array, _: slice) -> None:
-            result = function(block.reshape(-1, self.nt)).reshape(out.shape)
+            traces, out = block.reshape(-1, self.nt), out.reshape(-1, out.shape[-1])
             if taps:
-                out[...] = result
+                out[...] = function(traces, out)
             else:
-                keep_mutes(out, result, block)
+                keep_mutes(out, function(traces, out), traces)
 
         return backend.map_blocks(
             step,

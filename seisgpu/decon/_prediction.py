@@ -31,7 +31,7 @@ def _designer(
 
 
 def _apply(plan: Design, taps_of: Callable[[Array], Array]) -> Array:
-    return plan.map(lambda traces: convolved(traces, plan.spread(taps_of(traces)), 0), 20)
+    return plan.map_into(lambda traces, out: convolved(traces, plan.spread(taps_of(traces)), 0, out), 8)
 
 
 def spiking(

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu.backend import Array
+from seisgpu.backend import Array, primitives
 from seisgpu.denoise._patches import Windows, accept, denoise_patches
 from seisgpu.filters._analytic import quadrature
 
@@ -72,7 +72,7 @@ def eigenfilter(
         matrices = windows.split(patches)
         if analytic:
             matrices = matrices + 1j * windows.split(quadrature(patches))
-        left, values, right = xp.linalg.svd(matrices, full_matrices=False)
+        left, values, right = primitives.svd(matrices)
         if keep is None:
             return windows.merge(
                 xp.matmul(left * (values * _above_the_noise(values, matrices.shape[1:]))[:, None], right).real
@@ -142,10 +142,10 @@ def compress(data: Array, *, rank: int | None = None, energy: float | None = Non
     if rank is not None and energy is not None:
         raise ValueError("give rank or energy, not both")
     backend.require_finite(data, "data")
-    xp, dtype = backend.namespace(data), backend.real_type(data)
+    dtype = backend.real_type(data)
     backend.require_memory(5 * data.size * dtype.itemsize, f"decomposing shape {data.shape}", data)
     with backend.device_of(data):
-        left, values, right = xp.linalg.svd(backend.place_like(data, data, dtype), full_matrices=False)
+        left, values, right = primitives.svd(backend.place_like(data, data, dtype))
         if rank is None:
             sums = np.cumsum(backend.to_host(values).astype(float) ** 2, axis=-1)
             share = _checks.number("energy", 0.9 if energy is None else energy, least=0, most=1)

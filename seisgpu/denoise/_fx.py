@@ -86,7 +86,7 @@ def predictor(
         equations.is_whole.reshape(2, -1) * preference
         for equations, preference in zip(sets, preferences, strict=False)
     ]
-    shares = [backend.Constant((vote / np.sum(votes, axis=(0, 1))).reshape(1, -1)) for vote in votes]
+    shares = [backend.Constant((vote / np.sum(votes, axis=(0, 1))).ravel()) for vote in votes]
     damping = _checks.number("damping", damping, least=1e-12)
 
     def predict(spectra: Array, live: Array) -> Array:

@@ -19,14 +19,17 @@ from seisgpu.filters._pairs import Origin, beside, time_zero
 _MOST_DIRECT_TAPS = 128
 
 
-def convolved(traces: Array, taps: Array, zero: int) -> Array:
-    """Rows convolved with one row of taps or one each, whose time zero is tap `zero`. The length stays."""
+def convolved(traces: Array, taps: Array, zero: int, room: Array = None) -> Array:
+    """Rows convolved with one row of taps or one each, whose time zero is tap `zero`. The length stays.
+
+    The result may be made in `room`, a contiguous array like `traces`.
+    """
     traces, taps = (backend.place_like(part, traces, traces.dtype) for part in (traces, taps))
     nt, count = traces.shape[1], taps.shape[1]
     if count > _MOST_DIRECT_TAPS:
         length = backend.fast_length(nt + count)
         return traces_of(spectra_of(traces, length) * spectra_of(taps, length), length, nt + zero)[:, zero:]
-    out = backend.allocate(traces.shape, traces.dtype, traces)
+    out = backend.allocate(traces.shape, traces.dtype, traces) if room is None else room
     primitives.convolve_lags(
         out, traces, taps, backend.namespace(traces).arange(-zero, count - zero, dtype=np.int32)
     )

@@ -51,9 +51,11 @@ def apply_response(
     _checks.choice("phase", phase, ("zero", "minimum"))
     data = backend.as_samples(data, "data", ("time",))
     spectrum = _design(response, numbers, data.shape[-1], phase).like(data)
+    alarm = backend.Alarm(data)
     return backend.map_blocks(
-        lambda out, block, _: primitives.filter_traces(out, block, spectrum),
+        lambda out, block, _: primitives.filter_traces(out, block, spectrum, alarm.flag),
         data,
         1,
         item_bytes=backend.fft_bytes(data, 2 * len(spectrum)),
+        alarm=alarm,
     )

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import largest, live_span, ratio, running_sum
-from seisgpu.backend import Array
+from seisgpu._signal import largest, ratio
+from seisgpu.backend import Array, primitives
 from seisgpu.filters._analytic import quadrature
 
 
@@ -101,24 +101,15 @@ def agc(
     )
 
     def step(out: Array, block: Array, _: slice) -> None:
-        # A peak of 1e15 leaves the most room for the squares of weak samples.
-        block, samples = block / largest(block) * 1e15, xp.arange(nt, dtype=block.dtype)
-        first, last = (end.astype(block.dtype) for end in live_span(block))
-        counts = xp.maximum(xp.minimum(samples + (half + 1), last + 1) - xp.maximum(samples - half, first), 1)
         if method == "rms":
-            strength = xp.sqrt(running_sum(block * block, half) / counts)
+            primitives.control_gain(out, block, None, half, share, alarm and alarm.flag)
         else:
-            strength = (
-                running_sum(
-                    xp.hypot(block, quadrature(block)) * ((samples >= first) & (samples <= last)), half
-                )
-                / counts
-            )
-        if share:
-            strength += share * strength.max(axis=-1, keepdims=True)
-        out[...] = block / xp.maximum(strength, 1e-18)
+            block = block / largest(block)
+            primitives.control_gain(out, block, xp.hypot(block, quadrature(block)), half, share, None)
 
-    return backend.map_blocks(step, data, 1, item_bytes=64 * (nt + half))
+    alarm = backend.Alarm(data) if method == "rms" else None
+    item_bytes = (0 if method == "rms" else 24 * nt) + backend.spill_bytes(data, 3 * nt)
+    return backend.map_blocks(step, data, 1, item_bytes=item_bytes, alarm=alarm)
 
 
 def balance(data: Array, dt: float, *, gate: Sequence[float] | None = None, t0: float = 0.0) -> Array:

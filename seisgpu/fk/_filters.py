@@ -1,5 +1,6 @@
 """Filters by apparent velocity, slope, polygon or any mask."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -9,7 +10,8 @@ import numpy as np
 from seisgpu import _checks
 from seisgpu._signal import raised_cosine, ramp
 from seisgpu.backend import Array
-from seisgpu.fk._grid import Grid, accept, apply_gain
+from seisgpu.fk._grid import Grid, accept
+from seisgpu.fk._masks import apply_gain
 
 # A taper narrower than this many wavenumber samples would ring past the padding.
 _NARROWEST_TAPER = 3
@@ -24,6 +26,14 @@ def _unaliased(kx: Array, frequency: Array, dx: float, bias: float) -> Array:
     return kx - period * np.round((kx - frequency * bias) / period) if bias else kx
 
 
+@functools.lru_cache(maxsize=1)
+def _radii(grid: Grid) -> tuple[Array, Array]:
+    """The distinct lengths of a cube's wavenumbers, as a column, and which of them each one has."""
+    lengths = np.hypot(*grid.wavenumbers())[..., 0]
+    radii, owners = np.unique(lengths, return_inverse=True)
+    return radii[:, None], owners.reshape(lengths.shape)
+
+
 def _fan(
     grid: Grid, bins: slice, band: tuple[float, float], taper: float, keep: bool, signs: Array, bias: float
 ) -> Array:
@@ -32,10 +42,12 @@ def _fan(
         1 / abs(size * step) for size, step in list(zip(*grid, strict=True))[:-1]
     )
     slow, fast = band
+    inner, outer = frequency / fast, frequency / slow if slow else np.inf
+    rise = np.maximum(inner - frequency / (fast + taper), narrowest)
+    if not bias and (inner - rise).min() >= math.hypot(*(0.5 / step for step in grid.steps[:-1])):
+        return np.array(0.0 if keep else 1.0)
 
     def wedge(k: Array) -> Array:
-        inner, outer = frequency / fast, frequency / slow if slow else np.inf
-        rise = np.maximum(inner - frequency / (fast + taper), narrowest)
         inside = raised_cosine((k - inner) / rise + 1)
         if slow:
             fall = np.maximum(frequency / max(slow - taper, 1e-6 * slow) - outer, narrowest)
@@ -43,10 +55,10 @@ def _fan(
         return inside
 
     if ky:
-        inside = wedge(np.hypot(kx, ky[0]))
-    else:
-        sides = [wedge(sign * _unaliased(kx, frequency, grid.steps[0], sign * bias)) for sign in signs]
-        inside = np.maximum(sides[0], sides[-1])
+        radii, owners = _radii(grid)
+        return np.take(wedge(radii) if keep else 1 - wedge(radii), owners, axis=0)
+    sides = [wedge(sign * _unaliased(kx, frequency, grid.steps[0], sign * bias)) for sign in signs]
+    inside = np.maximum(sides[0], sides[-1])
     return inside if keep else 1 - inside
 
 

@@ -1,20 +1,15 @@
-"""Evenly sampled gathers and cubes, and filtering them through a padded f-k transform."""
+"""Evenly sampled gathers and cubes."""
 
-import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._signal import spectra_of
-from seisgpu.backend import Array, primitives
+from seisgpu.backend import Array
 
 # Positions rounded to whole metres pass. An error of this share of a step is 18 degrees at Nyquist.
 _POSITION_TOLERANCE = 0.1
-# Masks up to this many values are kept for the next call.
-_REMEMBERED = 2**22
 
 
 class Grid(NamedTuple):
@@ -61,48 +56,3 @@ def accept(data: object, dt: float, dx: object, dy: object = None) -> tuple[Arra
     if dy is not None:
         return array, Grid(array.shape[-3:], (_step("dy", dy, array.shape[-3]), *steps))
     return array, Grid(array.shape[-2:], steps)
-
-
-Gain = Callable[..., Array]
-"""Takes the padded grid, a slice of its frequencies, and the filter's own numbers. Gives real host gains."""
-
-
-def _mask(gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: slice) -> backend.Constant:
-    shape = (*grid.shape[:-1], bins.stop - bins.start)
-    return backend.Constant(np.broadcast_to(gain(grid, bins, *numbers), shape))
-
-
-@functools.lru_cache(maxsize=2)
-def _whole_mask(gain: Gain, numbers: tuple[object, ...], grid: Grid) -> backend.Constant:
-    return _mask(gain, numbers, grid, slice(0, grid.shape[-1] // 2 + 1))
-
-
-def apply_gain(data: Array, padded: Grid, gain: Gain, numbers: tuple[object, ...] = ()) -> Array:
-    """Filter every gather. Give hashable `numbers` if they and `gain` are all that the mask depends on."""
-    core, length = len(padded.shape), padded.shape[-1]
-    bins, wavenumbers = length // 2 + 1, math.prod(padded.shape[:-1])
-    traces = math.prod(data.shape[-core:-1])
-    # Designing a mask takes several float64 arrays of its size, so a large one is made in parts.
-    parts = backend.spans(bins, max(_REMEMBERED // 2 // wavenumbers, 1))
-    whole = None
-    if wavenumbers * bins <= _REMEMBERED:
-        whole = (_whole_mask if numbers else _whole_mask.__wrapped__)(gain, numbers, padded).like(data)
-
-    def step(out: Array, block: Array, _: slice) -> None:
-        spectra = spectra_of(block, length)
-        if whole is not None:
-            primitives.filter_across(spectra, whole)
-        else:
-            for part in parts:
-                some = backend.place_like(spectra[..., part], spectra, spectra.dtype)
-                primitives.filter_across(some, _mask(gain, numbers, padded, part).like(data))
-                spectra[..., part] = some
-        primitives.irfft(out, spectra, length, 0)
-
-    across = 2 * min(wavenumbers * bins, _REMEMBERED)
-    item_bytes = traces * length * backend.real_type(data).itemsize + backend.fft_bytes(
-        data, max(across, traces * length)
-    )
-    if core == 3:
-        item_bytes += across * backend.real_type(data).itemsize
-    return backend.map_blocks(step, data, core, item_bytes=item_bytes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import Array, place_like
 
 # Code: bytes, NumPy's type where it has one, and a name.
 FORMATS = {
@@ -54,30 +54,30 @@ def decode(out: Array, raw: Array, code: int, order: str) -> None:
             out[...] = raw.view(order + kind)
 
 
-def _to_ibm(values: Array) -> Array:
-    fraction, exponent = np.frexp(np.abs(values.astype(np.float64)))
-    hexes = -(-exponent // 4)
-    mantissa = np.rint(np.ldexp(fraction, 24 + exponent - 4 * hexes)).astype(np.int64)
-    # Rounding up may carry into a new hex digit.
-    carried = mantissa >> 24
-    words = (hexes + carried + 64).astype(np.int64) << 24 | mantissa >> 4 * carried
-    return np.where((mantissa > 0) & (hexes >= -64), words, 0) | np.signbit(values).astype(np.int64) << 31
+def _refuse_misfits(is_wrong: Array, values: Array, code: int, first_trace: int) -> None:
+    if is_wrong.any():
+        trace, sample = np.argwhere(is_wrong)[0]
+        raise ValueError(
+            f"{values[trace, sample]:g} at trace {first_trace + trace}, sample {sample} does not fit an "
+            f"{FORMATS[code][2]}; scale or repair the data, or use sample_format=6"
+        )
 
 
 def encode(raw: Array, values: Array, code: int, order: str, first_trace: int) -> None:
     """Fill (trace, byte) samples, refusing values that the format cannot hold."""
-    if code == IBM or (code == IEEE and values.dtype.itemsize > 4 and values.dtype.kind == "f"):
-        size = np.abs(values)
-        wrong = ~(size < 7.2e75) if code == IBM and values.itemsize > 4 else ~np.isfinite(size)
-        if code == IEEE:
-            wrong = ~wrong & (size > np.finfo(np.float32).max)
-        if wrong.any():
-            trace, sample = np.argwhere(wrong)[0]
-            raise ValueError(
-                f"{values[trace, sample]:g} at trace {first_trace + trace}, sample {sample} does not fit an "
-                f"{FORMATS[code][2]}; scale or repair the data, or use sample_format=6"
-            )
-    raw.view(order + FORMATS[code][1])[...] = _to_ibm(values) if code == IBM else values
+    stored = np.dtype(order + FORMATS[code][1])
+    if code == IBM:
+        from seisgpu.io._ibm import LARGEST, encode_ibm
+
+        values = place_like(values, None, np.float32 if np.can_cast(values.dtype, np.float32) else np.float64)
+        if not encode_ibm(raw.view(np.uint32), values, not stored.isnative):
+            _refuse_misfits(~(np.abs(values) < np.float64(LARGEST)), values, code, first_trace)
+        return
+    if code == IEEE and values.dtype.itemsize > 4 and values.dtype.kind == "f":
+        _refuse_misfits(
+            np.isfinite(values) & (np.abs(values) > np.finfo(np.float32).max), values, code, first_trace
+        )
+    raw.view(stored)[...] = values
 
 
 def likelier_format(words: Array, code: int) -> int | None:

@@ -10,7 +10,6 @@ from seisgpu._interpolation import spectrum_at
 from seisgpu._progress import progress_bar
 from seisgpu.backend import Array
 from seisgpu.backend.settings import Spots
-from seisgpu.backend.threads import available_threads
 from seisgpu.filters._pairs import Origin
 from seisgpu.modeling._events import Pulse
 from seisgpu.modeling._scheme import TAIL, Scheme
@@ -39,7 +38,7 @@ def _each_block(
         bar.update(items.stop - items.start)
 
     with backend.device_of(scheme.like), progress_bar(shots, "modelling", "shot", progress) as bar:
-        backend.run_shrinking(run, shots, min(fitting, 8 * available_threads()), scheme.like)
+        backend.run_shrinking(run, shots, min(fitting, backend.keeps_busy(scheme.like, 8)), scheme.like)
 
 
 def shot_records(

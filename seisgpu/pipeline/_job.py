@@ -75,8 +75,8 @@ def read_through(courier: Courier, file: io.File, numbers: Array) -> io.Traces:
     return traces
 
 
-def refuse_non_finite(file: io.File, traces: io.Traces, numbers: Array, courier: Courier) -> None:
-    if (bad := np.argwhere(~np.isfinite(courier.download(traces.data)))).size:
+def refuse_non_finite(file: io.File, traces: io.Traces, numbers: Array) -> None:
+    if (bad := np.argwhere(~np.isfinite(backend.to_host(traces.data)))).size:
         raise ValueError(
             f"{file.path} holds NaN or infinity at trace {numbers[bad[0, 0]]}, sample {bad[0, 1]} (counted "
             "from 0); repair that first, as convert does with zero_non_finite"
@@ -177,13 +177,11 @@ class Job:
                 )
             ]
         elif self.step.by is None and self.step.is_own:
-            results = self._trace_by_trace(traces, batch, label, courier)
+            results = self._trace_by_trace(traces, batch, label)
         else:
             results = self._together(traces, batch, label) or [
                 # One gather at a time either works, or shows which is at fault.
-                self._alone(
-                    traces._rows(slice(*batch.edges[gather : gather + 2])), batch.alone(gather), courier
-                )
+                self._alone(traces._rows(slice(*batch.edges[gather : gather + 2])), batch.alone(gather))
                 for gather in range(batch.edges.size - 1)
             ]
         courier.settle()
@@ -197,7 +195,7 @@ class Job:
             ]
         return results
 
-    def _trace_by_trace(self, traces: io.Traces, batch: Batch, label: str, courier: Courier) -> list[Result]:
+    def _trace_by_trace(self, traces: io.Traces, batch: Batch, label: str) -> list[Result]:
         try:
             if not self.step.reads_samples or _aligning.is_uniform(traces):
                 return [Result(self.step.apply(traces, batch), batch, label)]
@@ -206,7 +204,7 @@ class Job:
                 part = Batch(batch.numbers[rows], np.array([0, rows.size]))
                 results.append(Result(self.step.apply(traces[rows], part), part, label))
         except ValueError:
-            refuse_non_finite(self.file, traces, batch.numbers, courier)
+            refuse_non_finite(self.file, traces, batch.numbers)
             raise
         return results
 
@@ -229,21 +227,21 @@ class Job:
         traces.data[backend.place_like(np.flatnonzero(~live), traces.data, np.int64)] = 0
         return traces
 
-    def _alone(self, gather: io.Traces, batch: Batch, courier: Courier) -> Result:
+    def _alone(self, gather: io.Traces, batch: Batch) -> Result:
         label = self.label(batch.numbers, gather.headers)
         try:
-            return Result(self._checked(self._silenced(gather), batch, courier), batch, label)
+            return Result(self._checked(self._silenced(gather), batch), batch, label)
         except Exception as error:
             labelled = _with_label(error, label)
             raise labelled from labelled.__cause__
 
-    def _checked(self, gather: io.Traces, batch: Batch, courier: Courier) -> io.Traces:
+    def _checked(self, gather: io.Traces, batch: Batch) -> io.Traces:
         """If NaN is why a built-in step fails, the error gives its place in the file."""
         try:
             return self._on_one_axis(gather, batch)
         except ValueError:
             if self.step.is_own and (live := np.flatnonzero(gather.live)).size:
-                refuse_non_finite(self.file, gather[live], batch.numbers[live], courier)
+                refuse_non_finite(self.file, gather[live], batch.numbers[live])
             raise
 
     def _on_one_axis(self, gather: io.Traces, batch: Batch) -> io.Traces:

@@ -40,8 +40,8 @@ class Summation:
             ahead.clear()
             if following.size:
                 ahead[following.tobytes()] = reader.submit(read_through, courier, file, following)
-            if not bool(backend.namespace(traces.data).isfinite(traces.data).all()):
-                refuse_non_finite(file, traces, chosen, courier)
+            if not backend.is_finite(traces.data):
+                refuse_non_finite(file, traces, chosen)
             return aligned(traces, self.record).data[None]
 
         with ThreadPoolExecutor(1) as reader:

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_batch, check_offsets
-from seisgpu._signal import keep_mutes
+from seisgpu._signal import keep_mutes, peaks_of
 from seisgpu.backend import Array
 from seisgpu.linalg import LinearOperator
 from seisgpu.radon._axes import AliasWarning
@@ -105,16 +105,13 @@ class Radon(LinearOperator):
 
     def _extract(self, data: Array, method: Method, share: Array, *, subtract: bool) -> Array:
         """The part of the data that a `share` of the fitted model explains, or the rest. Mutes stay zero."""
-        used = np.flatnonzero(share.any(axis=1))
-        rows = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
+        rows = used_rows(share)
         mask = backend.Constant(share[rows])
 
         def step(out: Array, block: Array, geometry: Array, items: slice) -> None:
             block = self._without_padding(block, data.shape[:-2], items)
             self._remodel(out, self._fit(block, geometry, method, items), geometry, mask, rows)
-            keep_mutes(out, out, block)
-            if subtract:
-                backend.namespace(out).subtract(block, out, out=out)
+            keep_mutes(out, out, block, subtract=subtract)
 
         result = self._map(step, data, self.data_shape[0], method.panels, name="data")
         method.report()
@@ -239,6 +236,12 @@ class Radon(LinearOperator):
         return result
 
 
+def used_rows(share: Array) -> slice:
+    """The parameters from the first to the last that has a share in anything."""
+    used = np.flatnonzero(share.any(axis=1))
+    return slice(int(used[0]), int(used[-1]) + 1) if used.size else slice(0, 1)
+
+
 def live_traces(block: Array) -> Array:
     """1 for each trace with any signal, and 0 for a dead one, shaped (..., trace, 1)."""
-    return (block != 0).any(axis=-1, keepdims=True).astype(backend.real_type(block))
+    return backend.namespace(block).sign(peaks_of(block))[..., None]

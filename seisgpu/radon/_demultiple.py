@@ -119,6 +119,9 @@ def demultiple(
     data = backend.as_samples(data, "data", ("trace", "time"))
     _checks.choice("output", output, ("primaries", "multiples"))
     batch, offsets = data.shape[:-2], check_offsets(offsets, data)
+    rows = offsets.reshape(-1, offsets.shape[-1])
+    if fold is None and len(rows) and (rows == rows[0]).all():
+        offsets = rows[0]
     if _checks.vector("moveouts", moveouts).size == 2:
         moveouts = moveout_axis(moveouts, dt, offsets, band=band, reference_offset=reference_offset)
     operator = ParabolicRadon(

@@ -1,5 +1,6 @@
 """Linear and parabolic Radon transforms, frequency by frequency."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -10,8 +11,9 @@ from seisgpu._geometry import PerGather, check_spread
 from seisgpu._signal import spectra_of, traces_of
 from seisgpu.backend import Array, primitives
 from seisgpu.radon._axes import warn_of_aliasing
-from seisgpu.radon._base import Radon, Step, live_traces
+from seisgpu.radon._base import Radon, Step, live_traces, used_rows
 from seisgpu.radon._methods import Method
+from seisgpu.radon._projector import Projector
 
 # An axis in float32, or rounded when typed, still counts as even.
 _AXIS_TOLERANCE = 1e-3
@@ -53,12 +55,15 @@ class FourierRadon(Radon):
         primitives.radon_adjoint(model, spectra, delays, first, self._step, self._bins.start)
         return model
 
-    def _spread(self, out: Array, model: Array, delays: Array, skipped: int = 0) -> None:
-        """Fill `out` with the traces of model spectra that leave out the first `skipped` parameters."""
+    def _spread_spectra(self, model: Array, delays: Array, skipped: int = 0) -> Array:
+        """The traces' spectra, from model spectra that leave out the first `skipped` parameters."""
         spectra = backend.allocate((len(model), delays.shape[1], len(self._bins)), model.dtype, model)
         first = self._first + skipped * self._step
         primitives.radon_forward(spectra, model, delays, first, self._step, self._bins.start)
-        self._show(out, spectra)
+        return spectra
+
+    def _spread(self, out: Array, model: Array, delays: Array, skipped: int = 0) -> None:
+        self._show(out, self._spread_spectra(model, delays, skipped))
 
     def _show(self, out: Array, fit: Array) -> None:
         primitives.irfft(
@@ -82,22 +87,51 @@ class FourierRadon(Radon):
         if method.name == "sparse":
             model = self._fit_in_time(traces, geometry, method, items, self._length)
             return spectra_of(model, self._length, self._bins)
-        dtype = method.complex_type(traces)
-        spectra = spectra_of(traces, self._length, self._bins).astype(dtype, copy=False)
+        spectra = spectra_of(traces, self._length, self._bins)
+        return self._fit_spectra(spectra, live_traces(traces), geometry, method, items)
+
+    def _fit_spectra(
+        self, spectra: Array, live: Array, geometry: Array, method: Method, items: slice
+    ) -> Array:
+        dtype = method.complex_type(spectra)
         # Stacking ones, with parameters counted from zero, gives the first column of the normal matrix.
-        column = self._stack(live_traces(traces).astype(dtype), geometry, first=0.0)
-        return method.in_frequency(column, self._stack(spectra, geometry), items)
+        column = self._stack(live.astype(dtype), geometry, first=0.0)
+        return method.in_frequency(column, self._stack(spectra.astype(dtype, copy=False), geometry), items)
 
     def _remodel(
         self, out: Array, fit: Array, geometry: Array, mask: backend.Constant | None, rows: slice
     ) -> None:
-        model = backend.place_like(fit[:, rows], out, backend.complex_type(out))
-        if mask is not None and mask.host.shape[1] == 1:
-            model *= mask.like(model)
-        elif mask is not None:
+        is_constant = mask is not None and mask.host.shape[1] == 1
+        model = fit[:, rows] * mask.like(fit) if mask is not None and is_constant else fit[:, rows]
+        model = backend.place_like(model, out, backend.complex_type(out))
+        if mask is not None and not is_constant:
             panel = traces_of(model, self._length, self._length, self._bins.start)
             model = spectra_of(panel * mask.like(panel), self._length, self._bins)
         self._spread(out, model, geometry, rows.start)
+
+    def _extract(self, data: Array, method: Method, share: Array, *, subtract: bool) -> Array:
+        each_by_itself = functools.partial(super()._extract, method=method, share=share, subtract=subtract)
+        is_linear = method.name == "least_squares" and share.shape[1] == 1
+        if not (is_linear and self.batch_shape == () and self._present is None):
+            return each_by_itself(data)
+        rows = used_rows(share)
+        mask = backend.Constant(share[rows])
+
+        def respond(spectra: Array) -> Array:
+            delays = self._delays.rows((), slice(None), spectra, np.float64)
+            live = backend.namespace(spectra).ones((*spectra.shape[:2], 1), dtype=spectra.dtype)
+            fit = self._fit_spectra(spectra, live, delays, method, slice(None))
+            model = backend.place_like(fit[:, rows] * mask.like(fit), spectra, spectra.dtype)
+            return self._spread_spectra(model, delays, rows.start)
+
+        delays = self._delays.rows((), slice(None), self.offsets, np.float64)
+        key = (delays.tobytes(), self._first, self._step, share.tobytes(), method.damping)
+        projector = Projector(respond, key, self._length, self._bins, self.model_shape[0])
+        return (
+            projector.extract(data, each_by_itself, subtract=subtract)
+            if projector.repays(data)
+            else each_by_itself(data)
+        )
 
     def _map(self, step: Step, values: Array, rows: int, panels: float = 1, name: str | None = None) -> Array:
         batch, size = values.shape[:-2], backend.real_type(values).itemsize

@@ -69,9 +69,7 @@ class HyperbolicRadon(Radon):
         primitives.spread_hyperbolas(out, model, geometry, self._slownesses.like(model), self.t0 / self.dt)
 
     def _stack_into(self, out: Array, traces: Array, geometry: Array) -> None:
-        primitives.stack_hyperbolas(
-            out[None], traces, geometry, self._slownesses.like(out), self.t0 / self.dt, 0.0
-        )
+        primitives.stack_hyperbolas(out, traces, geometry, self._slownesses.like(out), self.t0 / self.dt)
 
     def _fit(self, traces: Array, geometry: Array, method: Method, items: slice) -> Array:
         if method.has_frequency_options:

@@ -43,7 +43,7 @@ class Method:
         _checks.choice("method", method, ("least_squares", "high_resolution", "sparse"))
         _checks.choice("solver", solver, ("cg", "cholesky"))
         self.name, self._solver, self._batch = method, solver, batch
-        self._damping = _checks.number("damping", _checks.positive("damping", damping), least=1e-10)
+        self.damping = _checks.number("damping", _checks.positive("damping", damping), least=1e-10)
         self._iterations = None if iterations is None else _checks.count("iterations", iterations)
         self._tolerance = (
             None if tolerance is None else _checks.number("tolerance", tolerance, least=0, most=1)
@@ -72,7 +72,7 @@ class Method:
     def complex_type(self, traces: Array) -> np.dtype[Any]:
         # At zero frequency all parameters look alike, and the condition number is their count over the
         # damping.
-        is_hard = self._total_weight / self._damping > _FLOAT32_CONDITION
+        is_hard = self._total_weight / self.damping > _FLOAT32_CONDITION
         return np.dtype(np.complex128) if is_hard else backend.complex_type(traces)
 
     def _limit(self, iterations: int, tolerance: float) -> tuple[int, float]:
@@ -94,7 +94,7 @@ class Method:
         xp = backend.namespace(right)
         column[:, 0] = xp.maximum(column[:, 0].real, 1)
         if self.name == "least_squares":
-            column[:, 0] *= 1 + self._damping
+            column[:, 0] *= 1 + self.damping
             model = xp.empty_like(right)
             primitives.solve_toeplitz(model, column, right)
             return model
@@ -110,7 +110,7 @@ class Method:
 
     def _solve_weighted(self, column: Array, right: Array, weights: Array) -> tuple[Array, Array]:
         xp, (gathers, size, bins), dtype = backend.namespace(right), right.shape, backend.real_type(right)
-        variances = weights / (self._damping * column[:, :1, 0].real)
+        variances = weights / (self.damping * column[:, :1, 0].real)
         if self._solver == "cholesky":
             return _solve_exactly(column, right, variances), None
         iterations, tolerance = self._limit(4 * size + 50, 1e-3)
@@ -157,7 +157,7 @@ class Method:
         data = traces.reshape(len(traces), -1)
         unit, damping = (
             largest(data),
-            self._damping * live.any(axis=-1).sum(axis=-1, keepdims=True).astype(data.dtype),
+            self.damping * live.any(axis=-1).sum(axis=-1, keepdims=True).astype(data.dtype),
         )
         if self.name == "least_squares":
             outcome = _iterations.least_squares(

@@ -1,14 +1,13 @@
 """Normal moveout, mutes and the stack (Margrave & Lamoureux 2019, section 7.1)."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_batch, check_moveout, check_offsets
-from seisgpu._interpolation import OUTSIDE, sample_at
+from seisgpu._interpolation import OUTSIDE, SINC_TABLE, sample_at
 from seisgpu._signal import live_span, unmuted
-from seisgpu.backend import Array
+from seisgpu.backend import Array, primitives
+from seisgpu.backend.settings import Moveout
 from seisgpu.velocity._picks import along_time
 
 
@@ -21,56 +20,38 @@ def stretch_limit(stretch: float | None) -> float:
     return 1e30 if stretch is None else 1 + float(stretch)
 
 
-def _remap(
-    data: Array,
-    dt: float,
-    offsets: Array,
-    velocity: Array,
-    stretch: float | None,
-    t0: float,
-    choose: Callable[[Array, Array], Array],
-) -> Array:
-    """Read each trace where ``choose(arrivals, is_kept)`` says. Both are on the zero-offset axis."""
-    data, dt = backend.as_samples(data, "data", ("trace", "time")), _checks.positive("dt", dt)
-    batch, nt, start = data.shape[:-2], data.shape[-1], _checks.number("t0", t0) / dt
-    offsets, speeds, limit = (
-        check_offsets(offsets, data),
-        _checks.numbers_of("velocity", velocity),
-        stretch_limit(stretch),
-    )
-    if speeds.ndim == 2 and speeds.shape[1] == 2 != nt:
-        speeds = along_time("velocity", speeds, (start + np.arange(nt)) * dt)
-    if speeds.shape[-1:] not in ((), (1,), (nt,)):
-        raise ValueError(
-            f"velocity must be a number, (time, velocity) pairs, or have one value for each of the {nt} "
-            f"samples on its last axis, but has shape {speeds.shape}"
-        )
-    check_batch("velocity", _checks.velocities("velocity", speeds).shape[:-1], batch)
-    if data.shape[-2] > 1 and offsets.size and not offsets.any():
-        raise ValueError("offsets are all zero, so there is no moveout; is the offset header filled in?")
-    check_moveout("velocity", speeds, offsets, dt, nt, t0)
-    distances, slownesses, xp = (
-        PerGather(offsets),
-        PerGather(1 / (np.atleast_1d(speeds) * dt)),
-        backend.namespace(data),
-    )
+class _Hyperbolas:
+    """Checked gathers, and the moveout of each."""
 
-    def step(out: Array, block: Array, items: slice) -> None:
-        tau = xp.arange(nt, dtype=block.dtype) + start
-        delays = (
-            distances.rows(batch, items, block)[..., None] * slownesses.rows(batch, items, block)[:, None]
-        )
-        arrivals = xp.sqrt(delays * delays + xp.maximum(tau, 0) ** 2)
-        # The mute ends where the stretch is first small enough.
-        is_mild = (xp.diff(arrivals, axis=-1) >= 1 / limit) if nt > 1 and stretch is not None else tau >= 0
-        first = xp.where(is_mild.any(axis=-1, keepdims=True), is_mild.argmax(axis=-1, keepdims=True), nt)
-        arrivals -= start
-        positions = choose(arrivals, xp.arange(nt, dtype=np.int64) >= first)
-        top, bottom = (end.astype(block.dtype) for end in live_span(block))
-        # Interpolation would ring into the input's mutes, and so into the fold.
-        out[...] = sample_at(block, positions) * ((positions > top - 1) & (positions < bottom + 1))
+    def __init__(
+        self, data: Array, dt: float, offsets: Array, velocity: Array, stretch: float | None, t0: float
+    ) -> None:
+        self.data = backend.as_samples(data, "data", ("trace", "time"))
+        dt, nt = _checks.positive("dt", dt), self.data.shape[-1]
+        self._start = _checks.number("t0", t0) / dt
+        offsets = check_offsets(offsets, self.data)
+        speeds = _checks.numbers_of("velocity", velocity)
+        limit = stretch_limit(stretch)
+        self._stretch = limit if nt > 1 and stretch is not None else None
+        if speeds.ndim == 2 and speeds.shape[1] == 2 != nt:
+            speeds = along_time("velocity", speeds, (self._start + np.arange(nt)) * dt)
+        if speeds.shape[-1:] not in ((), (1,), (nt,)):
+            raise ValueError(
+                f"velocity must be a number, (time, velocity) pairs, or have one value for each of the {nt} "
+                f"samples on its last axis, but has shape {speeds.shape}"
+            )
+        check_batch("velocity", _checks.velocities("velocity", speeds).shape[:-1], self.data.shape[:-2])
+        if self.data.shape[-2] > 1 and offsets.size and not offsets.any():
+            raise ValueError("offsets are all zero, so there is no moveout; is the offset header filled in?")
+        check_moveout("velocity", speeds, offsets, dt, nt, t0)
+        self._offsets = PerGather(offsets)
+        self._slownesses = PerGather(np.broadcast_to(1 / (speeds * dt), (*speeds.shape[:-1], nt)))
 
-    return backend.map_blocks(step, data, 2, item_bytes=32 * data.shape[-2] * nt)
+    def of(self, items: slice, block: Array) -> Moveout:
+        offsets, slownesses = (
+            table.rows(self.data.shape[:-2], items, block) for table in (self._offsets, self._slownesses)
+        )
+        return Moveout(offsets, slownesses, self._start, self._stretch)
 
 
 def nmo(
@@ -109,15 +90,25 @@ def nmo(
     >>> sg.velocity.nmo(gather, 0.004, offsets, 2000).argmax(axis=-1)
     array([100, 100, 100])
     """
-    return _remap(
-        data,
-        dt,
-        offsets,
-        velocity,
-        stretch,
-        t0,
-        lambda arrivals, is_kept: backend.namespace(arrivals).where(is_kept, arrivals, OUTSIDE),
-    )
+    curves = _Hyperbolas(data, dt, offsets, velocity, stretch, t0)
+    alarm = backend.Alarm(curves.data)
+
+    def step(out: Array, block: Array, items: slice) -> None:
+        primitives.remove_moveout(out, block, curves.of(items, block), SINC_TABLE.like(block), alarm.flag)
+
+    return backend.map_blocks(step, curves.data, 2, item_bytes=0, alarm=alarm)
+
+
+def _arrivals(moveout: Moveout) -> tuple[Array, Array]:
+    """The sample at which each zero-offset sample arrives, and whether `nmo` keeps it."""
+    xp, nt = backend.namespace(moveout.offsets), moveout.slownesses.shape[-1]
+    tau = xp.arange(nt, dtype=moveout.offsets.dtype) + moveout.start
+    delays = moveout.offsets[..., None] * moveout.slownesses[:, None]
+    arrivals = xp.sqrt(delays * delays + xp.maximum(tau, 0) ** 2)
+    # The mute ends where the stretch is first small enough.
+    is_mild = tau >= 0 if moveout.stretch is None else xp.diff(arrivals, axis=-1) >= 1 / moveout.stretch
+    first = xp.where(is_mild.any(axis=-1, keepdims=True), is_mild.argmax(axis=-1, keepdims=True), nt)
+    return arrivals - moveout.start, xp.arange(nt, dtype=np.int64) >= first
 
 
 def _inverted(arrivals: Array, is_kept: Array) -> Array:
@@ -166,7 +157,17 @@ def inverse_nmo(
     >>> sg.velocity.inverse_nmo(flat, 0.004, [0, 600], 2000).argmax(axis=-1)
     array([100, 125])
     """
-    return _remap(data, dt, offsets, velocity, stretch, t0, _inverted)
+    curves = _Hyperbolas(data, dt, offsets, velocity, stretch, t0)
+
+    def step(out: Array, block: Array, items: slice) -> None:
+        positions = _inverted(*_arrivals(curves.of(items, block)))
+        top, bottom = (end.astype(block.dtype) for end in live_span(block))
+        # Interpolation would ring into the input's mutes, and so into the fold.
+        out[...] = sample_at(block, positions) * ((positions > top - 1) & (positions < bottom + 1))
+
+    return backend.map_blocks(
+        step, curves.data, 2, item_bytes=32 * curves.data.shape[-2] * curves.data.shape[-1]
+    )
 
 
 def stack(data: Array) -> Array:
@@ -188,10 +189,18 @@ def stack(data: Array) -> Array:
     data = backend.as_samples(data, "data", ("trace", "time"))
 
     def step(out: Array, block: Array, _: slice) -> None:
-        out[...] = block.sum(axis=1) / backend.namespace(block).maximum(unmuted(block).sum(axis=1), 1)
+        parts: dict[int, tuple[Array, Array]] = {}
+
+        def add(traces: slice) -> None:
+            parts[traces.start] = block[:, traces].sum(axis=1), unmuted(block[:, traces]).sum(axis=1)
+
+        # A wide gather is shared among the threads, and stays in their caches.
+        backend.run_blocks(add, block.shape[1], 8 * block[:, 0].size, block)
+        total, fold = (sum(kind[1:], kind[0]) for kind in zip(*map(parts.get, sorted(parts)), strict=True))
+        out[...] = total / backend.namespace(block).maximum(fold, 1)
 
     return backend.map_blocks(
-        step, data, 2, item_bytes=4 * data.shape[-2] * data.shape[-1], out_shape=data.shape[-1:]
+        step, data, 2, item_bytes=5 * data.shape[-2] * data.shape[-1], out_shape=data.shape[-1:]
     )
 
 

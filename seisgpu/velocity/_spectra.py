@@ -8,8 +8,9 @@ import numpy as np
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_moveout, check_offsets, check_spread
 from seisgpu._interpolation import OUTSIDE, sample_at
-from seisgpu._signal import largest, ratio, running_sum
+from seisgpu._signal import largest, peaks_of, ratio
 from seisgpu.backend import Array, primitives
+from seisgpu.backend.settings import Scan
 from seisgpu.velocity._moveout import stretch_limit
 
 Measure = Literal["coherence", "key_smithson"]
@@ -86,24 +87,15 @@ def semblance(
     2200
     """
     scan = _Scan(data, dt, offsets, velocities, window, stretch, t0)
-    xp, shape = backend.namespace(scan.data), (scan.velocities.size, scan.nt)
+    shape, silence = (scan.velocities.size, scan.nt), (_SILENCE * scan.traces) ** 2
 
     def step(out: Array, block: Array, items: slice) -> None:
-        sums, distances = (
-            backend.allocate((3, *out.shape), block.dtype, block),
-            scan.offsets.rows(scan.batch, items, block),
+        curves = scan.offsets.rows(scan.batch, items, block), scan.slownesses.like(block)
+        primitives.measure_semblance(
+            out, block, peaks_of(block), Scan(*curves, scan.start, scan.limit, scan.half, silence)
         )
-        primitives.stack_hyperbolas(
-            sums, _normalised(block), distances, scan.slownesses.like(block), scan.start, scan.limit
-        )
-        least = _least_fold(block)[:, None, None]
-        stacked, total = (
-            running_sum(sums[0] ** 2, scan.half),
-            running_sum(sums[1] * xp.maximum(sums[2], least), scan.half),
-        )
-        out[...] = xp.minimum(stacked / (total + (_SILENCE * scan.traces) ** 2), 1)
 
-    return backend.map_blocks(step, scan.data, 2, item_bytes=64 * math.prod(shape), out_shape=shape)
+    return backend.map_blocks(step, scan.data, 2, item_bytes=32 * math.prod(shape), out_shape=shape)
 
 
 def _eigen_measure(gates: Array, counts: Array, least_fold: Array, measure: Measure) -> Array:

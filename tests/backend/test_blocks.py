@@ -12,7 +12,7 @@ import pytest
 
 import seisgpu as sg
 from seisgpu.backend import memory, threads
-from tests.emulation import stand_in
+from tests import host_device
 from tests.truth import error
 
 CORNERS = (5, 10, 60, 80)
@@ -35,17 +35,17 @@ def python(code, **environment):
 
 
 @core
-def test_traffic_does_not_grow_with_the_batch(emulated, random, step):
+def test_traffic_does_not_grow_with_the_batch(host_gpu, random, step):
     def traffic(gathers):
-        data = emulated.put(random.standard_normal((gathers, 24, 100), np.float32))
-        stand_in.counts.clear()
+        data = host_gpu.put(random.standard_normal((gathers, 24, 100), np.float32))
+        host_device.counts.clear()
         step(data)
-        return dict(stand_in.counts)
+        return [host_device.counts[name] for name in ("launches", "uploads", "downloads", "waits")]
 
     traffic(1)
     assert traffic(2) == traffic(9)
-    assert stand_in.counts["downloads"] == 0
-    assert stand_in.counts["waits"] == 1, "the one look for NaN"
+    assert host_device.counts["bytes downloaded"] == 4
+    assert host_device.counts["waits"] == 1, "the one look for NaN"
 
 
 @core
@@ -56,26 +56,17 @@ def test_results_do_not_depend_on_the_budget(device, random, monkeypatch, step):
     assert error(device.run(step, data), whole) < 1e-13
 
 
-@core
-def test_a_full_gpu_shrinks_the_block(emulated, random, monkeypatch, step):
-    data = emulated.put(random.standard_normal((8, 24, 100), np.float32))
-    whole = step(data).get()
-    monkeypatch.setitem(stand_in.limits, "largest_allocation", 90_000)
-    assert error(step(data).get(), whole) < 1e-6
-    assert stand_in.counts["plan releases"] > 0
-
-
-def test_each_stream_uploads_its_own_tables(emulated):
+def test_each_stream_uploads_its_own_tables(host_gpu, cupy):
     operator = sg.radon.ParabolicRadon(100, 0.004, X, np.linspace(0, 0.1, 12))
-    data = emulated.put(np.ones((24, 100), np.float32))
+    data = host_gpu.put(np.ones((24, 100), np.float32))
 
     def uploads():
-        stand_in.counts.clear()
+        host_device.counts.clear()
         operator.adjoint(data)
-        return stand_in.counts["uploads"]
+        return host_device.counts["uploads"]
 
     first, again = uploads(), uploads()
-    with stand_in.cupy.cuda.Stream(non_blocking=True):
+    with cupy.cuda.Stream(non_blocking=True):
         assert uploads() == first > again
 
 

@@ -1,15 +1,16 @@
 """First layer of the CUDA proof: every kernel compiles as CuPy will compile it."""
 
-import sys
+import re
 
 import numpy as np
 import pytest
 
 from seisgpu.backend.cuda import launch
-from tests.emulation import nvrtc
+from tests.backend import nvrtc
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="NVRTC is installed on Linux only")
+pytestmark = pytest.mark.skipif(not nvrtc.is_installed(), reason="needs the host-device extra")
 SINGLE = launch.options(np.dtype(np.float32))
+GENERIC_ACCESS = re.compile(r"\b(?:ld|st)(?:\.v\d)?\.[busf]\d+\b")
 
 
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
@@ -25,7 +26,18 @@ def test_compiles_with_no_warning_or_spill(file, architecture, dtype):
     for name, (registers, spilled, static_shared) in used.items():
         assert registers > 0
         assert dtype == np.float64 or spilled == 0, name
-        assert static_shared == 0, "the emulator guards dynamic shared memory only"
+        assert static_shared == 0, "launchers count dynamic shared memory only"
+
+
+@pytest.mark.parametrize("file", nvrtc.FILES)
+def test_no_access_goes_through_a_generic_pointer(file):
+    assert not GENERIC_ACCESS.findall(nvrtc.compile_ptx(launch.source(file), SINGLE))
+
+
+def test_a_generic_pointer_shows():
+    sound = "spill ? solve_in(spill + own * room) : solve_in(shared_memory"
+    text = launch.source("toeplitz").replace(sound, "solve_in(spill ? spill + own * room : shared_memory")
+    assert GENERIC_ACCESS.findall(nvrtc.compile_ptx(text, SINGLE))
 
 
 def test_a_host_header_fails():

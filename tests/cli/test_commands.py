@@ -6,7 +6,7 @@ import seisgpu as sg
 from seisgpu import cli
 from seisgpu.backend.cuda import launch
 from seisgpu.cli import _demo, _doctor
-from tests.emulation import stand_in
+from tests import host_device
 from tests.truth import error, peak
 
 DT = 0.004
@@ -187,14 +187,17 @@ def test_the_doctor_reports(shell):
     assert "GPU: " in text
 
 
-def test_the_doctor_runs_every_kernel_and_sees_a_wrong_one(emulated, capsys, monkeypatch):
-    assert _doctor.check_gpu(1, 10, 48), capsys.readouterr().out
+def test_the_doctor_runs_every_kernel_and_sees_a_wrong_one(host_gpu, capsys, monkeypatch):
+    monkeypatch.setattr(_doctor, "_SHAPE", (2, 10, 48))
+    assert cli.main(["doctor"]) == 0, capsys.readouterr().out
+    assert "GPU: host device" in capsys.readouterr().out
     kernels = {
         name for path in launch.KERNELS.glob("*.cu") for name in launch.signatures(launch.source(path.stem))
     }
-    assert {name.split()[1] for name in stand_in.counts if name.startswith("kernel ")} == kernels
+    assert {name for name in kernels if not host_device.counts[f"kernel {name}"]} == set()
+    assert all(host_device.counts[library] for library in ("cuFFT", "cuBLAS", "cuSOLVER"))
     monkeypatch.setattr("seisgpu.backend.cuda.sinc.interpolate", lambda out, *_: out.__setitem__(..., 1))
-    assert not _doctor.check_gpu(1, 10, 48)
+    assert cli.main(["doctor"]) == 1
     assert "WRONG" in next(
         row for row in capsys.readouterr().out.splitlines()[::-1] if row.startswith("sinc")
     )

@@ -136,7 +136,8 @@ def test_the_cone_of_a_cube_rejects_any_azimuth(device, monkeypatch):
     )
     result = device.run(sg.fk.fan_filter, flat + slow, DT, 10, dy=12, reject=(0, 1600), taper=900)
     assert error(result, flat) < 0.2
-    monkeypatch.setattr("seisgpu.fk._grid._REMEMBERED", 200_000)
+    monkeypatch.setattr("seisgpu.fk._masks.LARGEST_REMEMBERED", 200_000)
+    monkeypatch.setattr("seisgpu.backend.memory.WORKING_BYTES", 200_000)
     assert (
         error(device.run(sg.fk.fan_filter, flat + slow, DT, 10, dy=12, reject=(0, 1600), taper=900), result)
         < 1e-13

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seisgpu as sg
-from tests.emulation import stand_in
+from tests import host_device
 from tests.truth import by_precision, error
 
 MATRIX = np.random.default_rng(3).standard_normal((30, 50))  # (model, data)
@@ -112,12 +112,12 @@ def test_running_out_of_iterations_is_said(device, random, capsys, solver, optio
 
 
 @pytest.mark.parametrize("solver", [sg.linalg.cgls, sg.linalg.fista])
-def test_no_host_wait_in_an_iteration(emulated, random, solver):
+def test_no_host_wait_in_an_iteration(host_gpu, random, solver):
     operator = sg.radon.HyperbolicRadon(40, 0.004, np.arange(6) * 20.0, [1500, 2000, 2500])
 
     def waits(iterations):
-        stand_in.counts.clear()
-        solver(operator, emulated.put(random.standard_normal((2, 6, 40))), iterations=iterations, tolerance=0)
-        return stand_in.counts["waits"]
+        host_device.counts.clear()
+        solver(operator, host_gpu.put(random.standard_normal((2, 6, 40))), iterations=iterations, tolerance=0)
+        return host_device.counts["waits"]
 
     assert waits(2) == waits(40)

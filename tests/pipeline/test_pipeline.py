@@ -6,7 +6,7 @@ import pytest
 
 import seisgpu as sg
 from seisgpu.pipeline import _process, _summing
-from tests.emulation import stand_in
+from tests import host_device
 from tests.truth import error, peak
 
 DT, MOVEOUTS, PICKS = 0.004, np.linspace(-0.02, 0.06, 17), [(10, 0, 1800), (10, 0.6, 2200), (60, 0, 2100)]
@@ -232,10 +232,13 @@ def test_migration_finds_the_geometry(line, tmp_path, layout):
     assert abs(miss @ course if layout == "3D" else np.hypot(*miss)) < 13
 
 
-def test_a_gpu_batch_takes_one_launch_and_travels_through_pinned_memory(emulated, line, tmp_path):
+def test_a_gpu_batch_takes_one_launch_and_travels_through_pinned_memory(host_gpu, line, tmp_path):
+    assert sg.gpu_available()
+    host_device.counts.clear()
     sg.pipeline.demultiple(line, tmp_path / "out.sgy", MOVEOUTS, cut=0.02, band=(0, 30), device="cuda")
-    wanted = {"kernel solve_toeplitz": 1, "downloads": 1, "pinned buffers": 2, "side streams": 2}
-    assert {name: stand_in.counts[name] for name in wanted} == wanted
+    wanted = {"kernel solve_toeplitz": 1, "streams": 2, "bytes downloaded": 384 * 150 * 4 + 4}
+    assert {name: host_device.counts[name] for name in wanted} == wanted
+    assert host_device.counts["pageable bytes"] < 1000
 
 
 def test_memory_does_not_follow_the_file(tmp_path):

@@ -11,17 +11,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisgpu.backend import lengths
 from seisgpu.backend.arrays import Array
 from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.simd import LANES, Complex, Value, loop, when
+from seisgpu.backend.cpu.tiles import Coming, fetch_ahead
 from seisgpu.backend.cpu.tracing import Memory, traced
 
-_RADICES = (5, 3, 8, 4, 2)
 _LEVEL_ONE_BYTES = 24 * 1024
 
 
 class Plan(NamedTuple):
-    passes: Array  # rows of radix, first element, stride, number of groups, first twiddle
+    passes: (
+        Array  # rows of radix, first element, stride, number of groups, first twiddle, butterflies before it
+    )
     twiddles: Array
     places: Array  # where bin k lies after the forward transform; bin `length` is bin 0 again
     half_turns: Array  # exp(-i pi k / length), which joins the even and odd samples of a real sequence
@@ -30,17 +33,8 @@ class Plan(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def plan(length: int, dtype: np.dtype[Any]) -> Plan:
     """The plan for `length` complex values whose parts have type `dtype`."""
-    stages, twiddles, size, first = [], [], length, 0
-    places, rest = np.zeros(length + 1, np.int64), np.arange(length + 1)
-    while size > 1:
-        # Sixteen is cheaper as 4 x 4 than as 8 x 2.
-        radix = 4 if size == 16 else next(radix for radix in _RADICES if size % radix == 0)
-        stride = size // radix
-        stages.append((radix, stride, first))
-        twiddles.append(np.exp(-2j * np.pi / size * np.outer(range(stride), range(1, radix))).ravel())
-        places += rest % radix * stride
-        rest //= radix
-        size, first = stride, first + twiddles[-1].size
+    # The passes before one over parts of some size have used as many twiddles as that falls short of the length.
+    stages = [(radix, stride, length - radix * stride) for radix, stride in lengths.passes_of(length)]
 
     def passes(stage: int, start: int, size: int) -> list[tuple[int, ...]]:
         # Depth first: a part that fits the first-level cache is finished before the next is touched.
@@ -50,12 +44,14 @@ def plan(length: int, dtype: np.dtype[Any]) -> Plan:
         parts = [row for part in range(radix) for row in passes(stage + 1, start + part * step, step)]
         return [(radix, start, step, 1, at), *parts]
 
+    table = np.array(passes(0, 0, length), np.int64)
+    butterflies = table[:, 2] * table[:, 3]
     complex_type = np.result_type(dtype, np.complex64)
     return Plan(
-        np.array(passes(0, 0, length), np.int64),
-        np.concatenate(twiddles).astype(complex_type),
-        places,
-        np.exp(-1j * np.pi / length * np.arange(length // 2 + 1)).astype(complex_type),
+        np.column_stack([table, np.cumsum(butterflies) - butterflies]),
+        np.concatenate([lengths.twiddles_of(*stage[:2]).ravel() for stage in stages]).astype(complex_type),
+        lengths.places_of(length),
+        lengths.half_turns_of(length).astype(complex_type),
     )
 
 
@@ -95,10 +91,13 @@ def _dft(values: list[Complex], sign: int) -> list[Complex]:
     return low + high
 
 
-def _run_pass(work: Memory, fft: Plan, row: Value, sign: int) -> None:
-    chosen, start, stride, groups, first_twiddle = (fft.passes.item(row, column) for column in range(5))
+def _run_pass(work: Memory, fft: Plan, row: Value, coming: Coming, sign: int) -> None:
+    chosen, start, stride, groups, first_twiddle, done = (fft.passes.item(row, column) for column in range(6))
 
-    def butterfly(radix: int, first: Value, twiddle: Value | None) -> None:
+    def butterfly(radix: int, first: Value, twiddle: Value | None, number: Value) -> None:
+        for vector in (0, 1):
+            fetch_ahead(coming, number * 2 + vector)
+
         def turn(legs: list[Complex]) -> list[Complex]:
             if twiddle is None:
                 return legs
@@ -110,33 +109,36 @@ def _run_pass(work: Memory, fft: Plan, row: Value, sign: int) -> None:
         for leg, value in enumerate(_dft(turn(legs), sign) if sign > 0 else turn(_dft(legs, sign))):
             work[first + stride * leg] = value
 
-    for radix in _RADICES:
+    for radix in lengths.RADICES:
         with when(chosen.equals(radix)):
             for group in loop(0, groups):
                 first = start + group * stride * radix
-                butterfly(radix, first, None)
+                butterfly(radix, first, None, done + group * stride)
                 for step in loop(1, stride):
-                    butterfly(radix, first + step, first_twiddle + step * (radix - 1))
+                    butterfly(
+                        radix, first + step, first_twiddle + step * (radix - 1), done + group * stride + step
+                    )
 
 
 @traced
-def _forward_pass(work: Memory, fft: Plan, row: Value) -> None:
-    _run_pass(work, fft, row, -1)
+def _forward_pass(work: Memory, fft: Plan, row: Value, coming: Coming) -> None:
+    _run_pass(work, fft, row, coming, -1)
 
 
 @traced
-def _inverse_pass(work: Memory, fft: Plan, row: Value) -> None:
-    _run_pass(work, fft, row, +1)
+def _inverse_pass(work: Memory, fft: Plan, row: Value, coming: Coming) -> None:
+    _run_pass(work, fft, row, coming, +1)
 
 
 @kernel
-def forward(work: Array, fft: Plan) -> None:
+def forward(work: Array, fft: Plan, coming: Array) -> None:
+    """A `coming` tile, if not None, is brought into the cache meanwhile."""
     for row in range(len(fft.passes)):
-        _forward_pass(work, fft, row)
+        _forward_pass(work, fft, row, coming)
 
 
 @kernel
-def inverse(work: Array, fft: Plan) -> None:
+def inverse(work: Array, fft: Plan, coming: Array) -> None:
     """The inverse transform, times the length."""
     for row in range(len(fft.passes) - 1, -1, -1):
-        _inverse_pass(work, fft, row)
+        _inverse_pass(work, fft, row, coming)

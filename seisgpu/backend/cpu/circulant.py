@@ -130,7 +130,7 @@ def _solve_tiles(
     for task in range(start, stop):
         gather, first = locate_tile(task, solution.shape[2])
         _embed(state, column, gather, first, fft)
-        butterflies.forward(state.work, fft)
+        butterflies.forward(state.work, fft, None)
         _begin(state, right, scales, gather, first, fft)
         for _ in range(iterations):
             active = 0
@@ -138,9 +138,9 @@ def _solve_tiles(
                 active += state.norms[_NOW * LANES + lane] > state.norms[_FIRST * LANES + lane] * goal
             if not active:
                 break
-            butterflies.forward(state.work, fft)
+            butterflies.forward(state.work, fft, None)
             _multiply(state, fft)
-            butterflies.inverse(state.work, fft)
+            butterflies.inverse(state.work, fft, None)
             _advance(state, scales, gather, goal, fft)
         _finish(state, solution, misfits, scales, gather, first)
 

@@ -13,56 +13,19 @@ from seisgpu.backend.arrays import Array, real_type
 from seisgpu.backend.cpu import butterflies
 from seisgpu.backend.cpu.butterflies import Plan
 from seisgpu.backend.cpu.compiler import kernel
-from seisgpu.backend.cpu.simd import (
-    LANES,
-    Complex,
-    Value,
-    complex_zero,
-    loop,
-    minimum,
-    splat,
-    transpose,
-    vectors,
-)
-from seisgpu.backend.cpu.tracing import Memory, count_tiles, locate_tile, scratch, traced
+from seisgpu.backend.cpu.simd import LANES, Complex, loop, splat
+from seisgpu.backend.cpu.tiles import count_row_tiles, load_tile, store_tile
+from seisgpu.backend.cpu.tracing import Memory, flag_or_spare, scratch, traced
 from seisgpu.backend.threads import available_threads, run_ranges
 
 # Beyond this length a tile is far larger than the cache, and SciPy's trace-by-trace FFT takes over.
-_LONGEST_TILE = 2**16
+_LONGEST_TILE = 2**17
 
 
 def _scipy() -> Any:
     import scipy.fft
 
     return scipy.fft
-
-
-def _tile_rows(rows: Memory, tile: Value) -> list[Value]:
-    # A short last tile repeats its last row, which is harmless to read and to write.
-    return [minimum(tile * LANES + lane, rows.shape[0] - 1) for lane in range(LANES)]
-
-
-@traced
-def _load_tile(work: Memory, rows: Memory, tile: Value, first: Value, length: Value) -> None:
-    """Put a tile's columns in the vectors from `first` on, and zeros in the rest of `length`."""
-    indices, width = _tile_rows(rows, tile), rows.shape[1]
-
-    for column, count in vectors(width):
-        for step, vector in enumerate(transpose([rows.load(row, column, count=count) for row in indices])):
-            work.put(first + column + step, vector)
-    for start, stop in ((0, first), (first + width, length)):
-        for vector in loop(start, stop):
-            work.put(vector, splat(0.0, work.element))
-
-
-@traced
-def _store_tile(rows: Memory, work: Memory, tile: Value, first: Value) -> None:
-    indices, width = _tile_rows(rows, tile), rows.shape[1]
-
-    for column, count in vectors(width):
-        square = transpose([work.get(first + column + step) for step in range(LANES)])
-        for row, vector in zip(indices, square, strict=True):
-            rows.store(vector, row, column, count=count)
 
 
 def _unpack(low: Complex, high: Complex, half_turn: Complex) -> tuple[Complex, Complex]:
@@ -107,131 +70,114 @@ def _pack_bins(work: Memory, bins: Memory, fft: Plan) -> None:
         work[fft.places.item(k)], work[fft.places.item(half - k)] = low * scale, high * scale
 
 
+@traced
+def _watch(alarm: Memory, work: Memory) -> None:
+    """The first packed bin is the sum of all the samples."""
+    alarm.raise_unless_zero(work[0].re * 0.0 + work[0].im * 0.0)
+
+
+@kernel
+def _transform_tile(work: Array, data: Array, tile: int, fft: Plan, alarm: Array) -> None:
+    load_tile(work, data, tile, 0, 2 * len(fft.places) - 2)
+    butterflies.forward(work, fft, (data, tile + 1))
+    _watch(alarm, work)
+
+
 @kernel
 def _filter_tiles(
-    start: int, stop: int, out: Array, data: Array, response: Array, work: Array, fft: Plan
+    start: int, stop: int, out: Array, data: Array, response: Array, alarm: Array, work: Array, fft: Plan
 ) -> None:
     for tile in range(start, stop):
-        _load_tile(work, data, tile, 0, 2 * len(fft.places) - 2)
-        butterflies.forward(work, fft)
+        _transform_tile(work, data, tile, fft, alarm)
         _multiply_packed(work, response, fft)
-        butterflies.inverse(work, fft)
-        _store_tile(out, work, tile, 0)
+        butterflies.inverse(work, fft, (out, tile))
+        store_tile(out, work, tile, 0, None)
 
 
 @kernel
 def _rfft_tiles(
-    start: int, stop: int, out: Array, data: Array, first_bin: int, work: Array, bins: Array, fft: Plan
+    start: int,
+    stop: int,
+    out: Array,
+    data: Array,
+    first_bin: int,
+    alarm: Array,
+    work: Array,
+    bins: Array,
+    fft: Plan,
 ) -> None:
     for tile in range(start, stop):
-        _load_tile(work, data, tile, 0, 2 * len(fft.places) - 2)
-        butterflies.forward(work, fft)
+        _transform_tile(work, data, tile, fft, alarm)
         _unpack_bins(bins, work, fft)
-        _store_tile(out, bins, tile, 2 * first_bin)
+        store_tile(out, bins, tile, 2 * first_bin, None)
 
 
 @kernel
 def _irfft_tiles(
-    start: int, stop: int, out: Array, spectra: Array, first_bin: int, work: Array, bins: Array, fft: Plan
+    start: int,
+    stop: int,
+    out: Array,
+    spectra: Array,
+    first_bin: int,
+    base: Array,
+    work: Array,
+    bins: Array,
+    fft: Plan,
 ) -> None:
     for tile in range(start, stop):
-        _load_tile(bins, spectra, tile, 2 * first_bin, 2 * len(fft.places))
+        load_tile(bins, spectra, tile, 2 * first_bin, 2 * len(fft.places))
         _pack_bins(work, bins, fft)
-        butterflies.inverse(work, fft)
-        _store_tile(out, work, tile, 0)
+        butterflies.inverse(work, fft, (out, tile))
+        store_tile(out, work, tile, 0, base)
 
 
-def _run_tiles(tiles: Any, out: Array, source: Array, argument: object, length: int, buffers: int) -> None:
+def _run_tiles(tiles: Any, out: Array, source: Array, *arguments: object, length: int, buffers: int) -> None:
     dtype = real_type(source)
     out, source = (array.reshape(-1, array.shape[-1], copy=False).view(dtype) for array in (out, source))
     fft = butterflies.plan(length // 2, dtype)
 
     def run(start: int, stop: int) -> None:
-        # A transposed tile may overhang by a vector of vectors.
         work = [scratch(length + 2 + LANES, dtype) for _ in range(buffers)]
-        tiles(start, stop, out, source, argument, *work, fft)
+        tiles(start, stop, out, source, *arguments, *work, fft)
 
-    run_ranges(run, -(-len(source) // LANES))
+    run_ranges(run, count_row_tiles(len(source)), 3 * len(source) * length)
 
 
-def filter_traces(out: Array, data: Array, response: Array) -> None:
+def _long_rfft(data: Array, length: int, alarm: Array) -> Array:
+    spectra = _scipy().rfft(data, length, workers=available_threads())
+    if not np.isfinite(spectra[..., 0]).all():
+        flag_or_spare(alarm)[0] = 1
+    return spectra
+
+
+def filter_traces(out: Array, data: Array, response: Array, alarm: Array = None) -> None:
     """Multiply each padded trace's spectrum by `response`, which is real at zero and Nyquist frequency."""
     length = 2 * (len(response) - 1)
     if length <= _LONGEST_TILE:
-        _run_tiles(_filter_tiles, out, data, response, length, 1)
+        _run_tiles(_filter_tiles, out, data, response, flag_or_spare(alarm), length=length, buffers=1)
     else:
-        irfft(out, _scipy().rfft(data, length, workers=available_threads()) * response, length, 0)
+        with np.errstate(invalid="ignore"):
+            irfft(out, _long_rfft(data, length, alarm) * response, length, 0)
 
 
-def rfft(out: Array, data: Array, length: int, first_bin: int) -> None:
+def rfft(out: Array, data: Array, length: int, first_bin: int, alarm: Array = None) -> None:
     """Fill `out` with the bins from `first_bin` on of the traces padded to `length`."""
     if length <= _LONGEST_TILE:
-        _run_tiles(_rfft_tiles, out, data, first_bin, length, 2)
+        _run_tiles(_rfft_tiles, out, data, first_bin, flag_or_spare(alarm), length=length, buffers=2)
     else:
-        spectra = _scipy().rfft(data, length, workers=available_threads())
-        out[...] = spectra[..., first_bin : first_bin + out.shape[-1]]
+        out[...] = _long_rfft(data, length, alarm)[..., first_bin : first_bin + out.shape[-1]]
 
 
-def irfft(out: Array, spectra: Array, length: int, first_bin: int) -> None:
-    """Fill `out` with the first samples of the traces that have these bins, and no others."""
+def irfft(out: Array, spectra: Array, length: int, first_bin: int, base: Array = None) -> None:
+    """Fill `out` with the first samples of the traces that have these bins and no others, plus any `base`."""
     if length <= _LONGEST_TILE:
-        _run_tiles(_irfft_tiles, out, spectra, first_bin, length, 2)
+        rows = None if base is None else base.reshape(-1, base.shape[-1], copy=False)
+        _run_tiles(_irfft_tiles, out, spectra, first_bin, rows, length=length, buffers=2)
     else:
         whole = np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(first_bin, 0)])
         out[...] = _scipy().irfft(whole, length, workers=available_threads())[..., : out.shape[-1]]
-
-
-@traced
-def _load_across(work: Memory, spectra: Memory, gather: Value, first: Value, length: Value) -> None:
-    for trace in loop(0, spectra.shape[1]):
-        work[trace] = spectra.load(gather, trace, first, count=spectra.shape[2] - first)
-        spectra.prefetch(gather, trace, first + LANES)
-    for trace in loop(spectra.shape[1], length):
-        work[trace] = complex_zero(work.element)
-
-
-@traced
-def _multiply_across(work: Memory, mask: Memory, first: Value, fft: Plan) -> None:
-    scale = 1.0 / mask.shape[0].to(work.element)
-    for k in loop(0, mask.shape[0]):
-        place = fft.places.item(k)
-        work[place] = work[place] * (mask.load(k, first, count=mask.shape[1] - first) * scale)
-        mask.prefetch(k, first + LANES)
-
-
-@traced
-def _store_across(spectra: Memory, work: Memory, gather: Value, first: Value) -> None:
-    for trace in loop(0, spectra.shape[1]):
-        spectra.store(work[trace], gather, trace, first, count=spectra.shape[2] - first)
-
-
-@kernel
-def _filter_across_tiles(start: int, stop: int, spectra: Array, mask: Array, work: Array, fft: Plan) -> None:
-    for task in range(start, stop):
-        gather, first = locate_tile(task, spectra.shape[2])
-        _load_across(work, spectra, gather, first, len(mask))
-        butterflies.forward(work, fft)
-        _multiply_across(work, mask, first, fft)
-        butterflies.inverse(work, fft)
-        _store_across(spectra, work, gather, first)
-
-
-def filter_across(spectra: Array, mask: Array) -> None:
-    """Filter (gather, ..., frequency) in place over its middle axes, padded to the real `mask`'s shape."""
-    if mask.ndim == 2 and len(mask) <= _LONGEST_TILE:
-        fft = butterflies.plan(len(mask), mask.dtype)
-        run_ranges(
-            lambda start, stop: _filter_across_tiles(
-                start, stop, spectra, mask, scratch(2 * len(mask), mask.dtype), fft
-            ),
-            count_tiles(spectra),
-        )
-        return
-    axes, workers = tuple(range(1, mask.ndim)), available_threads()
-    padded = _scipy().fftn(spectra, mask.shape[:-1], axes, workers=workers)
-    padded *= mask
-    padded = _scipy().ifftn(padded, axes=axes, overwrite_x=True, workers=workers)
-    spectra[...] = padded[tuple(map(slice, spectra.shape))]
+        if base is not None:
+            out += base
 
 
 def fft_module(like: Array) -> Any:

@@ -68,4 +68,5 @@ def solve_hermitian(solution: Array, matrix: Array, right: Array) -> None:
             start, stop, solution, matrix, right, scratch(size * (size + 3), dtype)
         ),
         count_tiles(solution),
+        matrix.size * matrix.shape[1] / 2,
     )

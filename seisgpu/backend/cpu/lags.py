@@ -1,6 +1,7 @@
 """Convolution and correlation of real rows at a short list of lags. Time lies on the lanes.
 
 Rows are zero beyond their ends. A patch of several dimensions is one row, with its lags flattened too.
+Loads that straddle cache lines bound these loops. So in a long run of lags, those a vector apart share a load.
 """
 
 import numpy as np
@@ -9,12 +10,16 @@ from seisgpu.backend.arrays import Array
 from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.simd import FLOAT64, LANES, Value, Variable, fma, loop, minimum, splat, when
 from seisgpu.backend.cpu.tracing import Memory, traced
+from seisgpu.backend.memory import allocate
 from seisgpu.backend.threads import run_ranges
 
 # Sums that are in flight together, to hide the latency of each.
 _ABREAST = 8
 # Samples after which single-precision sums move to double.
 _STRETCH = 4096
+# In a run: the lags that share a load, and in a correlation the neighbouring lags in flight with them.
+_SHARING, _NEIGHBOURS = 3, 4
+_GROUP = _SHARING * LANES
 
 
 @traced
@@ -49,38 +54,106 @@ def _correlate_row(out: Memory, padded: Memory, left: Memory, lags: Memory, row:
                 out.set_item(so_far.value, row, base + part)
 
 
+@traced
+def _convolve_run(out: Memory, padded: Memory, taps: Memory, lags: Memory, row: Value, reach: Value) -> None:
+    """`taps` has zeros up to a whole number of groups."""
+    own, samples = minimum(row, taps.shape[0] - 1), out.shape[1]
+    for start in loop(0, samples, _ABREAST * LANES):
+        totals = [Variable(splat(0.0, out.element)) for _ in range(_ABREAST)]
+        for group in loop(0, taps.shape[1], _GROUP):
+            for index in loop(group, group + LANES):
+                origin = reach + start - lags.item(0) - index
+                values = {part: padded.at(origin + part * LANES) for part in range(1 - _SHARING, _ABREAST)}
+                for step in range(_SHARING):
+                    tap = taps.item(own, index + step * LANES)
+                    for part, total in enumerate(totals):
+                        total.value = fma(values[part - step], tap, total.value)
+        for part, total in enumerate(totals):
+            out.store(total.value, row, start + part * LANES, count=samples - start - part * LANES)
+
+
+@traced
+def _correlate_run(out: Memory, padded: Memory, left: Memory, lags: Memory, row: Value, reach: Value) -> None:
+    """`left` is one row with a group of zeros at each end."""
+    samples, count = left.shape[0] - 2 * _GROUP, lags.shape[0]
+    places = [(near, step) for near in range(_NEIGHBOURS) for step in range(_SHARING)]
+    for group in loop(0, count, _GROUP):
+        for base in loop(group, minimum(group + LANES, count), _NEIGHBOURS):
+            wide = [Variable(splat(0.0, FLOAT64).lane(0)) for _ in places]
+            for stretch in loop(LANES, samples + _GROUP, _STRETCH):
+                totals = [Variable(splat(0.0, out.element)) for _ in places]
+                for start in loop(stretch, minimum(stretch + _STRETCH, samples + _GROUP), LANES):
+                    lefts = [left.at(start + step * LANES) for step in range(_SHARING)]
+                    origin = reach + start - _GROUP - lags.item(0) - base
+                    values = [padded.at(origin - near) for near in range(_NEIGHBOURS)]
+                    for (near, step), total in zip(places, totals, strict=True):
+                        total.value = fma(values[near], lefts[step], total.value)
+                for so_far, total in zip(wide, totals, strict=True):
+                    so_far.value += total.value.sum().to(FLOAT64)
+            for (near, step), so_far in zip(places, wide, strict=True):
+                with when(base + (near + step * LANES) < count):
+                    out.set_item(so_far.value, row, base + (near + step * LANES))
+
+
 @kernel
-def _rows(
+def _copy(target: Array, source: Array) -> None:
+    for sample in range(len(source)):
+        target[sample] = source[sample]
+
+
+@kernel
+def _convolve_rows(
     start: int,
     stop: int,
-    convolve: bool,
     out: Array,
     data: Array,
-    other: Array,
+    taps: Array,
     lags: Array,
+    is_run: bool,
     padded: Array,
     reach: int,
 ) -> None:
-    inside = padded[reach:]
     for row in range(start, stop):
-        source = data[row]
-        for sample in range(len(source)):
-            inside[sample] = source[sample]
-        if convolve:
-            _convolve_row(out, padded, other, lags, row, reach)
+        _copy(padded[reach:], data[row])
+        if is_run:
+            _convolve_run(out, padded, taps, lags, row, reach)
         else:
-            _correlate_row(out, padded, other, lags, row, reach)
+            _convolve_row(out, padded, taps, lags, row, reach)
 
 
-def _run(convolve: bool, out: Array, data: Array, other: Array, lags: Array) -> None:
-    reach = int(np.abs(lags).max())
-    size = data.shape[1] + 2 * reach + _ABREAST * LANES
-    run_ranges(
-        lambda start, stop: _rows(
-            start, stop, convolve, out, data, other, lags, np.zeros(size, data.dtype), reach
-        ),
-        len(data),
-    )
+@kernel
+def _correlate_rows(
+    start: int,
+    stop: int,
+    out: Array,
+    data: Array,
+    left: Array,
+    lags: Array,
+    is_run: bool,
+    work: Array,
+    reach: int,
+) -> None:
+    padded, padded_left = work
+    for row in range(start, stop):
+        _copy(padded[reach:], data[row])
+        if is_run:
+            _copy(padded_left[_GROUP:], left[row])
+            _correlate_run(out, padded, padded_left, lags, row, reach)
+        else:
+            _correlate_row(out, padded, left, lags, row, reach)
+
+
+def _is_run(lags: Array) -> bool:
+    return len(lags) > _GROUP // 2 and bool((lags[1:] - lags[:-1] == 1).all())
+
+
+def _reach(lags: Array) -> int:
+    """Zeros to either side of a row, as whole vectors."""
+    return (int(np.abs(lags).max()) // LANES + 1) * LANES + 2 * _GROUP
+
+
+def _zeros(data: Array, padding: int) -> Array:
+    return allocate((data.shape[1] + padding,), data.dtype, None, zeroed=True)
 
 
 def convolve_lags(out: Array, data: Array, taps: Array, lags: Array) -> None:
@@ -88,9 +161,25 @@ def convolve_lags(out: Array, data: Array, taps: Array, lags: Array) -> None:
 
     One row of taps may serve all.
     """
-    _run(True, out, data, taps, lags)
+    is_run, reach = _is_run(lags), _reach(lags)
+    if is_run:
+        given, taps = taps, np.zeros((len(taps), -(-len(lags) // _GROUP) * _GROUP), taps.dtype)
+        taps[:, : len(lags)] = given
+
+    def run(start: int, stop: int) -> None:
+        _convolve_rows(
+            start, stop, out, data, taps, lags, is_run, _zeros(data, 2 * reach + _ABREAST * LANES), reach
+        )
+
+    run_ranges(run, len(data), data.size * len(lags) / 16)
 
 
 def correlate_lags(out: Array, left: Array, data: Array, lags: Array) -> None:
     """``out[r, k]`` = the sum over t of ``left[r, t] * data[r, t - lags[k]]``. `lags` is int32."""
-    _run(False, out, data, left, lags)
+    is_run, reach = _is_run(lags), _reach(lags)
+
+    def run(start: int, stop: int) -> None:
+        work = _zeros(data, 2 * reach), _zeros(data, 2 * _GROUP)
+        _correlate_rows(start, stop, out, data, left, lags, is_run, work, reach)
+
+    run_ranges(run, len(data), data.size * len(lags) / 16)

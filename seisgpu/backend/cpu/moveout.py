@@ -22,13 +22,15 @@ from seisgpu.backend.cpu.simd import (
     loop,
     maximum,
     minimum,
+    quick_sqrt,
     select,
     shuffle,
     splat,
-    sqrt,
     when,
 )
 from seisgpu.backend.cpu.tracing import Memory, traced
+from seisgpu.backend.cpu.windows import running_sum
+from seisgpu.backend.settings import Scan
 from seisgpu.backend.threads import run_ranges
 
 # Zeros after a trace, so that a vector may start just past its end.
@@ -45,7 +47,7 @@ class _Curves(NamedTuple):
 
 
 def _arrivals(tau: Value, squared_delay: Value) -> Value:
-    return sqrt(fma(tau, tau, squared_delay))
+    return quick_sqrt(fma(tau, tau, squared_delay))
 
 
 def _squared_delay(curves: _Curves, gather: Value, trace: Value, velocity: Value) -> Value:
@@ -105,13 +107,11 @@ def _stack_rows(start: int, stop: int, sums: Array, data: Array, curves: _Curves
         _stack_row(sums, padded, gather, velocity, curves)
 
 
-def stack_hyperbolas(
-    sums: Array, data: Array, offsets: Array, slownesses: Array, start: float, stretch: float
-) -> None:
-    """Stack (gather, trace, time) into `sums`, which is (1 or 3, gather, velocity, time).
+def _stack(sums: Array, data: Array, offsets: Array, slownesses: Array, start: float, stretch: float) -> None:
+    """`sums` is (1 or 3, gather, velocity, time).
 
     With three kinds of sum, the others are of squares and of non-zero values, and all leave out arrivals
-    later than ``stretch * tau``. `offsets` is (gather or 1, trace).
+    later than ``stretch * tau``.
     """
     curves = _Curves(offsets, slownesses, data.dtype.type(start), data.dtype.type(stretch))
 
@@ -119,7 +119,29 @@ def stack_hyperbolas(
         padded = np.zeros((data.shape[1], data.shape[2] + _PADDING), data.dtype)
         _stack_rows(first, stop, sums, data, curves, padded)
 
-    run_ranges(run, sums.shape[1] * sums.shape[2])
+    run_ranges(run, sums.shape[1] * sums.shape[2], data.size * sums.shape[2])
+
+
+def stack_hyperbolas(sums: Array, data: Array, offsets: Array, slownesses: Array, start: float) -> None:
+    """Stack (gather, trace, time) into (gather, velocity, time). `offsets` is (gather or 1, trace)."""
+    _stack(sums[None], data, offsets, slownesses, start, 0)
+
+
+def measure_semblance(out: Array, data: Array, peaks: Array, scan: Scan) -> None:
+    """Fill (gather, velocity, time) with the windowed square of the stack, over its energy times the fold.
+
+    `peaks` is each trace's greatest magnitude. The fold is at least a quarter of the gather's live traces.
+    """
+    sums, unit = np.empty((3, *out.shape), out.dtype), peaks.max(axis=1)[:, None, None]
+    _stack(sums, data / (unit + (unit == 0)), scan.offsets, scan.slownesses, scan.start, scan.stretch)
+    stacked, energy, fold = sums
+    stacked *= stacked
+    energy *= np.maximum(fold, (peaks > 0).sum(axis=1, dtype=out.dtype)[:, None, None] / 4, out=fold)
+    for target, source in ((out, stacked), (fold, energy)):
+        running_sum(target.reshape(-1, out.shape[2]), source.reshape(-1, out.shape[2]), scan.half)
+    fold += scan.silence
+    out /= fold
+    np.minimum(out, 1, out=out)
 
 
 @traced
@@ -184,7 +206,7 @@ def _spread_rows(
 
 
 def spread_hyperbolas(data: Array, model: Array, offsets: Array, slownesses: Array, start: float) -> None:
-    """The adjoint of `stack_hyperbolas` with one kind of sum: (gather, velocity, time) to (gather, trace, time)."""
+    """The adjoint of `stack_hyperbolas`: (gather, velocity, time) to (gather, trace, time)."""
     curves = _Curves(offsets, slownesses, data.dtype.type(start), data.dtype.type(0))
 
     def run(first: int, stop: int) -> None:
@@ -193,4 +215,4 @@ def spread_hyperbolas(data: Array, model: Array, offsets: Array, slownesses: Arr
         )
         _spread_rows(first, stop, data, model, curves, padded, totals)
 
-    run_ranges(run, data.shape[0] * data.shape[1])
+    run_ranges(run, data.shape[0] * data.shape[1], data.size * model.shape[1])

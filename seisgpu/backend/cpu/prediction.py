@@ -2,7 +2,7 @@
 
 `data` is (patch, row, frequency). Equation q of a table lists the rows that it uses, first the one that it
 predicts; -1 is a row of zeros. There are two equations to a row: the second half of the table runs backward,
-and so works on conjugates. `weights` is (patch or 1, equation).
+and so works on conjugates.
 """
 
 from seisgpu.backend.arrays import Array, real_type
@@ -52,12 +52,16 @@ def _multiply_tiles(
 
 
 def multiply_lags(matrix: Array, data: Array, table: Array, weights: Array) -> None:
-    """Fill (patch, tap, tap, frequency) with the weighted sums of ``conj(tap i) * tap j`` over the equations."""
+    """Fill (patch, tap, tap, frequency) with the weighted sums of ``conj(tap i) * tap j`` over the equations.
+
+    `weights` is (patch or 1, equation).
+    """
     run_ranges(
         lambda start, stop: _multiply_tiles(
             start, stop, matrix, data, table, weights, scratch(2 * data.shape[1] + 2, real_type(data))
         ),
         count_tiles(data),
+        data.size * table.shape[1] ** 2,
     )
 
 
@@ -66,7 +70,7 @@ def _predict_tile(
     out: Memory, data: Memory, arrays: tuple[Memory, ...], tile: tuple[Value, ...], work: Memory
 ) -> None:
     (patch, first), (filters, table, weights), rows = tile, arrays, data.shape[1]
-    own, count = minimum(patch, weights.shape[0] - 1), data.shape[2] - first
+    count = data.shape[2] - first
     _load(work, data, patch, first)
     for tap in loop(0, filters.shape[1]):
         work[rows + 1 + tap] = filters.load(patch, tap, first, count=count)
@@ -76,9 +80,7 @@ def _predict_tile(
             factor = work[rows + 1 + tap]
             ahead.value = ahead.value.plus_product(factor, work[table.item(row, tap + 1) + 1])
             behind.value = behind.value.plus_product(factor.conj(), work[table.item(row + rows, tap + 1) + 1])
-        value = (ahead.value * weights.item(own, row)).plus_product(
-            behind.value, weights.item(own, row + rows)
-        )
+        value = (ahead.value * weights.item(row)).plus_product(behind.value, weights.item(row + rows))
         out.store(value, patch, row, first, count=count)
 
 
@@ -89,11 +91,15 @@ def _predict_tiles(start: int, stop: int, out: Array, data: Array, arrays: Array
 
 
 def predict_rows(out: Array, data: Array, filters: Array, table: Array, weights: Array) -> None:
-    """Fill `out` with the weighted sum of each row's two predictions, by (patch, tap, frequency) `filters`."""
+    """Fill `out` with the weighted sum of each row's two predictions, by (patch, tap, frequency) `filters`.
+
+    `weights` is (equation,).
+    """
     vectors = 2 * (data.shape[1] + filters.shape[1] + 1)
     run_ranges(
         lambda start, stop: _predict_tiles(
             start, stop, out, data, (filters, table, weights), scratch(vectors, real_type(data))
         ),
         count_tiles(data),
+        data.size * table.shape[1],
     )

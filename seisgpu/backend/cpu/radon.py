@@ -164,6 +164,7 @@ def radon_adjoint(
     run_ranges(
         lambda start, stop: _adjoint_tiles(start, stop, model, spectra, phases, scratch(2 * _RUN, dtype)),
         count_tiles(model),
+        model.size * delays.shape[1] / 2,
     )
 
 
@@ -177,4 +178,4 @@ def radon_forward(
         folded, sums = scratch(2 * _RUN, dtype), scratch(2 * (spectra.shape[1] + _GROUP), dtype)
         _forward_tiles(start, stop, spectra, model, phases, folded, sums)
 
-    run_ranges(run, count_tiles(model))
+    run_ranges(run, count_tiles(model), model.size * delays.shape[1] / 2)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
@@ -124,13 +124,16 @@ class Value:
     def lane(self, number: int) -> Value:
         return Value(builders[-1].extract_element(self.ir, INT32(number)))
 
-    def sum(self) -> Value:
-        """The lanes' total, added pairwise."""
+    def reduce(self, join: Callable[[Value, Value], Value]) -> Value:
+        """The lanes, joined pairwise."""
         total, lanes = self, self.ir.type.count
         while lanes := lanes // 2:
             low, high = (shuffle(total.ir, total.ir, range(start, start + lanes)) for start in (0, lanes))
-            total = Value(low) + Value(high)
+            total = join(Value(low), Value(high))
         return total.lane(0)
+
+    def sum(self) -> Value:
+        return self.reduce(Value.__add__)
 
     def __add__(self, other: Operand) -> Value:
         return _binary("fadd", "add", self, other)
@@ -200,6 +203,20 @@ def rint(value: Value) -> Value:
 
 def sqrt(value: Value) -> Value:
     return _elementwise("sqrt", value)
+
+
+def quick_sqrt(value: Value) -> Value:
+    """sqrt of finite values, within 0.6 units in the last place, or 1e-15 of zero.
+
+    AVX-512 takes twenty cycles over a root, but its estimate is good enough for one Newton step to finish.
+    """
+    if LANES < 16 or value.element != FLOAT32:
+        return sqrt(value)
+    value = maximum(value, 1e-30)
+    arguments = [value.ir, value.ir, ir.IntType(16)(-1)]
+    estimate = Value(call("llvm.x86.avx512.rsqrt14.ps.512", value.ir.type, arguments))
+    root = value * estimate
+    return fma(fma(-root, root, value), estimate * 0.5, root)
 
 
 def rsqrt(value: Value) -> Value:
@@ -305,6 +322,20 @@ def transpose(rows: list[Value]) -> list[Value]:
                 vectors[row], vectors[row + size] = shuffle(*pair, upper), shuffle(*pair, lower)
         size //= 2
     return [Value(vector) for vector in vectors]
+
+
+def sum_each(rows: list[Value]) -> Value:
+    """The totals of a square of vectors, one in each lane. Each step of a transpose halves the vectors left."""
+    size = 1
+    while len(rows) > 1:
+        upper = [LANES + lane - size if lane & size else lane for lane in range(LANES)]
+        lower = [LANES + lane if lane & size else lane + size for lane in range(LANES)]
+        rows = [
+            Value(shuffle(even.ir, odd.ir, upper)) + Value(shuffle(even.ir, odd.ir, lower))
+            for even, odd in zip(rows[::2], rows[1::2], strict=True)
+        ]
+        size *= 2
+    return rows[0]
 
 
 def loop(start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:

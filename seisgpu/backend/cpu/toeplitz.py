@@ -83,4 +83,4 @@ def solve_toeplitz(solution: Array, column: Array, right: Array) -> None:
         work = tuple(scratch(2 * solution.shape[1] + 2, real_type(solution)) for _ in range(3))
         _solve_tiles(start, stop, solution, column, right, work)
 
-    run_ranges(run, count_tiles(solution))
+    run_ranges(run, count_tiles(solution), solution.size * solution.shape[1])

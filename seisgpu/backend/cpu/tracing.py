@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -23,6 +24,11 @@ Index = Value | int
 def scratch(vectors: int, dtype: DTypeLike) -> Array:
     """Room for this many real vectors, aligned so that none straddles a cache line."""
     return allocate((vectors * LANES,), dtype, None)
+
+
+def flag_or_spare(alarm: Array) -> Array:
+    """The flag of an `Alarm`, or for None one that nobody reads."""
+    return np.zeros(1, np.float32) if alarm is None else alarm
 
 
 def count_tiles(spectra: Array) -> int:
@@ -170,6 +176,12 @@ class Memory:
                 number.to(self.element).ir, self._pointer(self.offset(*index) + part, self.element)
             )
 
+    def raise_unless_zero(self, nothing: Value) -> None:
+        """Raise this alarm flag if a vector that should be zero is not, as after NaN or infinity times zero."""
+        for is_zero in simd.either(nothing.sum().equals(0.0)):
+            if not is_zero:
+                self.set_item(Value(INT32(1)), 0)
+
     def add_at(self, offset: Index, value: Value) -> None:
         self._write(offset, (self.at(offset, value.ir.type.count) + value).ir)
 
@@ -184,7 +196,7 @@ def _wrap(context: Any, kind: Any, value: Any) -> Any:
         members = cgutils.unpack_tuple(builders[-1], value)
         parts = [_wrap(context, *member) for member in zip(kind, members, strict=True)]
         return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else tuple(parts)
-    return Value(value)
+    return None if kind == types.none else Value(value)
 
 
 def traced(function: Callable[..., None]) -> Callable[..., None]:

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from seisgpu.backend.arrays import Array, Constant
-from seisgpu.backend.cuda.toeplitz import launch_warps
+from seisgpu.backend.cuda.toeplitz import launch_teams
 
 
 @functools.cache
@@ -34,4 +34,4 @@ def solve_weighted(
         iterations,
         tolerance**2,
     )
-    launch_warps("circulant", "solve_weighted", solution, arguments, 3 * size + length + length // 2)
+    launch_teams("circulant", "solve_weighted", solution, arguments, 3 * size + length + length // 2)

@@ -1,40 +1,54 @@
-"""Batched FFTs and FFT filters through cuFFT."""
+"""Launches of ``kernels/fft.cu``, for traces that fit in shared memory."""
 
 from typing import Any
 
+import numpy as np
+
 from seisgpu.backend.arrays import Array
-from seisgpu.backend.cuda.runtime import cupy
+from seisgpu.backend.cuda import butterflies, long_fft
+from seisgpu.backend.cuda.launch import ceil_div
+
+# Short rows share a block, up to this many complex values.
+_VALUES_PER_BLOCK = 1024
 
 
-def _inverse(out: Array, spectra: Array, length: int) -> None:
-    # cuFFT's result is undefined unless these two bins are real.
-    spectra.imag[..., :: length // 2] = 0
-    out[...] = cupy().fft.irfft(spectra, n=length)[..., : out.shape[-1]]
+def _launch(name: str, out: Array, *arguments: Any, length: int) -> None:
+    half, rows = length // 2, out.size // out.shape[-1]
+    fft, together = butterflies.plan(half), 1 << max((_VALUES_PER_BLOCK // half).bit_length() - 1, 0)
+    tables = (fft.twiddles.like(out), fft.places.like(out, np.int32), butterflies.half_turns(half).like(out))
+    butterflies.launch_transforms(
+        "fft",
+        name,
+        *(out, *arguments, *tables, fft.radices, rows, together, half),
+        blocks=ceil_div(rows, together),
+        values=together * half,
+        teams=together,
+    )
 
 
-def filter_traces(out: Array, data: Array, response: Array) -> None:
+def filter_traces(out: Array, data: Array, response: Array, alarm: Array = None) -> None:
     length = 2 * (len(response) - 1)
-    spectra = cupy().fft.rfft(data, n=length)
-    spectra *= response
-    _inverse(out, spectra, length)
+    if butterflies.fits(length // 2, data):
+        _launch("filter_traces", out, data, response, data.shape[-1], alarm, length=length)
+    else:
+        long_fft.filter_traces(out, data, response, alarm)
 
 
-def rfft(out: Array, data: Array, length: int, first_bin: int) -> None:
-    out[...] = cupy().fft.rfft(data, n=length)[..., first_bin : first_bin + out.shape[-1]]
+def rfft(out: Array, data: Array, length: int, first_bin: int, alarm: Array = None) -> None:
+    if butterflies.fits(length // 2, data):
+        _launch("rfft", out, data, data.shape[-1], first_bin, out.shape[-1], alarm, length=length)
+    else:
+        long_fft.rfft(out, data, length, first_bin, alarm)
 
 
-def irfft(out: Array, spectra: Array, length: int, first_bin: int) -> None:
-    whole = cupy().zeros((*spectra.shape[:-1], length // 2 + 1), dtype=spectra.dtype)
-    whole[..., first_bin : first_bin + spectra.shape[-1]] = spectra
-    _inverse(out, whole, length)
-
-
-def filter_across(spectra: Array, mask: Array) -> None:
-    axes = tuple(range(1, mask.ndim))
-    padded = cupy().fft.fftn(spectra, s=mask.shape[:-1], axes=axes)
-    padded *= mask
-    spectra[...] = cupy().fft.ifftn(padded, axes=axes)[tuple(map(slice, spectra.shape))]
+def irfft(out: Array, spectra: Array, length: int, first_bin: int, base: Array = None) -> None:
+    if butterflies.fits(length // 2, out):
+        _launch("irfft", out, spectra, out.shape[-1], first_bin, spectra.shape[-1], base, length=length)
+    else:
+        long_fft.irfft(out, spectra, length, first_bin)
+        if base is not None:
+            out += base
 
 
 def fft_module(like: Array) -> Any:
-    return cupy().fft
+    return long_fft.GeneralTransforms()

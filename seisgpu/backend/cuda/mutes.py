@@ -4,5 +4,5 @@ from seisgpu.backend.arrays import Array
 from seisgpu.backend.cuda.launch import launch_each
 
 
-def keep_mutes(values: Array, data: Array) -> None:
-    launch_each("mutes", "keep_mutes", values, data, data.size, data.shape[1], count=data.size)
+def keep_mutes(values: Array, data: Array, subtract: bool = False) -> None:
+    launch_each("mutes", "keep_mutes", values, data, data.size, data.shape[1], int(subtract), count=data.size)

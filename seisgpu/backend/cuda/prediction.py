@@ -10,5 +10,5 @@ def multiply_lags(matrix: Array, data: Array, table: Array, weights: Array) -> N
 
 
 def predict_rows(out: Array, data: Array, filters: Array, table: Array, weights: Array) -> None:
-    sizes = (out.size, *data.shape[1:], table.shape[1], int(len(weights) > 1))
+    sizes = (out.size, *data.shape[1:], table.shape[1])
     launch_each("prediction", "predict_rows", out, data, filters, table, weights, *sizes, count=out.size)

@@ -1,28 +1,38 @@
 """Launches of ``kernels/toeplitz.cu``."""
 
 from seisgpu.backend.arrays import Array
-from seisgpu.backend.cuda.launch import MOST_SHARED_BYTES, WARP, ceil_div, launch
-from seisgpu.backend.memory import allocate
+from seisgpu.backend.cuda.launch import MOST_SHARED_BYTES, WARP, ceil_div, launch, spill_for
 
 _MOST_WARPS = 4
+# Rows for each lane of a team. With fewer, shuffles and idle lanes would outweigh the arithmetic.
+_ROWS_PER_LANE, _SMALLEST_TEAM = 8, 4
+# Complex values of single precision that span the banks of shared memory.
+_BANKS = 16
 
 
-def launch_warps(file: str, name: str, solution: Array, arguments: tuple[object, ...], room: int) -> None:
-    """Give each system a warp and `room` complex values: in shared memory, or in global if they do not fit."""
+def launch_teams(
+    file: str, name: str, solution: Array, arguments: tuple[object, ...], room: int, team: int = WARP
+) -> None:
+    """Give each system `team` lanes and `room` complex values: in shared memory, or in global if they do not fit."""
     gathers, size, bins = solution.shape
-    systems, system_bytes = gathers * bins, room * solution.dtype.itemsize
-    fitting = min(MOST_SHARED_BYTES // system_bytes, _MOST_WARPS)
-    warps = fitting or _MOST_WARPS
-    spill = allocate((1,) if fitting else (systems, room), solution.dtype, solution)
+    systems, warp_bytes = gathers * bins, WARP // team * room * solution.dtype.itemsize
+    fitting = min(MOST_SHARED_BYTES // warp_bytes, _MOST_WARPS)
+    threads = (fitting or _MOST_WARPS) * WARP
+    blocks = ceil_div(systems * team, threads)
+    spill = None if fitting else spill_for(solution, blocks * threads // team, room)
     launch(
         file,
         name,
-        *(solution, *arguments, spill, int(not fitting), systems, size, bins),
-        blocks=ceil_div(systems, warps),
-        threads=warps * WARP,
-        shared_bytes=fitting * system_bytes,
+        *(solution, *arguments, spill, room, systems, size, bins),
+        blocks=blocks,
+        threads=threads,
+        shared_bytes=fitting * warp_bytes,
     )
 
 
 def solve_toeplitz(solution: Array, column: Array, right: Array) -> None:
-    launch_warps("toeplitz", "solve_toeplitz", solution, (column, right), 3 * solution.shape[1])
+    size = solution.shape[1]
+    team = min(max(1 << (ceil_div(size, _ROWS_PER_LANE) - 1).bit_length(), _SMALLEST_TEAM), WARP)
+    # Neighbouring teams start a team's width apart in the banks.
+    room = 3 * size + (team - 3 * size) % _BANKS
+    launch_teams("toeplitz", "solve_toeplitz", solution, (column, right, team), room, team)

@@ -1,0 +1,52 @@
+"""Tiles of traces: a vector of rows at a time, transposed so that each row has a SIMD lane."""
+
+from seisgpu.backend.cpu.simd import LANES, Value, loop, minimum, splat, transpose, vectors
+from seisgpu.backend.cpu.tracing import Memory, traced
+
+
+def count_row_tiles(rows: int) -> int:
+    return -(-rows // LANES)
+
+
+Coming = tuple[Memory, Value] | None
+"""Rows and the number of their tile that will be needed next."""
+
+
+def fetch_ahead(coming: Coming, vector: Value) -> None:
+    """Start to bring one vector of a tile into the cache. Spread through arithmetic, that hides the memory's delay."""
+    if coming is not None:
+        rows, tile = coming
+        rows.prefetch(tile * LANES, minimum(vector, rows.shape[1]) * LANES)
+
+
+def _tile_rows(rows: Memory, tile: Value) -> list[Value]:
+    # A short last tile repeats its last row, which is harmless to read and to write.
+    return [minimum(tile * LANES + lane, rows.shape[0] - 1) for lane in range(LANES)]
+
+
+@traced
+def load_tile(work: Memory, rows: Memory, tile: Value, first: Value, length: Value) -> None:
+    """Put a tile's columns in the vectors from `first` on, and zeros in the rest of `length`.
+
+    A tile may overhang by a vector of vectors.
+    """
+    indices, width = _tile_rows(rows, tile), rows.shape[1]
+
+    for column, count in vectors(width):
+        for step, vector in enumerate(transpose([rows.load(row, column, count=count) for row in indices])):
+            work.put(first + column + step, vector)
+    for start, stop in ((0, first), (first + width, length)):
+        for vector in loop(start, stop):
+            work.put(vector, splat(0.0, work.element))
+
+
+@traced
+def store_tile(rows: Memory, work: Memory, tile: Value, first: Value, base: Memory | None) -> None:
+    """Undo `load_tile`, adding the rows of `base` if there is one."""
+    indices, width = _tile_rows(rows, tile), rows.shape[1]
+
+    for column, count in vectors(width):
+        square = transpose([work.get(first + column + step) for step in range(LANES)])
+        for row, vector in zip(indices, square, strict=True):
+            total = vector if base is None else vector + base.load(row, column, count=count)
+            rows.store(total, row, column, count=count)

@@ -1,0 +1,174 @@
+"""Running sums and automatic gain control, with a trace in each lane.
+
+Nothing is subtracted, so a huge value leaves no rounding behind it. A row is cut into stretches as long as the
+window. Any window is then the end of one stretch and the beginning of the next, and each of those is one running
+total (van Herk 1992).
+"""
+
+from collections.abc import Callable
+
+from seisgpu.backend.arrays import Array
+from seisgpu.backend.cpu.compiler import kernel
+from seisgpu.backend.cpu.simd import (
+    FLOAT32,
+    INT32,
+    LANES,
+    Value,
+    Variable,
+    either,
+    fma,
+    loop,
+    maximum,
+    minimum,
+    rsqrt,
+    select,
+    splat,
+    sqrt,
+    when,
+)
+from seisgpu.backend.cpu.tiles import Coming, count_row_tiles, fetch_ahead, load_tile, store_tile
+from seisgpu.backend.cpu.tracing import Memory, flag_or_spare, scratch, traced
+from seisgpu.backend.threads import run_ranges
+
+Sizes = Callable[[Value], Value]
+
+
+def _sum_windows(
+    sums: Memory, size: Sizes, samples: Value, half: Value, finish: Callable[[Value, Value], None]
+) -> None:
+    """Call ``finish(i, sum)`` for every window, in order. `sums` holds the first part of each meanwhile."""
+    width, zero = half * 2 + 1, splat(0.0, sums.element)
+    for stretch in loop(0, (samples + width - 1) // width):
+        first = stretch * width
+        stop, total = minimum(first + width, samples), Variable(zero)
+        # The window of sample i opens at i - half. These all run on to `last`, or beyond it.
+        last = minimum(first + half, samples - 1)
+        for back in loop(0, last + 1 - maximum(first - half, 0)):
+            total.value += size(last - back)
+            sums.put(minimum(last - back + half, samples), total.value)
+        for i in loop(first, minimum(half, stop)):
+            sums.put(i, total.value)
+        total.value = zero
+        for i in loop(first, stop):
+            finish(i, sums.get(i) + total.value)
+            with when(i + half + 1 < samples):
+                total.value += size(i + half + 1)
+
+
+@traced
+def _sum_tile(sums: Memory, values: Memory, samples: Value, half: Value) -> None:
+    _sum_windows(sums, values.get, samples, half, sums.put)
+
+
+@kernel
+def _sum_tiles(start: int, stop: int, out: Array, data: Array, half: int, values: Array, sums: Array) -> None:
+    for tile in range(start, stop):
+        load_tile(values, data, tile, 0, 0)
+        _sum_tile(sums, values, data.shape[1], half)
+        store_tile(out, sums, tile, 0, None)
+
+
+def _buffers(data: Array, count: int) -> list[Array]:
+    return [scratch(data.shape[1] + LANES, data.dtype) for _ in range(count)]
+
+
+def running_sum(out: Array, data: Array, half: int) -> None:
+    """Fill `out` with the sums of (row, sample) `data` over `half` samples to either side."""
+    run_ranges(
+        lambda start, stop: _sum_tiles(start, stop, out, data, half, *_buffers(data, 2)),
+        count_row_tiles(len(data)),
+        2 * data.size,
+    )
+
+
+@traced
+def _control_tile(
+    sums: Memory,
+    values: Memory,
+    sizes: Memory,
+    samples: Value,
+    options: tuple[Value, ...],
+    alarm: Memory,
+    coming: tuple[Coming, ...],
+) -> None:
+    """`sizes` holds the envelope, if there is one. The result goes to `sums`."""
+    (has_envelope, half, floor), element = options, values.element
+    zero = splat(0.0, element)
+    peak, nothing = Variable(splat(2.0 ** (-126 if element == FLOAT32 else -1022), element)), Variable(zero)
+    first, last = Variable(splat(samples, INT32)), Variable(splat(-1, INT32))
+    for i in loop(0, samples):
+        value = values.get(i)
+        peak.value = maximum(abs(value), peak.value)
+        nothing.value = fma(value, 0.0, nothing.value)
+        is_live = abs(value) > 0.0
+        first.value = select(is_live, minimum(first.value, i), first.value)
+        last.value = select(is_live, splat(i, INT32), last.value)
+    alarm.raise_unless_zero(nothing.value)
+    # A peak of 1e15 leaves the most room for the squares of weak samples. It is reached in two equal steps.
+    step, first, last = rsqrt(peak.value) * 3.2e7, first.value, last.value
+
+    def scaled(row: Memory, i: Value) -> Value:
+        return row.get(i) * step * step
+
+    def square(i: Value) -> Value:
+        value = scaled(values, i)
+        return value * value
+
+    def live_envelope(i: Value) -> Value:
+        return select((first > i) | (last < i), zero, scaled(sizes, i))
+
+    def count(i: Value) -> Value:
+        return maximum(minimum(last, i + half) - maximum(first, i - half) + 1, 1).to(element)
+
+    def divide_by_rms(i: Value, total: Value) -> None:
+        for rows in coming:
+            fetch_ahead(rows, i)
+        sums.put(i, scaled(values, i) * rsqrt(maximum(total / count(i), 1e-36)))
+
+    for is_plain in either(has_envelope.equals(0) & floor.equals(0.0)):
+        if is_plain:
+            _sum_windows(sums, square, samples, half, divide_by_rms)
+            continue
+        for of_envelope in either(has_envelope > 0):
+            if of_envelope:
+                _sum_windows(
+                    sums, live_envelope, samples, half, lambda i, total: sums.put(i, total / count(i))
+                )
+            else:
+                _sum_windows(
+                    sums, square, samples, half, lambda i, total: sums.put(i, sqrt(total / count(i)))
+                )
+        greatest = Variable(zero)
+        for i in loop(0, samples):
+            greatest.value = maximum(sums.get(i), greatest.value)
+        for i in loop(0, samples):
+            sums.put(i, scaled(values, i) / maximum(fma(greatest.value, floor, sums.get(i)), 1e-18))
+
+
+@kernel
+def _control_tiles(
+    start: int, stop: int, out: Array, data: Array, envelope: Array, options: Array, alarm: Array, work: Array
+) -> None:
+    sums, values, sizes = work
+    for tile in range(start, stop):
+        load_tile(values, data, tile, 0, 0)
+        if options[0]:
+            load_tile(sizes, envelope, tile, 0, 0)
+        coming = (data, tile + 1), (out, tile)
+        _control_tile(sums, values, sizes, data.shape[1], options, alarm, coming)
+        store_tile(out, sums, tile, 0, None)
+
+
+def control_gain(out: Array, data: Array, envelope: Array, half: int, floor: float, alarm: Array) -> None:
+    """Divide (trace, time) `data` by their strength within `half` samples, plus `floor` times its greatest value.
+
+    The strength is the rms, or the mean of `envelope` unless that is None. Zeros at a trace's ends do not count.
+    """
+    options = (int(envelope is not None), half, data.dtype.type(floor))
+    sizes, flag = data if envelope is None else envelope, flag_or_spare(alarm)
+
+    def run(start: int, stop: int) -> None:
+        work = _buffers(data, 2 + options[0])
+        _control_tiles(start, stop, out, data, sizes, options, flag, (work[0], work[1], work[-1]))
+
+    run_ranges(run, count_row_tiles(len(data)), 3 * data.size)

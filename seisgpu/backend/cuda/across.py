@@ -1,0 +1,56 @@
+"""Launches of ``kernels/across.cu``. Cubes, and gathers that are too wide for shared memory, go to cuFFT."""
+
+import math
+
+import numpy as np
+
+from seisgpu.backend.arrays import Array
+from seisgpu.backend.blocks import spans
+from seisgpu.backend.cuda import butterflies, long_fft
+from seisgpu.backend.cuda.runtime import cupy
+from seisgpu.backend.settings import BAND, Mask
+
+# Four frequencies fill a sector of memory. More than that only cost occupancy, unless the gather is narrow.
+_VALUES_PER_BLOCK, _FULL_SECTOR = 2048, 4
+# Padded values that go to cuFFT at a time, if a band has no more.
+_VALUES_PER_PLAN = 2**22
+
+
+def _in_shared_memory(spectra: Array, mask: Mask) -> None:
+    (gathers, traces, bins), (bands, length, _) = spectra.shape, mask.gains.host.shape
+    fft, together = butterflies.plan(length), BAND
+    while not butterflies.fits(together * length, spectra) or (
+        together > _FULL_SECTOR and together * length > _VALUES_PER_BLOCK
+    ):
+        together //= 2
+    butterflies.launch_transforms(
+        "across",
+        "filter_across",
+        *(spectra, mask.gains.like(spectra), mask.first_bin, bands, traces, bins),
+        *(fft.twiddles.like(spectra), fft.places.like(spectra, np.int32), fft.radices, together, length),
+        blocks=gathers * bands * (BAND // together),
+        values=together * length,
+        teams=together,
+    )
+
+
+def _through_cufft(spectra: Array, mask: Mask) -> None:
+    xp, gains = cupy(), mask.gains.like(spectra)
+    padded = gains.shape[1:-1]
+    axes, inside = tuple(range(-len(padded), 0)), (..., *map(slice, spectra.shape[1:-1]))
+    for bands in spans(len(gains), max(_VALUES_PER_PLAN // (len(spectra) * BAND * math.prod(padded)), 1)):
+        own = xp.moveaxis(spectra[..., mask.first_bin :][..., bands.start * BAND : bands.stop * BAND], -1, 1)
+        work = xp.zeros((len(spectra), (bands.stop - bands.start) * BAND, *padded), dtype=spectra.dtype)
+        work[:, : own.shape[1]][inside] = own
+        work = long_fft.in_place(work, axes, inverse=False)
+        by_band = work.reshape(len(spectra), -1, BAND, *padded)
+        by_band *= xp.moveaxis(gains[bands], -1, 1)
+        work = long_fft.in_place(work, axes, inverse=True)
+        xp.multiply(work[:, : own.shape[1]][inside], 1 / math.prod(padded), out=own)
+
+
+def filter_across(spectra: Array, mask: Mask) -> None:
+    if spectra.ndim == 3 and butterflies.fits(mask.gains.host.shape[1], spectra):
+        _in_shared_memory(spectra, mask)
+    else:
+        _through_cufft(spectra, mask)

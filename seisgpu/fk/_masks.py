@@ -1,0 +1,115 @@
+"""Filtering through a padded f-k transform, by a mask that is designed once."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seisgpu import backend
+from seisgpu._signal import spectra_of
+from seisgpu.backend import Array, primitives, threads
+from seisgpu.backend.settings import BAND, Mask
+from seisgpu.core import LARGEST_REMEMBERED, recall
+from seisgpu.fk._grid import Grid
+
+Gain = Callable[..., Array]
+"""Takes the padded grid, a slice of its frequencies, and the filter's own numbers. Gives real host gains."""
+
+# Designing takes several float64 arrays, so it goes in spans of frequencies. Our own gains are kept near the
+# cache. A user's function is called less often, and from one thread.
+_CACHED_SPAN, _LARGEST_SPAN = 2**16, 2**22
+# A mask that touches no more than this share of the frequencies is applied to those alone.
+_MOST_FOR_A_CHANGE = 0.75
+
+
+class _Plan(NamedTuple):
+    """Only `bins` are transformed. If they are not all, the masks give the change to the data: the gain less 1."""
+
+    bins: range
+    is_change: bool
+    masks: Iterable[Mask]
+    nbytes: int = 0
+
+
+def _design(gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: range, dtype: np.dtype[Any]) -> Array:
+    space, bands = grid.shape[:-1], -(-len(bins) // BAND)
+    gains = backend.allocate((bands, *space, BAND), dtype, None)
+    gains[-1] = 1
+    # A whole band if that is not too large, since its values are stored side by side.
+    most = max(_LARGEST_SPAN // math.prod(space), 1)
+    width = min(most, max(_CACHED_SPAN // math.prod(space), BAND)) if numbers else most
+    spans = backend.spans(len(bins), width // BAND * BAND or 1 << width.bit_length() - 1)
+
+    def fill(index: int) -> None:
+        span = spans[index]
+        values = gain(grid, slice(bins.start + span.start, bins.start + span.stop), *numbers)
+        values = np.broadcast_to(values, (*space, span.stop - span.start))
+        for first in range(span.start, span.stop, BAND):
+            part = values[..., first - span.start :][..., :BAND]
+            gains[first // BAND, ..., first % BAND :][..., : part.shape[-1]] = part
+
+    threads.run_tasks(fill, len(spans), None if numbers else 1)
+    return gains
+
+
+def _whole_plan(
+    gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: range, dtype: np.dtype[Any]
+) -> _Plan:
+    gains = _design(gain, numbers, grid, bins, dtype)
+    # A fan, for one, leaves all frequencies above some limit alone.
+    used = np.flatnonzero([(band != 1).any() for band in gains]).tolist() or [0]
+    first, stop = used[0], used[-1] + 1
+    is_change = stop - first <= _MOST_FOR_A_CHANGE * len(gains)
+    if is_change:
+        part = gains[first:stop]
+        gains, bins = (
+            np.subtract(part, 1, out=backend.allocate(part.shape, dtype, None)),
+            bins[first * BAND : stop * BAND],
+        )
+    return _Plan(bins, is_change, [Mask(0, backend.Constant(gains))], gains.nbytes)
+
+
+class _Parts:
+    """A mask that is too large to remember, made a part at a time as it is needed."""
+
+    def __init__(self, design: Callable[[range], Array], spans: list[slice]) -> None:
+        self._design, self._spans = design, spans
+
+    def __iter__(self) -> Iterator[Mask]:
+        for span in self._spans:
+            gains = self._design(range(span.start, span.stop))
+            if (gains != 1).any():
+                yield Mask(span.start, backend.Constant(gains))
+
+
+def _plan(data: Array, grid: Grid, gain: Gain, numbers: tuple[object, ...]) -> _Plan:
+    bins, dtype = range(grid.shape[-1] // 2 + 1), backend.real_type(data)
+    bin_bytes = math.prod(grid.shape[:-1]) * dtype.itemsize
+    has_room = backend.has_room(bin_bytes * len(bins), data)
+    is_small = bin_bytes * len(bins) <= LARGEST_REMEMBERED
+    if has_room and (is_small or math.prod(data.shape[: -len(grid.shape)]) > 1):
+        make = functools.partial(_whole_plan, gain, numbers, grid, bins, dtype)
+        return recall(make.args, make) if numbers and is_small else make()
+    spans = backend.spans(len(bins), BAND * backend.block_length(4 * BAND * bin_bytes, data))
+    return _Plan(bins, False, _Parts(functools.partial(_design, gain, numbers, grid, dtype=dtype), spans))
+
+
+def apply_gain(data: Array, padded: Grid, gain: Gain, numbers: tuple[object, ...] = ()) -> Array:
+    """Filter every gather. Give hashable `numbers` if they and `gain` are all that the mask depends on."""
+    core, length = len(padded.shape), padded.shape[-1]
+    plan, alarm = _plan(data, padded, gain, numbers), backend.Alarm(data)
+
+    def step(out: Array, block: Array, _: slice) -> None:
+        spectra = spectra_of(block, length, plan.bins, alarm.flag)
+        for mask in plan.masks:
+            primitives.filter_across(spectra, mask)
+        primitives.irfft(out, spectra, length, plan.bins.start, block if plan.is_change else None)
+
+    samples, size = math.prod(data.shape[-core:-1]) * length, backend.real_type(data).itemsize
+    across = 2 * BAND * math.prod(padded.shape[:-1])
+    item_bytes = (2 * samples * len(plan.bins) // length + across) * size + backend.fft_bytes(
+        data, samples + across
+    )
+    return backend.map_blocks(step, data, core, item_bytes=item_bytes, alarm=alarm)
