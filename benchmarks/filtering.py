@@ -90,19 +90,19 @@ def spiking(setup: Setup) -> Iterator[Case]:
     host = sg.filters.convolve(earth, sg.modeling.minimum_phase_wavelet(DT, 30), origin="start")
     data, lags = setup.put(host), 40
 
-    def run() -> Array:
+    def run(block: slice) -> Array:
         length = fast_length(NT + lags)
-        spectra = scipy.fft.rfft(host, length, workers=setup.threads)
+        spectra = scipy.fft.rfft(host[block], length)
         power = spectra.real**2 + spectra.imag**2
-        rows = scipy.fft.irfft(power, length, workers=setup.threads)[:, : lags + 1].astype(np.float64)
+        rows = scipy.fft.irfft(power, length)[:, : lags + 1].astype(np.float64)
         rows[:, 0] *= 1.001
         taps = np.ones(rows.shape, np.float32)
         for own, row in zip(taps, rows, strict=True):
             own[1:] = -scipy.linalg.solve_toeplitz(row[:-1], row[1:], check_finite=False)
-        spectra *= scipy.fft.rfft(taps, length, workers=setup.threads)
-        return scipy.fft.irfft(spectra, length, overwrite_x=True, workers=setup.threads)[:, :NT]
+        spectra *= scipy.fft.rfft(taps, length)
+        return scipy.fft.irfft(spectra, length, overwrite_x=True)[:, :NT]
 
-    peer = Peer("SciPy FFTs, `solve_toeplitz`", run, correlation, 0.9999)
+    peer = Peer("SciPy FFTs, `solve_toeplitz`", lambda: in_blocks(run, host, 128, setup), correlation, 0.9999)
     yield Case("spiking", lambda: sg.decon.spiking(data, DT), host.size, "samples", lambda: peer, 4, 10)
 
 

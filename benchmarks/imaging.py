@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numba
 import numpy as np
+import scipy.fft
 
 import seisgpu as sg
 from benchmarks.harness import DT, Case, Peer, Setup, correlation, noise
@@ -97,11 +99,56 @@ def _contributions(midpoints: Array, columns: Array, half: Array, max_dip: float
     return total * len(midpoints) / len(some)
 
 
+@numba.njit(parallel=True, fastmath=True)
+def _sum_triangles(image: Array, twice_summed: Array, x: Array, half: float, edge: float) -> None:
+    """The usual time migration: straight rays, obliquity and spreading, and triangle filters against aliasing.
+
+    Times are in samples. A triangle is three reads of the trace after summing it twice (Lumley and others 1994).
+    """
+    one, slowness = np.float32(1), np.float32(1 / (SPEED * DT))
+    spacing, last = np.float32(x[1] - x[0]) * slowness, np.float32(NT - 2)
+    for column in numba.prange(len(x)):
+        out = image[column]
+        for trace in range(len(x)):
+            values, away = twice_summed[trace], np.float32(x[trace] - x[column]) * slowness
+            source, receiver = away - np.float32(half) * slowness, away + np.float32(half) * slowness
+            # Only the samples within the aperture and the record.
+            first = int(2 * abs(away) / edge) + 1
+            stop = int(np.sqrt(max(last * last - 4 * away * away, 0)))
+            for step in range(max(stop - first, 0)):
+                sample = np.uint32(first + step)
+                depth = np.float32(sample) * np.float32(0.5)
+                down, up = (
+                    np.sqrt(depth * depth + source * source),
+                    np.sqrt(depth * depth + receiver * receiver),
+                )
+                time, width = down + up, max(abs(source / down + receiver / up) * spacing, one)
+                total = np.float32(0)
+                for at, share in ((time - width, -one), (time, one + one), (time + width, -one)):
+                    at = min(max(at, np.float32(0)), last)
+                    index = np.uint32(at)
+                    total += share * (
+                        values[index]
+                        + (at - np.float32(index)) * (values[index + np.uint32(1)] - values[index])
+                    )
+                out[sample] += total * depth / (width * width * time * np.sqrt(time))
+
+
+def _time_in_numba(data: Array, x: Array, threads: int) -> Array:
+    turns = np.fft.rfftfreq(NT + NT // 4)[1:]
+    response = np.r_[0, np.sqrt(-2j * np.pi * turns) / (2 * np.sin(np.pi * turns)) ** 2].astype(np.complex64)
+    spectra = scipy.fft.rfft(data, NT + NT // 4, workers=threads) * response
+    image = np.zeros_like(data)
+    _sum_triangles(image, scipy.fft.irfft(spectra, workers=threads), x, 250, np.tan(np.radians(60)))
+    return image
+
+
 def time(setup: Setup) -> Iterator[Case]:
     x = 12.5 * np.arange(setup.many(600, 96))
     point = (x[len(x) // 2], 1000)
     host = sg.modeling.diffractions(NT, DT, x - 250, x + 250, SPEED, [point]).astype(np.float32)
-    data = setup.put(host + 1e-3 * host.max() * noise(*host.shape))
+    host += 1e-3 * host.max() * noise(*host.shape)
+    data = setup.put(host)
     work = _contributions(x[:, None], x[:, None], np.array([250]), 60)
 
     def peer() -> Peer:
@@ -121,7 +168,7 @@ def time(setup: Setup) -> Iterator[Case]:
             return float(np.abs(np.subtract(peaks, [(len(x) // 2, 250), (200, 100)])).max() <= 1)
 
         return Peer(
-            "PyLops `Kirchhoff`, dynamic",
+            "PyLops `Kirchhoff` in depth, for each contribution",
             lambda: operator.rmatvec(shots.ravel()),
             both_focus,
             1,
@@ -131,6 +178,8 @@ def time(setup: Setup) -> Iterator[Case]:
     def ours() -> Array:
         return sg.migration.kirchhoff_time(data, DT, x - 250, x + 250, SPEED, x, max_dip=60)
 
+    loop = Peer("a Numba loop", lambda: _time_in_numba(host, x, setup.threads), _agree_in_band, 0.95)
+    yield Case("time", ours, work, "contributions", lambda: loop)
     yield Case("time", ours, work, "contributions", peer, 6, 15)
 
 

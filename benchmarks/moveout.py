@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 import seisgpu as sg
 from benchmarks.harness import DT, Case, Peer, Setup, correlation, in_blocks, noise
@@ -15,6 +16,7 @@ OFFSETS = 100 + 25.0 * np.arange(FOLD)
 # The peers pad as we do.
 LENGTH = 1728
 BINS = int(BAND[1] * LENGTH * DT) + 1
+MULTIPLE_SHARE = np.sin(np.pi / 2 * np.clip(2 * MOVEOUTS / CUT - 1.5, 0, 1)).astype(np.float32) ** 2
 VELOCITIES = np.linspace(1400, 4000, 100)
 
 
@@ -39,14 +41,11 @@ def _phases(shares: Array) -> Array:
     return phases
 
 
-def _multiples(phases: Array, spectra: Array) -> Array:
-    """Damped least squares in its smaller form, with a system of the traces' size."""
+def _projectors(phases: Array) -> Array:
+    """From traces to their multiples, by damped least squares in its smaller form."""
     adjoint = phases.conj().swapaxes(1, 2)
-    fitted = np.linalg.solve(
-        phases @ adjoint + np.float32(0.01 * FOLD) * np.eye(FOLD, dtype=np.float32), spectra
-    )
-    share = np.sin(np.pi / 2 * np.clip(2 * (MOVEOUTS - CUT) / CUT + 0.5, 0, 1)).astype(np.float32) ** 2
-    return phases @ (share[:, None] * (adjoint @ fitted))
+    inverse = np.linalg.inv(phases @ adjoint + np.float32(0.01 * FOLD) * np.eye(FOLD, dtype=np.float32))
+    return phases @ (MULTIPLE_SHARE[:, None] * (adjoint @ inverse))
 
 
 def _traces_of(spectra: Array, threads: int = 1) -> Array:
@@ -86,12 +85,20 @@ def demultiple(setup: Setup) -> Iterator[Case]:
         return sg.radon.demultiple(data, DT, offsets, MOVEOUTS, cut=CUT, band=BAND)
 
     def directly(own: slice) -> Array:
-        phases = _phases(offsets[own][0] / offsets.max())
-        spectra = scipy.fft.rfft(host[own][0], LENGTH)[:, :BINS].T[..., None]
-        return host[own] - _traces_of(_multiples(phases, spectra).T)
+        """Levinson's recursion at each frequency, which beats a batched dense solve."""
+        phases, spectra = (
+            _phases(offsets[own][0] / offsets.max()),
+            scipy.fft.rfft(host[own][0], LENGTH)[:, :BINS].T,
+        )
+        systems = (np.stack([phases[..., 0], spectra], axis=1).conj() @ phases).conj()
+        systems[:, 0, 0] *= 1.01
+        model = np.array(
+            [scipy.linalg.solve_toeplitz(*each, check_finite=False) for each in systems], np.complex64
+        )
+        return host[own] - _traces_of((phases @ (model * MULTIPLE_SHARE)[..., None]).T)
 
     direct = Peer(
-        "NumPy `linalg.solve`",
+        "SciPy `solve_toeplitz`",
         lambda: in_blocks(directly, host[:timed], 1, setup),
         agreement,
         0.9999,
@@ -106,7 +113,7 @@ def demultiple_shared(setup: Setup) -> Iterator[Case]:
     data = setup.put(host)
 
     def peer() -> Peer:
-        projectors = _multiples(_phases(OFFSETS / OFFSETS.max()), np.eye(FOLD, dtype=np.complex64))
+        projectors = _projectors(_phases(OFFSETS / OFFSETS.max()))
 
         def run() -> Array:
             spectra = scipy.fft.rfft(host, LENGTH, workers=setup.threads)[..., :BINS]

@@ -44,7 +44,7 @@ STUDIES = {
 
 
 def run(names: list[str], setup: Setup, repeats: int) -> None:
-    """Print a table of the named workloads, by default all, and one for each named study."""
+    """Print a table of the named workloads, by default all and the counts, and one for each named study."""
     if unknown := set(names) - {*WORKLOADS, *STUDIES}:
         raise SystemExit(f"there is no {', '.join(unknown)}; choose from {', '.join(WORKLOADS | STUDIES)}")
     sg.set_num_threads(setup.threads)
@@ -53,6 +53,6 @@ def run(names: list[str], setup: Setup, repeats: int) -> None:
         if chosen:
             cases = (case for workload in chosen for case in workload(setup))
             harness.print_table(harness.HEADINGS, (harness.compare(case, setup, repeats) for case in cases))
-        for name in names:
+        for name in names or ["counts"]:
             if name in STUDIES:
                 STUDIES[name](setup, repeats)

@@ -6,8 +6,6 @@ typedef long long index_t;
 
 constexpr int WARP = 32;
 constexpr unsigned ALL_LANES = 0xffffffffu;
-// Has a finite reciprocal.
-[[maybe_unused]] constexpr real SMALLEST = sizeof(real) == 4 ? 0x1p-126 : 0x1p-1022;
 
 // Marks a pointer that the launcher lets be null.
 #define OPTIONAL
@@ -88,6 +86,9 @@ struct Watch {
 
 // The real part of conj(a) * b.
 __device__ inline real dot(complex_t a, complex_t b) { return fma(a.re, b.re, a.im * b.im); }
+
+// The least number that has a finite reciprocal.
+__device__ inline real smallest() { return sizeof(real) == 4 ? 0x1p-126 : 0x1p-1022; }
 
 __device__ inline real mix(real from, real to, real share) { return fma(share, to - from, from); }
 

@@ -48,7 +48,7 @@ extern "C" __global__ void measure_semblance(real* __restrict__ out, const real*
         peak = fmax(peak, peaks[gather * traces + j]);
         live += peaks[gather * traces + j] > 0;
     }
-    const real unit = 1 / fmax(warp_max(peak), SMALLEST), least_fold = warp_sum(live) / 4;
+    const real unit = 1 / fmax(warp_max(peak), smallest()), least_fold = warp_sum(live) / 4;
 
     const auto measure_in = [&](real* stacked) {
         real *total = stacked + samples, *top = total + samples, *bottom = stacked, *tree = top + samples;

@@ -2,7 +2,7 @@
 #include "common.cuh"
 
 // The most warps in a block that calls `block_max`. As in the launcher.
-[[maybe_unused]] constexpr int MOST_WARPS = 8;
+enum { MOST_WARPS = 8 };
 
 // The first and the last sample that is not zero. In a dead trace the first lies after the last.
 struct Span {

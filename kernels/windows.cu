@@ -29,7 +29,7 @@ extern "C" __global__ void control_gain(real* __restrict__ out, const real* __re
 
     Watch watch;
     Span live(samples);
-    real peak = SMALLEST;
+    real peak = smallest();
 #pragma unroll 4
     for (int i = threadIdx.x; i < samples; i += blockDim.x) {
         const real value = watch(data[i]);

@@ -38,6 +38,8 @@ def recall(key: Hashable, make: Callable[[], _Table]) -> _Table:
             _tables.move_to_end(key)
             return _tables[key]
     table = make()
+    if table.nbytes > LARGEST_REMEMBERED:
+        return table
     with _lock:
         _tables[key] = table
         while len(_tables) > _MOST_TABLES or sum(each.nbytes for each in _tables.values()) > _MOST_BYTES:

@@ -1,14 +1,25 @@
 """Overlapping patches in space and windows in time (Abma 1995, chapters 1 and 5)."""
 
+import functools
 import math
 import threading
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._signal import keep_mutes, largest, spectra_of, traces_of
 from seisgpu.backend import Array
+
+
+class _Tables(NamedTuple):
+    """For a range of patches along one axis."""
+
+    places: backend.Constant
+    tapers: backend.Constant
+    # Each layer takes samples of the patches that land on different places. The first covers all places, in order.
+    layers: list[tuple[backend.Constant, backend.Constant]]
 
 
 class _Axis:
@@ -21,29 +32,36 @@ class _Axis:
         self.places = self.starts[:, None] + np.arange(self.size)
         taper = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size) ** 2
         self.tapers = taper / np.bincount(self.places.ravel(), np.tile(taper, count))[self.places]
+        self._tables = functools.lru_cache(maxsize=64)(self._make_tables)
+
+    def _make_tables(self, start: int | None, stop: int | None) -> _Tables:
+        own = self.places[start:stop]
+        places = (own - own[0, 0]).ravel()
+        order = np.argsort(places, kind="stable")
+        ranks = np.arange(places.size) - np.searchsorted(places[order], places[order])
+        sources = (order[ranks == rank] for rank in range(ranks.max() + 1))
+        layers = [(backend.Constant(each), backend.Constant(places[each])) for each in sources]
+        return _Tables(backend.Constant(own), backend.Constant(self.tapers[start:stop]), layers)
 
     def cut(self, array: Array, axis: int, which: slice) -> Array:
-        places = backend.place_like(self.places[which], array, np.int64)
+        places = self._tables(which.start, which.stop).places.like(array, np.int64)
         return backend.namespace(array).take(array, places, axis=axis)
 
     def join(self, patches: Array, axis: int, which: slice) -> Array:
         """Merge axes `axis` and ``axis + 1``, from the start of the first patch in `which`."""
-        xp, places = backend.namespace(patches), (self.places[which] - self.starts[which][0]).ravel()
-        tapers = self.tapers[which]
-        patches = patches * backend.place_like(
-            tapers.reshape(*tapers.shape, *[1] * (patches.ndim - axis - 2)), patches, patches.dtype
-        )
+        xp, tables = backend.namespace(patches), self._tables(which.start, which.stop)
+        tapers = tables.tapers.like(patches, patches.dtype)
+        patches = patches * tapers.reshape(*tapers.shape, *[1] * (patches.ndim - axis - 2))
         flat = patches.reshape(*patches.shape[:axis], -1, *patches.shape[axis + 2 :])
-        order = np.argsort(places, kind="stable")
-        ranks = np.arange(places.size) - np.searchsorted(places[order], places[order])
-        total = xp.take(flat, backend.place_like(order[ranks == 0], flat, np.int64), axis=axis)
-        for rank in range(1, ranks.max() + 1):
-            sources, targets = (
-                backend.place_like(part, flat, np.int64)
-                for part in (order[ranks == rank], places[order[ranks == rank]])
-            )
+        first, *rest = ([part.like(flat, np.int64) for part in layer] for layer in tables.layers)
+        total = xp.take(flat, first[0], axis=axis)
+        for sources, targets in rest:
             total[(*[slice(None)] * axis, targets)] += xp.take(flat, sources, axis=axis)
         return total
+
+
+# Every block of a batch has the same axes.
+_axis = functools.lru_cache(maxsize=8)(_Axis)
 
 
 def over_patches(
@@ -54,7 +72,7 @@ def over_patches(
     It may use `copies` temporaries of its input's size. Rows of patches are taken a few at a time.
     """
     first, depth = arrays[0], len(sizes)
-    axes = [_Axis(length, size) for length, size in zip(first.shape[1:], sizes, strict=False)]
+    axes = [_axis(length, size) for length, size in zip(first.shape[1:], sizes, strict=False)]
     out, lock = backend.allocate(first.shape, first.dtype, first, zeroed=True), threading.Lock()
     counts_first = (0, *range(1, 2 * depth, 2), *range(2, 2 * depth + 1, 2), 2 * depth + 1)
 

@@ -11,6 +11,7 @@ from seisgpu import _checks, backend, linalg
 from seisgpu._geometry import check_batch
 from seisgpu._signal import largest
 from seisgpu.backend import Array, primitives
+from seisgpu.core import recall
 from seisgpu.denoise._fx import solve_filters
 
 
@@ -33,6 +34,8 @@ class Stencil:
         self.is_inside = np.zeros(shape, bool)
         self.is_inside[tuple(map(slice, everything.max(axis=0), shape + everything.min(axis=0)))] = True
         self.inside = backend.Constant(self.is_inside.reshape(1, -1) * 1.0)
+        self.outside = backend.Constant(~self.is_inside)
+        self.nbytes = 3 * self.inside.nbytes
 
     def convolve(self, rows: Array, taps: Array, *, adjoint: bool = False) -> Array:
         rows, lags = backend.place_like(rows, rows, rows.dtype), self._mirrored if adjoint else self._lags
@@ -64,6 +67,13 @@ class Stencil:
             primitives.correlate_lags(sums, left, rows, lags[: index + 1])
             matrix[index, : index + 1] = sums.T
         return matrix
+
+
+def stencil_for(shape: Sequence[int], lags: Array) -> Stencil:
+    """Every block of an iteration asks for the same few, so they are kept."""
+    return recall(
+        (Stencil, tuple(shape), lags.shape, tuple(lags.ravel().tolist())), lambda: Stencil(shape, lags)
+    )
 
 
 def error_taps(products: Array, damping: float) -> Array:
@@ -167,7 +177,7 @@ class PredictionErrorFilter:
                 f"lags of shape {lags.shape} do not suit coefficients of shape {own.shape} and data of shape "
                 f"{tuple(shape)}"
             )
-        stencil = Stencil(shape[len(shape) - lags.shape[1] :], lags)
+        stencil = stencil_for(shape[len(shape) - lags.shape[1] :], lags)
 
         def apply(values: Array, adjoint: bool) -> Array:
             xp, batch = backend.namespace(values), values.shape[: values.ndim - lags.shape[1]]
@@ -221,7 +231,7 @@ def fit_filter(
     core = lags.shape[1]
     data = backend.as_samples(data, "data", ("trace",) * (core - 1) + ("time",))
     stencil, marks = (
-        Stencil(data.shape[-core:], lags),
+        stencil_for(data.shape[-core:], lags),
         None if known is None else flags_like("known", known, data),
     )
 

@@ -9,7 +9,7 @@ from seisgpu import _checks, backend
 from seisgpu._geometry import check_batch
 from seisgpu._signal import largest
 from seisgpu.backend import Array
-from seisgpu.denoise._pef import PredictionErrorFilter, Stencil, flags_like
+from seisgpu.denoise._pef import PredictionErrorFilter, flags_like, stencil_for
 from seisgpu.linalg import _iterations
 from seisgpu.linalg._iterations import Map
 
@@ -26,11 +26,10 @@ class Penalty(NamedTuple):
             return (lambda values: self.after * self.before * values,) * 2
         # Near two edges the filter does not fit, so there it is turned about, which annihilates the same events.
         lags = np.asarray(self.filter.lags)
-        fits = Stencil(shape[len(shape) - lags.shape[1] :], lags).is_inside
+        rim = stencil_for(shape[len(shape) - lags.shape[1] :], lags).outside
         ahead, turned = (
             PredictionErrorFilter(own, self.filter.coefficients).operator(shape) for own in (lags, -lags)
         )
-        rim = backend.Constant(~fits)
 
         def forward(values: Array) -> Array:
             values = self.before * values

@@ -122,14 +122,12 @@ def inverse(spectrum: Spectrum) -> Array:
     if values.shape[-len(core) :] != core:
         raise ValueError(f"spectrum.values must end in shape {core}, but has shape {values.shape}")
     xp, fft = backend.namespace(values), primitives.fft_module(values)
-    orders = [np.argsort(_bin_order(*axis)) for axis in zip(*grid, strict=True)][:-1]
+    orders = [backend.Constant(np.argsort(_bin_order(*axis))) for axis in zip(*grid, strict=True)][:-1]
 
     def step(out: Array, block: Array, _: slice) -> None:
         for axis, order in zip(space, orders, strict=True):
-            block = xp.take(block, backend.place_like(order, block, np.int64), axis=axis)
+            block = xp.take(block, order.like(block, np.int64), axis=axis)
         block = fft.ifftn(block, axes=space)
-        # cuFFT's result is undefined unless these bins are real.
-        block.imag[..., :: nt // 2 if nt % 2 == 0 else nt] = 0
         out[...] = fft.irfft(block, n=nt)
 
     item_bytes = 5 * math.prod(grid.shape) * backend.real_type(values).itemsize

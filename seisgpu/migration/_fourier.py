@@ -57,8 +57,6 @@ def _by_wavenumber(
         )
         if len(space) > 1:
             field = fft.ifft(field, axis=1)[:, : space[0]]
-        # cuFFT's result is undefined unless these bins are real.
-        field.imag[..., :: padded[-1] // 2, :] = 0
         out[...] = finish(fft.irfft(field, n=padded[-1], axis=-2)[..., : space[-1], :])
 
     item_bytes = 4 * size * math.prod(padded) * longest
