@@ -6,7 +6,7 @@
 // `delay_stride` is 0 when all gathers share their delays.
 #include "common.cuh"
 
-constexpr int RUN = 16;    // parameters between exact phases
+constexpr int RUN = 16;    // steps of phase between exact ones
 constexpr int TRACES = 4;  // traces that a forward thread makes from one read of the model
 
 typedef unsigned long long turns_t;
@@ -33,47 +33,49 @@ __device__ inline complex_t phasor(turns_t turns) {
     return value;
 }
 
-// model[gather, k, b] = sum over j of spectra[gather, j, b] exp(+i phase). One block per gather, run and
-// tile of frequencies. `spectra_bins` is 1 to use one value at all frequencies.
-// Shared memory: one TracePhase per thread.
+// model[gather, k, b] = sum over j of spectra[gather, j, b] exp(+i phase). One block per gather, 2 RUN
+// parameters and tile of frequencies. Phases advance outward from the middle of those, and the two parameters at
+// equal distance from it share their cosine and sine products. `spectra_bins` is 1 to use one value at all
+// frequencies. Shared memory: one TracePhase per thread, which holds the middle's phase and half a step.
 extern "C" __global__ void radon_adjoint(complex_t* __restrict__ model, const complex_t* __restrict__ spectra,
                                          const double* __restrict__ delays, int delay_stride, int traces,
                                          int parameters, int bins, int spectra_bins, double first, double step,
                                          int first_bin) {
     unsigned gather = blockIdx.x;
     const int bin = peel(gather, ceil_div(bins, blockDim.x)) * blockDim.x + threadIdx.x;
-    const int start = peel(gather, ceil_div(parameters, RUN)) * RUN;
+    const int above = (2 * peel(gather, ceil_div(parameters, 2 * RUN)) + 1) * RUN;
     const turns_t frequency = first_bin + bin;
     spectra += static_cast<index_t>(gather) * traces * spectra_bins + min(bin, spectra_bins - 1);
     delays += static_cast<index_t>(gather) * delay_stride;
     TracePhase* staged = shared_memory<TracePhase>();
 
-    complex_t sums[RUN] = {};
+    complex_t cosines[RUN] = {}, sines[RUN] = {};
     for (int base = 0; base < traces; base += blockDim.x) {
         const int count = min(traces - base, static_cast<int>(blockDim.x));
         __syncthreads();
         if (static_cast<int>(threadIdx.x) < count) {
             const double delay = delays[base + threadIdx.x];
-            staged[threadIdx.x] = {to_turns(delay * first), to_turns(delay * step)};
+            staged[threadIdx.x] = {to_turns(delay * (first + (above - 0.5) * step)), to_turns(delay * step / 2)};
         }
         __syncthreads();
         for (int j = 0; j < count && bin < bins; ++j) {
             const TracePhase phase = staged[j];
-            const complex_t advance = phasor(phase.step * frequency);
-            complex_t term = spectra[static_cast<index_t>(base + j) * spectra_bins] *
-                             phasor((phase.first + phase.step * start) * frequency);
+            const complex_t advance = phasor(2 * phase.step * frequency);
+            const complex_t term = spectra[static_cast<index_t>(base + j) * spectra_bins] * phasor(phase.first * frequency);
+            complex_t turn = phasor(phase.step * frequency);
 #pragma unroll
             for (int k = 0; k < RUN; ++k) {
-                sums[k] = sums[k] + term;
-                term = term * advance;
+                cosines[k] = cosines[k] + term * turn.re;
+                sines[k] = sines[k] + term * turn.im;
+                turn = turn * advance;
             }
         }
     }
+    model += (static_cast<index_t>(gather) * parameters + above) * bins + bin;
 #pragma unroll
-    for (int k = 0; k < RUN; ++k) {
-        if (bin < bins && start + k < parameters) {
-            model[(static_cast<index_t>(gather) * parameters + start + k) * bins + bin] = sums[k];
-        }
+    for (int k = 0; k < RUN && bin < bins; ++k) {
+        if (above - 1 - k < parameters) model[static_cast<index_t>(-1 - k) * bins] = cosines[k] - times_i(sines[k]);
+        if (above + k < parameters) model[static_cast<index_t>(k) * bins] = cosines[k] + times_i(sines[k]);
     }
 }
 

@@ -12,6 +12,9 @@ from seisgpu.backend.cuda import runtime
 Array: TypeAlias = Any
 """A NumPy or a CuPy array."""
 
+# Of one `Constant` on one device.
+_MOST_COPIES = 4
+
 
 def on_gpu(array: object) -> bool:
     # Whoever holds a CuPy array has imported CuPy, so there is no need to import it here.
@@ -174,18 +177,21 @@ class Constant:
 
     def __init__(self, values: Array) -> None:
         self.host = np.asarray(values)
-        self._copies: dict[object, Array] = {}
+        self._copies: dict[tuple[object, ...], Array] = {}
 
     def like(self, array: Array, dtype: DTypeLike | None = None) -> Array:
         """The table beside `array`, by default in its precision."""
         if dtype is None:
             dtype = complex_type(array) if self.host.dtype.kind == "c" else real_type(array)
         # An upload may still be under way, which only work on its own stream waits for.
-        where = (array.data.device_id, runtime.stream_handle(array.data.device_id)) if on_gpu(array) else None
-        key = (where, np.dtype(dtype))
-        if key not in self._copies:
-            self._copies[key] = place_like(self.host, array, dtype)
-        return self._copies[key]
+        device = array.data.device_id if on_gpu(array) else None
+        key = (device, None if device is None else runtime.stream_handle(device), np.dtype(dtype))
+        if (copy := self._copies.get(key)) is None:
+            # A caller who makes a new stream each time must not fill the GPU with copies.
+            for old in [each for each in list(self._copies) if each[0] == device][: 1 - _MOST_COPIES]:
+                self._copies.pop(old, None)
+            copy = self._copies[key] = place_like(self.host, array, dtype)
+        return copy
 
     @property
     def nbytes(self) -> int:

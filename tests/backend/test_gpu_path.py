@@ -179,6 +179,14 @@ def test_a_mask_is_designed_once_for_all_blocks(device, random, monkeypatch, rem
     assert len(designed) == (1 if remembered else 2)
 
 
+def test_new_streams_do_not_pile_up_copies_of_a_table(cupy, pool):
+    table, like = backend.Constant(np.ones(2**16)), cupy.empty(1)
+    for stream in [cupy.cuda.Stream() for _ in range(20)]:
+        with stream:
+            assert table.like(like).get().all()
+    assert pool.used_bytes() < 5 * table.nbytes
+
+
 def test_remembered_tables_are_bounded(monkeypatch):
     monkeypatch.setattr(_remembering, "_MOST_BYTES", 2000)
     first, second = (_remembering.recall(key, lambda: np.zeros(100)) for key in "ab")

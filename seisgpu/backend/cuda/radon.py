@@ -18,7 +18,7 @@ def radon_adjoint(
         "radon",
         "radon_adjoint",
         *(model, spectra, delays, *sizes, first, step, first_bin),
-        blocks=gathers * ceil_div(parameters, _RUN) * ceil_div(bins, _THREADS),
+        blocks=gathers * ceil_div(parameters, 2 * _RUN) * ceil_div(bins, _THREADS),
         threads=_THREADS,
         shared_bytes=_THREADS * _PHASE_BYTES,
     )
