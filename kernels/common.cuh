@@ -87,6 +87,10 @@ struct Watch {
 // The real part of conj(a) * b.
 __device__ inline real dot(complex_t a, complex_t b) { return fma(a.re, b.re, a.im * b.im); }
 
+// CuPy has arithmetic take subnormal floats as zero, but they are not a mute, here or on the CPU.
+__device__ inline bool is_zero(float value) { return __float_as_uint(value) << 1 == 0; }
+__device__ inline bool is_zero(double value) { return value == 0; }
+
 // The least number that has a finite reciprocal.
 __device__ inline real smallest() { return sizeof(real) == 4 ? 0x1p-126 : 0x1p-1022; }
 

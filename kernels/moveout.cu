@@ -8,7 +8,8 @@
 
 __device__ inline real arrival(real tau, real delay) { return sqrt(fma(tau, tau, delay * delay)); }
 
-// Calls `take` with each trace's value on a hyperbola, unless that lies beyond the record or after `latest`.
+// Calls `take` with each trace's two samples around a hyperbola and the later one's share, unless that lies
+// beyond the record or after `latest`.
 template <typename Take>
 __device__ inline void follow(const real* __restrict__ data, const real* __restrict__ offsets, int traces, int samples,
                               real start, real tau, real slowness, real latest, Take take) {
@@ -16,7 +17,7 @@ __device__ inline void follow(const real* __restrict__ data, const real* __restr
         const real time = arrival(tau, offsets[j] * slowness), position = fmax(time - start, real(0));
         if (position >= samples || time > latest) continue;
         const int before = static_cast<int>(position);
-        take(mix(data[before], before + 1 < samples ? data[before + 1] : 0, position - real(before)));
+        take(data[before], before + 1 < samples ? data[before + 1] : 0, position - real(before));
     }
 }
 
@@ -30,7 +31,8 @@ extern "C" __global__ void stack_hyperbolas(real* __restrict__ sums, const real*
     const index_t row = own / samples, gather = row / velocities;
     real sum = 0;
     follow(data + gather * traces * samples, offsets + gather * offset_stride, traces, samples, start,
-           start + real(own % samples), slownesses[row % velocities], real(1e30), [&](real value) { sum += value; });
+           start + real(own % samples), slownesses[row % velocities], real(1e30),
+           [&](real early, real late, real share) { sum += mix(early, late, share); });
     sums[own] = sum;
 }
 
@@ -48,7 +50,7 @@ extern "C" __global__ void measure_semblance(real* __restrict__ out, const real*
         peak = fmax(peak, peaks[gather * traces + j]);
         live += peaks[gather * traces + j] > 0;
     }
-    const real unit = 1 / fmax(warp_max(peak), smallest()), least_fold = warp_sum(live) / 4;
+    const real unit = 1 / clamp(warp_max(peak), smallest(), 1 / smallest()), least_fold = warp_sum(live) / 4;
 
     const auto measure_in = [&](real* stacked) {
         real *total = stacked + samples, *top = total + samples, *bottom = stacked, *tree = top + samples;
@@ -56,9 +58,9 @@ extern "C" __global__ void measure_semblance(real* __restrict__ out, const real*
             const real tau = start + real(i);
             real sum = 0, energy = 0, fold = 0;
             follow(data + gather * traces * samples, offsets + gather * offset_stride, traces, samples, start, tau,
-                   slowness, fma(tau, stretch, real(1e-3)), [&](real value) {
-                       fold += value != 0;
-                       value *= unit;
+                   slowness, fma(tau, stretch, real(1e-3)), [&](real early, real late, real share) {
+                       const real value = mix(early, late, share) * unit;
+                       fold += !is_zero(early) || (share > 0 && !is_zero(late));
                        sum += value;
                        energy = fma(value, value, energy);
                    });

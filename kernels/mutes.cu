@@ -10,7 +10,7 @@ __device__ inline bool is_muted(const real* __restrict__ zero, int sample, int s
     int run = 0;
     for (int step = -REACH; step <= REACH && run < SHORTEST; ++step) {
         const bool inside = sample + step >= 0 && sample + step < samples;
-        run = inside && zero[step] != 0 ? 0 : run + 1;
+        run = inside && !is_zero(zero[step]) ? 0 : run + 1;
     }
     return run == SHORTEST;
 }
@@ -20,7 +20,7 @@ extern "C" __global__ void keep_mutes(real* __restrict__ values, const real* __r
     const index_t own = thread_number();
     if (own >= count) return;
     const real recorded = data[own];
-    if (recorded == 0 && is_muted(data + own, own % samples, samples)) {
+    if (is_zero(recorded) && is_muted(data + own, own % samples, samples)) {
         values[own] = 0;
     } else if (subtract) {
         values[own] = recorded - values[own];

@@ -12,7 +12,7 @@ struct Span {
 
     // A thread must show its samples in rising order.
     __device__ void show(int sample, real value) {
-        if (value != 0) first = min(first, sample), last = sample;
+        if (!is_zero(value)) first = min(first, sample), last = sample;
     }
 
     // Takes two rows of slots.

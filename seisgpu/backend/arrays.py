@@ -2,6 +2,8 @@
 
 import contextlib
 import sys
+import weakref
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -185,13 +187,21 @@ class Constant:
             dtype = complex_type(array) if self.host.dtype.kind == "c" else real_type(array)
         # An upload may still be under way, which only work on its own stream waits for.
         device = array.data.device_id if on_gpu(array) else None
-        key = (device, None if device is None else runtime.stream_handle(device), np.dtype(dtype))
+        key = (device, None if device is None else runtime.stream_name(device), np.dtype(dtype))
         if (copy := self._copies.get(key)) is None:
             # A caller who makes a new stream each time must not fill the GPU with copies.
             for old in [each for each in list(self._copies) if each[0] == device][: 1 - _MOST_COPIES]:
                 self._copies.pop(old, None)
-            copy = self._copies[key] = place_like(self.host, array, dtype)
+            copy = self._copies[key] = with_room(lambda: place_like(self.host, array, dtype), array)
+            if device is not None:
+                _uploaded[id(self)] = self
         return copy
+
+    def leave(self, device: int) -> None:
+        """Drop the copies on one GPU. Work that is queued there still finds them whole."""
+        for key in list(self._copies):
+            if key[0] == device:
+                self._copies.pop(key, None)
 
     @property
     def nbytes(self) -> int:
@@ -199,3 +209,25 @@ class Constant:
 
     def __reduce__(self) -> tuple[type["Constant"], tuple[Array]]:
         return Constant, (self.host,)
+
+
+_uploaded: weakref.WeakValueDictionary[int, Constant] = weakref.WeakValueDictionary()
+
+
+def make_room(like: Array) -> None:
+    """Give up all that is kept on the GPU of `like` only for speed."""
+    if not on_gpu(like):
+        return
+    for reference in _uploaded.valuerefs():
+        if (table := reference()) is not None:
+            table.leave(like.data.device_id)
+    with device_of(like):
+        runtime.release_memory()
+
+
+def with_room(make: Callable[[], Array], like: Array) -> Array:
+    """A new array from `make`, which is tried again after `make_room` if it finds no memory."""
+    with contextlib.suppress(MemoryError):
+        return make()
+    make_room(like)
+    return make()

@@ -14,6 +14,7 @@ from seisgpu.backend.arrays import (
     Array,
     complex_type,
     device_of,
+    make_room,
     on_gpu,
     place_like,
     real_type,
@@ -187,5 +188,4 @@ def run_shrinking(run: Callable[[slice], None], count: int, length: int, like: A
                 ) from error
         # Only now is the failed block's memory free, since the error held on to it.
         length, has_released = max((stop - start) // 2, 1), stop - start == 1
-        if on_gpu(like):
-            runtime.release_memory()
+        make_room(like)

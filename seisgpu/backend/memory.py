@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from seisgpu.backend.arrays import Array, device_of, namespace, on_gpu, real_type
+from seisgpu.backend.arrays import Array, device_of, make_room, namespace, on_gpu, real_type, with_room
 from seisgpu.backend.cuda import runtime
 
 WORKING_BYTES = 256 * 2**20
@@ -51,12 +51,16 @@ def working_budget(like: Array) -> int:
 
 def has_room(size: float, like: Array) -> bool:
     """Whether a table of `size` bytes would take a small share of the host and of the device of `like`."""
-    return size <= _ALWAYS_FITS or 4 * size <= min(_host_bytes(), _free_bytes(like))
+    fits_host = size <= _ALWAYS_FITS or 4 * size <= _host_bytes()
+    return fits_host and (not on_gpu(like) or 4 * size <= _free_bytes(like))
 
 
 def require_memory(size: float, what: str, like: Array = None) -> None:
     """Refuse `what` unless `size` bytes are free on the device of `like`, by default the host."""
-    if size > _ALWAYS_FITS and size > (free := _free_bytes(like)):
+    if size <= _ALWAYS_FITS or size <= _free_bytes(like):
+        return
+    make_room(like)
+    if size > (free := _free_bytes(like)):
         raise TooLargeError(
             f"{what} needs {size / 2**30:.3g} GiB, but the {'GPU' if on_gpu(like) else 'host'} has "
             f"{free / 2**30:.3g} GiB free; check the units of the axes, or work on a part at a time"
@@ -73,7 +77,7 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike, like: Array, *, zeroed: b
         return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % 64)
     xp = namespace(like)
     with device_of(like):
-        return xp.zeros(shape, dtype=dtype) if zeroed else xp.empty(shape, dtype=dtype)
+        return with_room(lambda: (xp.zeros if zeroed else xp.empty)(shape, dtype=dtype), like)
 
 
 def spill_bytes(like: Array, samples: float) -> float:

@@ -20,6 +20,11 @@ def wants_gpu(device: str) -> bool:
     return problem is None
 
 
+def batch_room() -> int:
+    """Bytes for one batch on the current GPU. It holds three at once, with their results and the work on one."""
+    return runtime.free_bytes() // 10
+
+
 class Courier:
     """Carries arrays through pinned buffers on a stream of its own, for one thread. On the CPU it does nothing.
 

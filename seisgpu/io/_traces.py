@@ -212,7 +212,8 @@ class Traces(Located):
         if len(self):
             # A part is read by the rules of the whole.
             self._find_rules()
-        return self._part(self.data[backend.place_like(chosen, self.data, np.int64)], chosen)
+        with backend.device_of(self.data):
+            return self._part(self.data[backend.place_like(chosen, self.data, np.int64)], chosen)
 
     def _rows(self, rows: slice) -> "Traces":
         """Some traces whose samples are a view of these."""

@@ -13,7 +13,7 @@ import seisgpu
 from seisgpu import backend, io, survey
 from seisgpu._progress import progress_bar
 from seisgpu.backend import Array, threads
-from seisgpu.backend.transfers import Courier, wants_gpu
+from seisgpu.backend.transfers import Courier, batch_room, wants_gpu
 from seisgpu.io._atomic import replacing
 from seisgpu.pipeline._cluster import results_in_order
 from seisgpu.pipeline._grouping import USUAL_CDP, Batch, Keys, Usual
@@ -50,7 +50,8 @@ def run_step(file: io.File, target: Path, step: Step, running: Running, owners: 
     """`owners` numbers the gather of each trace, if the step's headers do not."""
     job, client = Job(file, target, step, running), running.get("client")
     on_gpu = client is None and wants_gpu(job.device)
-    batches = job.batches(_GPU_BYTES if on_gpu else _CPU_BYTES if client is None else _WORKER_BYTES, owners)
+    host_bytes = _CPU_BYTES if client is None else _WORKER_BYTES
+    batches = job.batches(min(_GPU_BYTES, batch_room()) if on_gpu else host_bytes, owners)
     with (
         replacing(target) as stream,
         progress_bar(len(file), "processing", "trace", running.get("progress")) as bar,
@@ -80,14 +81,19 @@ def run_step(file: io.File, target: Path, step: Step, running: Running, owners: 
         sink.finish()
 
 
+def _own_copy(result: Array, given: Array) -> Array:
+    """The function may use its array again while this is being written. Only the job's own GPU is waited for later."""
+    return result.copy() if result.device == given.device else np.array(backend.to_host(result))
+
+
 def _call(function: Callable[[io.Traces], Array], gather: io.Traces, _: Batch) -> io.Traces:
+    given = gather.data
     result = function(gather)
     if isinstance(result, io.Traces):
-        return result.with_data(result.data.copy())
+        return result.with_data(_own_copy(result.data, given))
     if result is None:
         raise TypeError("the function returned None; it must return an array or Traces")
-    # The function may use its array again while this one is being written.
-    data = backend.as_samples(result, "what the function returns", ("time",)).copy()
+    data = _own_copy(backend.as_samples(result, "what the function returns", ("time",)), given)
     if data.ndim == 1 or data.shape[:-1] == (1,) != (len(gather),):
         return gather[0].with_data(data.reshape(1, -1))
     if data.shape[:-1] != (len(gather),):

@@ -30,12 +30,12 @@ class Projector(NamedTuple):
     def repays(self, data: Array) -> bool:
         """Making the matrices costs as much as fitting one gather for each trace, and they are kept.
 
-        The choice rests on shapes alone, so that a call always rounds alike.
+        The choice does not rest on what is kept, so that a call always rounds alike.
         """
         gathers, traces = math.prod(data.shape[:-2]), data.shape[-2]
         size = 2 * traces**2 * len(self.bins) * backend.real_type(data).itemsize
         is_quicker = traces <= 3 * self.parameters and gathers >= max(traces / 2, _TOGETHER)
-        return is_quicker and size <= LARGEST_REMEMBERED
+        return is_quicker and size <= LARGEST_REMEMBERED and backend.has_room(size, data)
 
     def _matrices(self, like: Array) -> backend.Constant:
         traces, bins = like.shape[-2], len(self.bins)

@@ -1,6 +1,7 @@
 """What the real CuPy does differently from NumPy: libraries, allocators, streams and several GPUs."""
 
 import gc
+import threading
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from seisgpu.fk import _filters
 from seisgpu.pipeline import _process
 from tests import host_device
 from tests.backend.test_blocks import CORE, CORNERS
-from tests.truth import error
+from tests.truth import error, events
 
 DT = 0.004
 
@@ -84,6 +85,27 @@ def test_decompositions_are_batched(host_gpu, random, call):
     assert host_device.counts["cuSOLVER"] == 1
 
 
+@pytest.mark.parametrize("name", ["agc", "stack", "semblance", "demultiple"])
+def test_subnormal_tails_are_not_mutes(gpu, name):
+    offsets = 40.0 * np.arange(24)
+    data = sum(events(np.hypot(time, offsets / 2000), 300) for time in (0.3, 0.9)).astype(np.float32)
+    assert (np.abs(data[data != 0]) < np.finfo(np.float32).tiny).any()
+    call = {
+        "agc": lambda gather: sg.filters.agc(gather, DT),
+        "stack": sg.velocity.stack,
+        "semblance": lambda gather: sg.velocity.semblance(gather, DT, offsets, [1800, 2000]),
+        "demultiple": lambda gather: sg.radon.demultiple(
+            gather, DT, offsets, np.linspace(0, 0.3, 30), band=(0, 40)
+        ),
+    }[name]
+    assert error(gpu.run(call, data), call(data)) < 1e-4
+
+
+def test_half_precision_becomes_single(gpu, random):
+    data = random.standard_normal((3, 50)).astype(np.float16)
+    assert error(gpu.run(sg.filters.agc, data, DT), sg.filters.agc(data.astype(float), DT)) < 1e-6
+
+
 # Memory
 
 
@@ -141,13 +163,14 @@ def test_the_pools_limit_is_kept(cupy, pool, random):
 def test_memory_that_lies_idle_in_another_allocator_counts_as_free(cupy, pool, can_be_asked):
     gc.collect()
     runtime.release_memory()
-    host_device.settings.total_bytes, host_device.settings.last_blocks = 2**30, 1
+    free, total = cupy.cuda.runtime.memGetInfo()
+    host_device.settings.total_bytes, host_device.settings.last_blocks = total - free + 2**30, 1
     cupy.empty(900 * 2**20, np.uint8)
     with cupy.cuda.using_allocator(pool.malloc if can_be_asked else lambda size: pool.malloc(size)):
         like = cupy.empty(1)
         assert backend.allocate((500 * 2**20,), np.uint8, like).size == 500 * 2**20
-        with pytest.raises(ValueError, match="needs 2 GiB"):
-            backend.allocate((2**31,), np.uint8, like)
+        with pytest.raises(ValueError, match="needs 8 GiB"):
+            backend.allocate((2**33,), np.uint8, like)
 
 
 def test_a_gpus_block_of_shots_does_not_follow_the_cpus_threads(host_gpu, monkeypatch):
@@ -177,6 +200,53 @@ def test_a_mask_is_designed_once_for_all_blocks(device, random, monkeypatch, rem
     for _ in range(2):
         assert error(device.run(sg.fk.fan_filter, data, DT, 25, reject=(900, 1100)), expected) < 1e-6
     assert len(designed) == (1 if remembered else 2)
+
+
+def test_kept_tables_give_way_to_work(cupy, pool, random):
+    data = cupy.asarray(random.standard_normal((24, 200), np.float32))
+    for speed in range(900, 920):
+        sg.fk.fan_filter(data, DT, 25, reject=(speed, 1100))
+    runtime.release_memory()
+    pool.free_all_blocks()
+    pool.set_limit(pool.total_bytes())
+    assert (
+        error(sg.filters.bandpass(data, DT, CORNERS).get(), sg.filters.bandpass(data.get(), DT, CORNERS))
+        < 1e-6
+    )
+    assert pool.used_bytes() < 5 * data.nbytes
+
+
+@pytest.mark.parametrize(
+    ("shape", "spare", "call"),
+    [
+        (
+            (24, 24, 100),
+            2.2,
+            lambda data: sg.radon.demultiple(data, DT, np.arange(24), np.linspace(0, 0.2, 12)),
+        ),
+        ((16, 16, 250), 8, lambda data: sg.fk.fan_filter(data, DT, 10, dy=10, keep=(2000, 9000))),
+    ],
+    ids=["shared offsets", "cube"],
+)
+def test_little_room_is_enough(cupy, pool, random, shape, spare, call):
+    data = cupy.asarray(random.standard_normal(shape, np.float32))
+    pool.set_limit(int((1 + spare) * data.nbytes))
+    assert error(call(data).get(), call(data.get())) < 1e-4
+
+
+def test_a_files_batches_fit_the_gpu(cupy, line, tmp_path):
+    assert sg.gpu_available()
+    runtime.release_memory()
+    pool = cupy.get_default_memory_pool()
+    pool.set_limit(pool.used_bytes() + line.stat().st_size)
+    try:
+        sg.pipeline.bandpass(line, tmp_path / "out.sgy", CORNERS, device="cuda")
+    finally:
+        pool.set_limit(0)
+    assert (
+        error(sg.io.read(tmp_path / "out.sgy").data, sg.filters.bandpass(sg.io.read(line).data, DT, CORNERS))
+        < 1e-6
+    )
 
 
 def test_new_streams_do_not_pile_up_copies_of_a_table(cupy, pool):
@@ -217,6 +287,36 @@ def test_a_pipeline_runs_on_the_callers_gpu_and_stream(cupy, line, tmp_path):
         sg.pipeline.process(line, tmp_path / "out.sgy", scale, by="fldr")
     assert seen == {1}
     assert np.array_equal(sg.io.read(tmp_path / "out.sgy").data, 7 * sg.io.read(line).data)
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+@pytest.mark.parametrize("other", [0, 1])
+def test_a_function_may_work_on_any_gpu_and_stream(cupy, line, tmp_path, device, other):
+    def reverse(gather):
+        host = sg.to_host(gather.data)
+        with cupy.cuda.Device(other):
+            moved = gather.with_data(7 * cupy.asarray(host))
+        return moved[np.arange(len(moved))[::-1]].data
+
+    with cupy.cuda.Stream(non_blocking=True):
+        sg.pipeline.process(line, tmp_path / "out.sgy", reverse, by="fldr", device=device)
+    expected = 7 * sg.io.read(line).data.reshape(32, 12, -1)[:, ::-1]
+    assert np.array_equal(sg.io.read(tmp_path / "out.sgy").data, expected.reshape(384, -1))
+
+
+def test_threads_on_their_own_default_streams_upload_their_own_tables(cupy):
+    table, found = backend.Constant(np.arange(5.0)), []
+
+    def use():
+        with cupy.cuda.Stream.ptds:
+            found.append(table.like(cupy.empty(1)))
+            if threading.current_thread() is not threading.main_thread():
+                found.append(found[-1].get())
+
+    use()
+    (thread := threading.Thread(target=use)).start()
+    thread.join()
+    assert np.array_equal(found[-1], np.arange(5))
 
 
 def test_arguments_from_another_gpu_are_waited_for(cupy, random):

@@ -93,7 +93,8 @@ FAULTS = {
     "a wrong spill offset": (spilled_solver, "spill + system * room", "spill + system * (room - 1)", "race"),
     "a write past the end": (
         radon,
-        "above + k < parameters", "above + k <= parameters",
+        "above + k < parameters",
+        "above + k <= parameters",
         "race|out of bounds",
     ),
     "a read before the start": (

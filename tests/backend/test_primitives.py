@@ -257,6 +257,17 @@ def test_svd(device, dtype, random, shape, is_complex):
     assert error(right[0] @ right[0].conj().T, np.eye(9)) < by_precision(dtype, 2e-6, 1e-13)
 
 
+@pytest.mark.parametrize("fall", [0.5, 0.1, 0.01])
+def test_svd_resolves_weak_values_in_double_precision(device, random, fall):
+    left, right = (np.linalg.qr(random.standard_normal((3, size, 12)))[0] for size in (12, 40))
+    values = fall ** np.arange(12.0)
+    found = device.run(primitives.svd, left * values @ right.swapaxes(1, 2))
+    assert (np.diff(found[1]) <= 0).all()
+    for index in range(12):
+        image = found[0][..., index, None] * found[1][:, index, None, None] * found[2][:, None, index]
+        assert np.abs(image - left[..., index, None] * values[index] * right[:, None, :, index]).max() < 1e-11
+
+
 @given(st.lists(st.sampled_from([0, 0, 1]), min_size=1, max_size=60))
 def test_mute_zones(device, dtype, pattern):
     padded = "0" * 7 + "".join(map(str, pattern)) + "0" * 7

@@ -103,7 +103,7 @@ def load(text):
         module = ptx.translate(text)
         # CuPy's own kernels are many, and run briefly.
         effort = "-O0" if ".entry cupy_" in text else "-O1"
-        path = build.library(_HEADER + module.pop("code"), effort, "-w", "-nostdlib", *_AS_PTX_MEANS)
+        path = build.library(_HEADER + module.pop("code"), effort, "-w", "-nostdlib", "-lgcc", *_AS_PTX_MEANS)
         partial = note.with_suffix(f".{os.getpid()}")
         partial.write_text(json.dumps({**module, "library": path}))
         partial.replace(note)

@@ -297,7 +297,7 @@ void run_grid(Launch* next) {
     fenv_t environment;
     fegetenv(&environment);
 #if defined(__x86_64__)
-    _mm_setcsr(_mm_getcsr() | 0x8040);  // CuPy compiles with -ftz=true
+    _mm_setcsr(_mm_getcsr() | 0x8040);  // CuPy compiles with -ftz=true. Unlike that, this flushes doubles too.
 #endif
     if (!_setjmp(escape)) run_blocks();
     fesetenv(&environment);

@@ -9,13 +9,18 @@ typedef short s16;
 typedef int s32;
 typedef long long s64;
 typedef __int128 s128;
+#ifdef __FLT16_MAX__
+typedef _Float16 f16;
+#else
+typedef struct { u16 bits; } f16;  // no arithmetic with this compiler
+#endif
 typedef float f32;
 typedef double f64;
 
 typedef union {
     u64 u64; u32 u32; u16 u16; u8 u8;
     s64 s64; s32 s32; s16 s16; s8 s8;
-    f64 f64; f32 f32;
+    f64 f64; f32 f32; f16 f16;
 } Register;
 
 // PTX's special registers, for the thread that is running.

@@ -9,6 +9,7 @@ import numpy as np
 
 from tests.host_device.state import faults, this_thread
 
+_PER_THREAD = 2
 _running = threading.RLock()
 
 
@@ -67,7 +68,10 @@ created = {}
 
 
 def find(handle):
-    return _defaults[this_thread.device] if handle <= 2 else created[handle]
+    if handle == _PER_THREAD:
+        handle = (threading.get_ident(), this_thread.device)
+        return created.get(handle) or created.setdefault(handle, Stream(is_blocking=True))
+    return created[handle] if handle > _PER_THREAD else _defaults[this_thread.device]
 
 
 def finish_all(device=None):

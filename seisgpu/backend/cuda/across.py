@@ -5,15 +5,13 @@ import math
 import numpy as np
 
 from seisgpu.backend.arrays import Array
-from seisgpu.backend.blocks import spans
+from seisgpu.backend.blocks import block_length, run_shrinking
 from seisgpu.backend.cuda import butterflies, long_fft
 from seisgpu.backend.cuda.runtime import cupy
 from seisgpu.backend.settings import BAND, Mask
 
 # Four frequencies fill a sector of memory. More than that only cost occupancy, unless the gather is narrow.
 _VALUES_PER_BLOCK, _FULL_SECTOR = 2048, 4
-# Padded values that go to cuFFT at a time, if a band has no more.
-_VALUES_PER_PLAN = 2**22
 
 
 def _in_shared_memory(spectra: Array, mask: Mask) -> None:
@@ -38,7 +36,8 @@ def _through_cufft(spectra: Array, mask: Mask) -> None:
     xp, gains = cupy(), mask.gains.like(spectra)
     padded = gains.shape[1:-1]
     axes, inside = tuple(range(-len(padded), 0)), (..., *map(slice, spectra.shape[1:-1]))
-    for bands in spans(len(gains), max(_VALUES_PER_PLAN // (len(spectra) * BAND * math.prod(padded)), 1)):
+
+    def run(bands: slice) -> None:
         own = xp.moveaxis(spectra[..., mask.first_bin :][..., bands.start * BAND : bands.stop * BAND], -1, 1)
         work = xp.zeros((len(spectra), (bands.stop - bands.start) * BAND, *padded), dtype=spectra.dtype)
         work[:, : own.shape[1]][inside] = own
@@ -47,6 +46,10 @@ def _through_cufft(spectra: Array, mask: Mask) -> None:
         by_band *= xp.moveaxis(gains[bands], -1, 1)
         work = long_fft.in_place(work, axes, inverse=True)
         xp.multiply(work[:, : own.shape[1]][inside], 1 / math.prod(padded), out=own)
+
+    # The padded copy and cuFFT's workspace share the budget with the block that is being filtered.
+    band_bytes = len(spectra) * BAND * math.prod(padded) * spectra.dtype.itemsize
+    run_shrinking(run, len(gains), block_length(8 * band_bytes, spectra), spectra)
 
 
 def filter_across(spectra: Array, mask: Mask) -> None:

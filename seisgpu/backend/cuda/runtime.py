@@ -3,6 +3,7 @@
 import functools
 import importlib
 import sys
+import threading
 from typing import Any
 
 # How CuPy's errors name a lack of memory in the driver, the runtime and the libraries.
@@ -105,8 +106,10 @@ def synchronize() -> None:
     cupy().cuda.get_current_stream().synchronize()
 
 
-def stream_handle(device: int) -> int:
-    return cupy().cuda.get_current_stream(device).ptr
+def stream_name(device: int) -> tuple[int, int]:
+    """Tells the current stream from all others. Every thread's own default stream has the same handle."""
+    handle = cupy().cuda.get_current_stream(device).ptr
+    return handle, threading.get_ident() if handle == cupy().cuda.runtime.streamPerThread else 0
 
 
 def release_memory() -> None:
