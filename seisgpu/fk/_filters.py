@@ -11,7 +11,7 @@ from seisgpu import _checks
 from seisgpu._signal import raised_cosine, ramp
 from seisgpu.backend import Array
 from seisgpu.fk._grid import Grid, accept
-from seisgpu.fk._masks import apply_gain
+from seisgpu.fk._masks import all_at_once, apply_gain
 
 # A taper narrower than this many wavenumber samples would ring past the padding.
 _NARROWEST_TAPER = 3
@@ -316,8 +316,9 @@ def mask_filter(
         Trace spacing, or the position of every trace, which must be evenly spaced.
     mask : callable or array
         ``mask(frequency, kx)``, or ``mask(frequency, kx, ky)`` for a cube, gets NumPy arrays that broadcast
-        against each other, in Hz and cycles per length unit. An array is shaped like one item of
-        ``transform(data, dt, dx).values``, and is interpolated linearly to the padded axes.
+        against each other, in Hz and cycles per length unit. It gets the whole axes, unless that would need most
+        of the memory; then it gets a few frequencies at a time, and must work point by point. An array is shaped
+        like one item of ``transform(data, dt, dx).values``, and is interpolated linearly to the padded axes.
 
     Returns
     -------
@@ -348,4 +349,5 @@ def mask_filter(
         values = np.asarray(function(padded.frequencies()[bins], *padded.wavenumbers()[::-1]))
         return _checks.numbers_of("what mask returns", values * 1.0)
 
-    return apply_gain(data, grid.padded(), gain)
+    padded = grid.padded()
+    return apply_gain(data, padded, all_at_once(gain, padded) if callable(mask) else gain)

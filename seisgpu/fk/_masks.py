@@ -17,8 +17,7 @@ from seisgpu.fk._grid import Grid
 Gain = Callable[..., Array]
 """Takes the padded grid, a slice of its frequencies, and the filter's own numbers. Gives real host gains."""
 
-# Designing takes several float64 arrays, so it goes in spans of frequencies. Our own gains are kept near the
-# cache. A user's function is called less often, and from one thread.
+# Designing takes several float64 arrays, so it goes in spans of frequencies: near the cache if a band allows.
 _CACHED_SPAN, _LARGEST_SPAN = 2**16, 2**22
 # A mask that touches no more than this share of the frequencies is applied to those alone.
 _MOST_FOR_A_CHANGE = 0.75
@@ -39,7 +38,7 @@ def _design(gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: range, dt
     gains[-1] = 1
     # A whole band if that is not too large, since its values are stored side by side.
     most = max(_LARGEST_SPAN // math.prod(space), 1)
-    width = min(most, max(_CACHED_SPAN // math.prod(space), BAND)) if numbers else most
+    width = min(most, max(_CACHED_SPAN // math.prod(space), BAND))
     spans = backend.spans(len(bins), width // BAND * BAND or 1 << width.bit_length() - 1)
 
     def fill(index: int) -> None:
@@ -50,6 +49,7 @@ def _design(gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: range, dt
             part = values[..., first - span.start :][..., :BAND]
             gains[first // BAND, ..., first % BAND :][..., : part.shape[-1]] = part
 
+    # A user's function may not be safe in threads.
     threads.run_tasks(fill, len(spans), None if numbers else 1)
     return gains
 
@@ -94,6 +94,15 @@ def _plan(data: Array, grid: Grid, gain: Gain, numbers: tuple[object, ...]) -> _
         return recall(make.args, make) if numbers and is_small else make()
     spans = backend.spans(len(bins), BAND * backend.block_length(4 * BAND * bin_bytes, data))
     return _Plan(bins, False, _Parts(functools.partial(_design, gain, numbers, grid, dtype=dtype), spans))
+
+
+def all_at_once(gain: Gain, grid: Grid) -> Gain:
+    """For a user's function, which may look along its axes: one call on the whole grid, if there is room."""
+    bins = grid.shape[-1] // 2 + 1
+    if not backend.has_room(16 * math.prod(grid.shape[:-1]) * bins, None):
+        return gain
+    values = np.broadcast_to(gain(grid, slice(0, bins)), (*grid.shape[:-1], bins))
+    return lambda _, span: values[..., span]
 
 
 def apply_gain(data: Array, padded: Grid, gain: Gain, numbers: tuple[object, ...] = ()) -> Array:

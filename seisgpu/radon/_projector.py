@@ -66,7 +66,7 @@ class Projector(NamedTuple):
         )
         peaks = backend.to_host(peaks).reshape(-1, traces)
         is_whole = peaks.all(axis=1)
-        if np.isnan(peaks).any() or 2 * is_whole.sum() < is_whole.size:
+        if not np.isfinite(peaks).all() or 2 * is_whole.sum() < is_whole.size:
             return each_by_itself(data)
         key = (self.key, self.length, self.bins, backend.real_type(data), backend.namespace(data).__name__)
         matrices = recall(key, lambda: self._matrices(data)).like(data)

@@ -5,7 +5,7 @@ import numpy as np
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_batch, check_moveout, check_offsets
 from seisgpu._interpolation import OUTSIDE, SINC_TABLE, sample_at
-from seisgpu._signal import live_span, unmuted
+from seisgpu._signal import live_span, ratio, unmuted
 from seisgpu.backend import Array, primitives
 from seisgpu.backend.settings import Moveout
 from seisgpu.velocity._picks import along_time
@@ -104,11 +104,13 @@ def _arrivals(moveout: Moveout) -> tuple[Array, Array]:
     xp, nt = backend.namespace(moveout.offsets), moveout.slownesses.shape[-1]
     tau = xp.arange(nt, dtype=moveout.offsets.dtype) + moveout.start
     delays = moveout.offsets[..., None] * moveout.slownesses[:, None]
-    arrivals = xp.sqrt(delays * delays + xp.maximum(tau, 0) ** 2)
+    # As in the kernels of `nmo`. The shift keeps the accuracy that the difference of two arrivals would lose.
+    squares, sums = delays * delays, xp.hypot(delays, tau) + tau
+    shifts = xp.where(tau > 0, ratio(squares, sums), xp.abs(delays) - tau)
     # The mute ends where the stretch is first small enough.
-    is_mild = tau >= 0 if moveout.stretch is None else xp.diff(arrivals, axis=-1) >= 1 / moveout.stretch
+    is_mild = tau >= 0 if moveout.stretch is None else xp.diff(shifts, axis=-1) >= 1 / moveout.stretch - 1
     first = xp.where(is_mild.any(axis=-1, keepdims=True), is_mild.argmax(axis=-1, keepdims=True), nt)
-    return arrivals - moveout.start, xp.arange(nt, dtype=np.int64) >= first
+    return xp.arange(nt, dtype=tau.dtype) + shifts, xp.arange(nt, dtype=np.int64) >= first
 
 
 def _inverted(arrivals: Array, is_kept: Array) -> Array:
@@ -166,7 +168,7 @@ def inverse_nmo(
         out[...] = sample_at(block, positions) * ((positions > top - 1) & (positions < bottom + 1))
 
     return backend.map_blocks(
-        step, curves.data, 2, item_bytes=32 * curves.data.shape[-2] * curves.data.shape[-1]
+        step, curves.data, 2, item_bytes=40 * curves.data.shape[-2] * curves.data.shape[-1]
     )
 
 

@@ -52,3 +52,8 @@ def test_a_huge_first_break_costs_no_accuracy(device, random, nt, first_break):
     result = device.run(sg.filters.agc, data, DT, window=0.5)
     expected = [by_definition(trace, 125, "rms", 0) for trace in data.astype(float)]
     assert np.allclose(result, expected, rtol=3e-6, atol=0)
+
+
+def test_a_very_long_window_costs_no_accuracy(device):
+    signs = np.float32([1, -1] * 100_000)
+    assert np.abs(device.run(sg.filters.agc, 3 * signs, DT, window=320) - signs).max() < 2e-6

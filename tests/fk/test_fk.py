@@ -179,3 +179,11 @@ def test_common_mode_noise_leaves_the_fibre_record(shared):
 def test_bad_arguments(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         sg.fk.fan_filter(plane(0), *arguments, **options)
+
+
+def test_a_mask_function_sees_whole_axes_on_a_wide_gather(random):
+    data = random.standard_normal((1100, 2000), np.float32)
+    by_axis, by_point = (
+        sg.fk.mask_filter(data, DT, 10, mask) for mask in (lambda f, k: f / f.max(), lambda f, k: f / 125)
+    )
+    assert error(by_axis, by_point) < 1e-6

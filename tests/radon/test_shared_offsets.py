@@ -48,8 +48,10 @@ def test_it_matches_a_dense_solve_whatever_was_asked_before(device, dtype, rando
     assert error(multiples + result, data) < by_precision(dtype, 1e-6, 1e-14)
 
 
-def test_nan_is_named_by_its_place_in_the_batch(device):
-    data = np.ones((30, OFFSETS.size, NT), np.float32)
-    data[27, 4, 9] = np.nan
+@pytest.mark.parametrize("nt", [20, NT])
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_nan_is_named_by_its_place_in_the_batch(device, nt, value):
+    data = np.ones((30, OFFSETS.size, nt), np.float32)
+    data[27, 4, 9], data[27, 5] = value, 0
     with pytest.raises(ValueError, match="gather 27, trace 4, sample 9"):
         device.run(sg.radon.demultiple, data, DT, OFFSETS, MOVEOUTS, cut=0.03)

@@ -66,3 +66,19 @@ def test_semblance_by_its_definition(device, dtype, random, nt, half):
         expected[gather, index] = top / (bottom + (9e-6 * float(np.abs(data[gather]).max())) ** 2)
     result = device.run(sg.velocity.semblance, data, dt, offsets, speeds, window=(2 * half + 1) * dt)
     assert error(result, expected) < by_precision(dtype, 2e-4, 1e-10)
+
+
+@pytest.mark.parametrize("method", [sg.velocity.nmo, sg.velocity.inverse_nmo])
+def test_the_stretch_mute_ends_in_its_place_on_a_long_trace(method):
+    tops = [
+        (method(np.ones((2, 16000), dtype), 0.00025, [900, 2000], 2000, stretch=0.1) != 0).argmax(axis=1)
+        for dtype in (np.float32, np.float64)
+    ]
+    assert np.abs(tops[0] - tops[1]).max() <= 16
+
+
+def test_an_arrival_that_overflows_adds_nothing(device):
+    data = np.float32([[0] * 40, [1] * 40])
+    assert not device.run(
+        sg.radon.HyperbolicRadon(40, 0.004, [10, 50, 1e25], [1500, 2000]).adjoint, data[[0, 0, 1]]
+    ).any()

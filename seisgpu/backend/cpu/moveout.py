@@ -50,6 +50,11 @@ def _arrivals(tau: Value, squared_delay: Value) -> Value:
     return quick_sqrt(fma(tau, tau, squared_delay))
 
 
+def _position(time: Value, curves: _Curves, samples: Value) -> Value:
+    """In this order, a time that has overflowed to NaN lies past the end."""
+    return maximum(minimum(time - curves.start, samples), 0.0)
+
+
 def _squared_delay(curves: _Curves, gather: Value, trace: Value, velocity: Value) -> Value:
     delay = curves.offsets.item(minimum(gather, curves.offsets.shape[0] - 1), trace) * curves.slownesses.item(
         velocity
@@ -67,7 +72,7 @@ def _stack_row(sums: Memory, padded: Memory, gather: Value, velocity: Value, cur
             totals = [Variable(splat(0.0, sums.element)) for _ in range(3 if has_energy else 1)]
             for trace in loop(0, padded.shape[0]):
                 time = _arrivals(tau, _squared_delay(curves, gather, trace, velocity))
-                position = minimum(maximum(time - curves.start, 0.0), samples)
+                position = _position(time, curves, samples)
                 index = position.to(INT32)
                 # A hyperbola never stretches a vector of times, so only rounding can put a lane outside.
                 first = index.lane(0)
@@ -158,7 +163,7 @@ def _spread_row(
     # Square roots take long, so they get a pass of their own. The third row holds the positions.
     for sample in loop(0, stop, LANES):
         tau = maximum(lane_numbers(model.element) + sample + curves.start, 0.0)
-        totals.store(minimum(maximum(_arrivals(tau, squared_delay) - curves.start, 0.0), samples), 2, sample)
+        totals.store(_position(_arrivals(tau, squared_delay), curves, samples), 2, sample)
     # Neighbouring vectors overlap where they land, and a load that overlaps a recent store stalls.
     for phase in loop(0, 2):
         for sample in loop(phase * LANES, stop, 2 * LANES):

@@ -11,6 +11,7 @@ from seisgpu.backend.arrays import Array
 from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.simd import (
     FLOAT32,
+    FLOAT64,
     INT32,
     LANES,
     Value,
@@ -30,29 +31,51 @@ from seisgpu.backend.cpu.tiles import Coming, count_row_tiles, fetch_ahead, load
 from seisgpu.backend.cpu.tracing import Memory, flag_or_spare, scratch, traced
 from seisgpu.backend.threads import run_ranges
 
+_RECENT = 64
+
 Sizes = Callable[[Value], Value]
+
+
+class _Total:
+    """A running total whose rounding does not grow with its length: every so often it moves to double precision."""
+
+    def __init__(self, element: object) -> None:
+        self._element = element
+        self._recent, self._earlier = (Variable(splat(0.0, element)) for _ in range(2))
+        self._wide = Variable(splat(0.0, FLOAT64))
+
+    def add(self, step: Value, size: Value) -> None:
+        self._recent.value += size
+        with when((step & (_RECENT - 1)).equals(_RECENT - 1)):
+            self._wide.value += self._recent.value.to(FLOAT64)
+            self._earlier.value = self._wide.value.to(self._element)
+            self._recent.value = splat(0.0, self._element)
+
+    @property
+    def value(self) -> Value:
+        return self._earlier.value + self._recent.value
 
 
 def _sum_windows(
     sums: Memory, size: Sizes, samples: Value, half: Value, finish: Callable[[Value, Value], None]
 ) -> None:
     """Call ``finish(i, sum)`` for every window, in order. `sums` holds the first part of each meanwhile."""
-    width, zero = half * 2 + 1, splat(0.0, sums.element)
+    width = half * 2 + 1
     for stretch in loop(0, (samples + width - 1) // width):
         first = stretch * width
-        stop, total = minimum(first + width, samples), Variable(zero)
+        stop = minimum(first + width, samples)
         # The window of sample i opens at i - half. These all run on to `last`, or beyond it.
-        last = minimum(first + half, samples - 1)
+        last, head = minimum(first + half, samples - 1), _Total(sums.element)
         for back in loop(0, last + 1 - maximum(first - half, 0)):
-            total.value += size(last - back)
-            sums.put(minimum(last - back + half, samples), total.value)
+            head.add(back, size(last - back))
+            sums.put(minimum(last - back + half, samples), head.value)
         for i in loop(first, minimum(half, stop)):
-            sums.put(i, total.value)
-        total.value = zero
+            sums.put(i, head.value)
+        tail = _Total(sums.element)
         for i in loop(first, stop):
-            finish(i, sums.get(i) + total.value)
+            finish(i, sums.get(i) + tail.value)
             with when(i + half + 1 < samples):
-                total.value += size(i + half + 1)
+                tail.add(i, size(i + half + 1))
 
 
 @traced
