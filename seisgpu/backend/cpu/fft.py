@@ -13,8 +13,8 @@ from seisgpu.backend.arrays import Array, real_type
 from seisgpu.backend.cpu import butterflies
 from seisgpu.backend.cpu.butterflies import Plan
 from seisgpu.backend.cpu.compiler import kernel
-from seisgpu.backend.cpu.simd import LANES, Complex, loop, splat
-from seisgpu.backend.cpu.tiles import count_row_tiles, load_tile, store_tile
+from seisgpu.backend.cpu.simd import LANES, Complex, Value, loop, maximum, minimum, select, splat
+from seisgpu.backend.cpu.tiles import Coming, count_row_tiles, fetch_ahead, load_tile, store_tile
 from seisgpu.backend.cpu.tracing import Memory, flag_or_spare, scratch, traced
 from seisgpu.backend.threads import available_threads, run_ranges
 
@@ -51,22 +51,34 @@ def _multiply_packed(work: Memory, response: Memory, fft: Plan) -> None:
         work[here], work[there] = low * scale, high * scale
 
 
+def _slot(k: Value, band: tuple[Value, ...]) -> Value:
+    """Where bin k is kept. All that lie outside the band share the slot after it."""
+    first, count = band
+    return select((k - first).outside(count), count, k - first)
+
+
 @traced
-def _unpack_bins(bins: Memory, work: Memory, fft: Plan) -> None:
-    half = fft.places.shape[0] - 1
-    for k in loop(0, half // 2 + 1):
+def _unpack_bins(bins: Memory, work: Memory, band: tuple[Value, ...], fft: Plan) -> None:
+    half, (first, count) = fft.places.shape[0] - 1, band
+    # Only the pairs that have a bin in the band.
+    last = first + count - 1
+    for k in loop(
+        maximum(minimum(first, half - last), 0), minimum(minimum(last, half - first), half // 2) + 1
+    ):
         low, high = _unpack(work[fft.places.item(k)], work[fft.places.item(half - k)], fft.half_turns.item(k))
-        bins[k], bins[half - k] = low * 0.5, high * 0.5
+        bins[_slot(k, band)], bins[_slot(half - k, band)] = low * 0.5, high * 0.5
 
 
 @traced
-def _pack_bins(work: Memory, bins: Memory, fft: Plan) -> None:
+def _pack_bins(work: Memory, bins: Memory, band: tuple[Value, ...], fft: Plan, coming: Coming) -> None:
     half = fft.places.shape[0] - 1
     scale = 0.5 / half.to(work.element)
-    for real_bin in (0, half):
-        bins.put(real_bin * 2 + 1, splat(0.0, work.element))
+    for real_bin in (half * 0, half):
+        bins.put(_slot(real_bin, band) * 2 + 1, splat(0.0, work.element))
     for k in loop(0, half // 2 + 1):
-        low, high = _pack(bins[k], bins[half - k], fft.half_turns.item(k))
+        for vector in range(3):
+            fetch_ahead(coming, k * 3 + vector)
+        low, high = _pack(bins[_slot(k, band)], bins[_slot(half - k, band)], fft.half_turns.item(k))
         work[fft.places.item(k)], work[fft.places.item(half - k)] = low * scale, high * scale
 
 
@@ -78,7 +90,7 @@ def _watch(alarm: Memory, work: Memory) -> None:
 
 @kernel
 def _transform_tile(work: Array, data: Array, tile: int, fft: Plan, alarm: Array) -> None:
-    load_tile(work, data, tile, 0, 2 * len(fft.places) - 2)
+    load_tile(work, data, tile, 2 * len(fft.places) - 2)
     butterflies.forward(work, fft, (data, tile + 1))
     _watch(alarm, work)
 
@@ -91,7 +103,7 @@ def _filter_tiles(
         _transform_tile(work, data, tile, fft, alarm)
         _multiply_packed(work, response, fft)
         butterflies.inverse(work, fft, (out, tile))
-        store_tile(out, work, tile, 0, None)
+        store_tile(out, work, tile, None)
 
 
 @kernel
@@ -108,8 +120,8 @@ def _rfft_tiles(
 ) -> None:
     for tile in range(start, stop):
         _transform_tile(work, data, tile, fft, alarm)
-        _unpack_bins(bins, work, fft)
-        store_tile(out, bins, tile, 2 * first_bin, None)
+        _unpack_bins(bins, work, (first_bin, out.shape[1] // 2), fft)
+        store_tile(out, bins, tile, None)
 
 
 @kernel
@@ -125,10 +137,10 @@ def _irfft_tiles(
     fft: Plan,
 ) -> None:
     for tile in range(start, stop):
-        load_tile(bins, spectra, tile, 2 * first_bin, 2 * len(fft.places))
-        _pack_bins(work, bins, fft)
+        load_tile(bins, spectra, tile, spectra.shape[1] + 2)
+        _pack_bins(work, bins, (first_bin, spectra.shape[1] // 2), fft, (base, tile))
         butterflies.inverse(work, fft, (out, tile))
-        store_tile(out, work, tile, 0, base)
+        store_tile(out, work, tile, base)
 
 
 def _run_tiles(tiles: Any, out: Array, source: Array, *arguments: object, length: int, buffers: int) -> None:
@@ -137,7 +149,7 @@ def _run_tiles(tiles: Any, out: Array, source: Array, *arguments: object, length
     fft = butterflies.plan(length // 2, dtype)
 
     def run(start: int, stop: int) -> None:
-        work = [scratch(length + 2 + LANES, dtype) for _ in range(buffers)]
+        work = [scratch(length + 4 + LANES, dtype) for _ in range(buffers)]
         tiles(start, stop, out, source, *arguments, *work, fft)
 
     run_ranges(run, count_row_tiles(len(source)), 3 * len(source) * length)

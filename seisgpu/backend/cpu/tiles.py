@@ -8,15 +8,14 @@ def count_row_tiles(rows: int) -> int:
     return -(-rows // LANES)
 
 
-Coming = tuple[Memory, Value] | None
+Coming = tuple[Memory | None, Value] | None
 """Rows and the number of their tile that will be needed next."""
 
 
 def fetch_ahead(coming: Coming, vector: Value) -> None:
     """Start to bring one vector of a tile into the cache. Spread through arithmetic, that hides the memory's delay."""
-    if coming is not None:
-        rows, tile = coming
-        rows.prefetch(tile * LANES, minimum(vector, rows.shape[1]) * LANES)
+    if coming is not None and (rows := coming[0]) is not None:
+        rows.prefetch(coming[1] * LANES, minimum(vector, rows.shape[1]) * LANES)
 
 
 def _tile_rows(rows: Memory, tile: Value) -> list[Value]:
@@ -25,8 +24,8 @@ def _tile_rows(rows: Memory, tile: Value) -> list[Value]:
 
 
 @traced
-def load_tile(work: Memory, rows: Memory, tile: Value, first: Value, length: Value) -> None:
-    """Put a tile's columns in the vectors from `first` on, and zeros in the rest of `length`.
+def load_tile(work: Memory, rows: Memory, tile: Value, length: Value) -> None:
+    """Put a tile's columns in vectors, followed by zeros up to `length`.
 
     A tile may overhang by a vector of vectors.
     """
@@ -34,19 +33,18 @@ def load_tile(work: Memory, rows: Memory, tile: Value, first: Value, length: Val
 
     for column, count in vectors(width):
         for step, vector in enumerate(transpose([rows.load(row, column, count=count) for row in indices])):
-            work.put(first + column + step, vector)
-    for start, stop in ((0, first), (first + width, length)):
-        for vector in loop(start, stop):
-            work.put(vector, splat(0.0, work.element))
+            work.put(column + step, vector)
+    for vector in loop(width, length):
+        work.put(vector, splat(0.0, work.element))
 
 
 @traced
-def store_tile(rows: Memory, work: Memory, tile: Value, first: Value, base: Memory | None) -> None:
+def store_tile(rows: Memory, work: Memory, tile: Value, base: Memory | None) -> None:
     """Undo `load_tile`, adding the rows of `base` if there is one."""
     indices, width = _tile_rows(rows, tile), rows.shape[1]
 
     for column, count in vectors(width):
-        square = transpose([work.get(first + column + step) for step in range(LANES)])
+        square = transpose([work.get(column + step) for step in range(LANES)])
         for row, vector in zip(indices, square, strict=True):
             total = vector if base is None else vector + base.load(row, column, count=count)
             rows.store(total, row, column, count=count)

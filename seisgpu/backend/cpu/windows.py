@@ -86,9 +86,9 @@ def _sum_tile(sums: Memory, values: Memory, samples: Value, half: Value) -> None
 @kernel
 def _sum_tiles(start: int, stop: int, out: Array, data: Array, half: int, values: Array, sums: Array) -> None:
     for tile in range(start, stop):
-        load_tile(values, data, tile, 0, 0)
+        load_tile(values, data, tile, 0)
         _sum_tile(sums, values, data.shape[1], half)
-        store_tile(out, sums, tile, 0, None)
+        store_tile(out, sums, tile, None)
 
 
 def _buffers(data: Array, count: int) -> list[Array]:
@@ -174,12 +174,12 @@ def _control_tiles(
 ) -> None:
     sums, values, sizes = work
     for tile in range(start, stop):
-        load_tile(values, data, tile, 0, 0)
+        load_tile(values, data, tile, 0)
         if options[0]:
-            load_tile(sizes, envelope, tile, 0, 0)
+            load_tile(sizes, envelope, tile, 0)
         coming = (data, tile + 1), (out, tile)
         _control_tile(sums, values, sizes, data.shape[1], options, alarm, coming)
-        store_tile(out, sums, tile, 0, None)
+        store_tile(out, sums, tile, None)
 
 
 def control_gain(out: Array, data: Array, envelope: Array, half: int, floor: float, alarm: Array) -> None:
