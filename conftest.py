@@ -1,4 +1,4 @@
-"""Names that the examples in docstrings may use."""
+"""Options, and names that the examples in docstrings may use."""
 
 import os
 import sys
@@ -9,8 +9,12 @@ import pytest
 import seisgpu as sg
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-# PyLops would import cuBLAS through the CuPy that is installed for its names.
+# PyLops would import cuBLAS through the CuPy that is installed for the host device.
 os.environ.setdefault("CUPY_PYLOPS", "0")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--large", action="store_true", help="run the large CUDA tests on the host device too")
 
 
 @pytest.fixture(autouse=True)

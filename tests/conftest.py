@@ -70,10 +70,11 @@ def device(request):
 
 @pytest.fixture(params=["cpu", _CUDA])
 def fast_device(request):
-    """For problems that are too large for the host device."""
-    if request.param == "cuda" and not HAS_GPU:
-        pytest.skip("too large for the host device")
-    return Device(request.param)
+    """For problems that take the host device from ten seconds to many minutes."""
+    if request.param == "cuda" and not (HAS_GPU or request.config.getoption("large")):
+        pytest.skip("slow on the host device; give --large")
+    with _selected(request.param) as selected:
+        yield selected
 
 
 @pytest.fixture(params=[_CUDA])

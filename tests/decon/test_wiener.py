@@ -172,7 +172,7 @@ def test_inverse_q_restores_the_wavelet_within_its_gain(device, random):
     assert np.abs(decon.inverse_q(noise, DT, 20, max_gain=20)).max() < 10 * np.abs(noise).max()
 
 
-def test_viking_graben(fast_device, shared):
+def test_viking_graben(device, shared):
     shots = sg.io.read(shared / "field/viking_shots.segy")
 
     def flatness(data):
@@ -183,8 +183,8 @@ def test_viking_graben(fast_device, shared):
         lags = np.fft.irfft(np.abs(np.fft.rfft(data.astype(float), 2048)) ** 2)
         return np.sqrt(np.mean((lags[:, 6:46] / lags[:, :1]) ** 2))
 
-    assert flatness(shots.data) < 0.7 < 0.9 < flatness(fast_device.run(decon.spiking, shots.data, shots.dt))
-    assert ringing(fast_device.run(decon.predictive, shots.data, shots.dt, 0.024)) < 0.5 * ringing(shots.data)
+    assert flatness(shots.data) < 0.7 < 0.9 < flatness(device.run(decon.spiking, shots.data, shots.dt))
+    assert ringing(device.run(decon.predictive, shots.data, shots.dt, 0.024)) < 0.5 * ringing(shots.data)
 
 
 @pytest.mark.parametrize(

@@ -13,13 +13,13 @@ def parabola(time, moveout, curve=CURVE):
 
 
 @pytest.mark.parametrize(("noise", "fall", "gain"), [(0, 0, 10), (0.1, 0, 6), (0, 0.4, 3)])
-def test_events_20_ms_apart_are_parted(fast_device, random, noise, fall, gain):
+def test_events_20_ms_apart_are_parted(device, random, noise, fall, gain):
     primary, multiple = parabola(0.4, 0) * (1 - fall * CURVE)[:, None], parabola(0.4, 0.02)
     hiss = noise * rms(primary + multiple) * random.standard_normal(primary.shape) + 1e-20
     data = (primary + multiple + hiss).astype(np.float32)
     plain, sharp = (
         snr(
-            fast_device.run(sg.radon.demultiple, data, DT, OFFSETS, MOVEOUTS, cut=0.01, method=method),
+            device.run(sg.radon.demultiple, data, DT, OFFSETS, MOVEOUTS, cut=0.01, method=method),
             primary + hiss,
         )
         for method in ("least_squares", "high_resolution")

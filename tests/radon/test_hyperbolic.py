@@ -30,7 +30,7 @@ def test_the_operator_is_linear_interpolation_along_hyperbolas(device, dtype, tr
     )
 
 
-def test_1500_and_1700_part_by_inversion_and_not_by_the_adjoint(fast_device):
+def test_1500_and_1700_part_by_inversion_and_not_by_the_adjoint(device):
     multiple, primary = (events(np.hypot(0.65, OFFSETS / velocity), 300) for velocity in (1500, 1700))
     data, operator = (
         (multiple + primary + 1e-20).astype("f4"),
@@ -41,7 +41,7 @@ def test_1500_and_1700_part_by_inversion_and_not_by_the_adjoint(fast_device):
     for method, least in (("least_squares", 18), ("sparse", 25)):
         assert (
             snr(
-                fast_device.run(
+                device.run(
                     sg.radon.hyperbolic_demultiple, data, DT, OFFSETS, VELOCITIES, 1600, method=method
                 ),
                 primary,
