@@ -77,6 +77,15 @@ def test_the_stretch_mute_ends_in_its_place_on_a_long_trace(method):
     assert np.abs(tops[0] - tops[1]).max() <= 16
 
 
+def test_a_wide_gather_is_the_sum_of_its_parts(device, random):
+    data, offsets = random.standard_normal((150, 1000)), random.uniform(0, 3000, 150)
+    times = 0.004 * np.arange(1001)
+    arrivals = np.hypot(times[:-1], offsets[:, None] / 1700)
+    expected = sum(np.interp(at, times, [*trace, 0]) for at, trace in zip(arrivals, data, strict=True))
+    stacked = device.run(sg.radon.HyperbolicRadon(1000, 0.004, offsets, [1500, 1700]).adjoint, data)
+    assert error(stacked[1], expected) < 1e-11
+
+
 def test_an_arrival_that_overflows_adds_nothing(device):
     data = np.float32([[0] * 40, [1] * 40])
     assert not device.run(

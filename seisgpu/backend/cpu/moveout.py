@@ -25,7 +25,6 @@ from seisgpu.backend.cpu.simd import (
     quick_sqrt,
     select,
     shuffle,
-    splat,
     when,
 )
 from seisgpu.backend.cpu.tracing import Memory, traced
@@ -35,6 +34,8 @@ from seisgpu.backend.threads import run_ranges
 
 # Zeros after a trace, so that a vector may start just past its end.
 _PADDING = 2 * LANES
+# Traces are stacked a few at a time, which stay in the cache for all velocities.
+_CACHED_BYTES, _FEWEST_TRACES = 2**19, 12
 # Away from a hyperbola's apex, taps slip back by fewer samples than this within a vector.
 _USUAL_SLIPS = 1 + LANES // 8
 
@@ -63,15 +64,20 @@ def _squared_delay(curves: _Curves, gather: Value, trace: Value, velocity: Value
 
 
 @traced
-def _stack_row(sums: Memory, padded: Memory, gather: Value, velocity: Value, curves: _Curves) -> None:
-    samples = sums.shape[3]
+def _stack_row(sums: Memory, padded: Memory, place: tuple[Value, ...], curves: _Curves) -> None:
+    """`padded` has the traces from `first_trace` on. They are added to the sums of any before."""
+    (gather, velocity, first_trace), samples = place, sums.shape[3]
     for has_energy in either(sums.shape[0] > 1):
         for sample in loop(0, samples, LANES):
             signed = lane_numbers(sums.element) + sample + curves.start
             tau = maximum(signed, 0.0)
-            totals = [Variable(splat(0.0, sums.element)) for _ in range(3 if has_energy else 1)]
+            so_far = select(first_trace > 0, samples - sample, 0)
+            totals = [
+                Variable(sums.load(kind, gather, velocity, sample, count=so_far))
+                for kind in range(3 if has_energy else 1)
+            ]
             for trace in loop(0, padded.shape[0]):
-                time = _arrivals(tau, _squared_delay(curves, gather, trace, velocity))
+                time = _arrivals(tau, _squared_delay(curves, gather, first_trace + trace, velocity))
                 position = _position(time, curves, samples)
                 index = position.to(INT32)
                 # A hyperbola never stretches a vector of times, so only rounding can put a lane outside.
@@ -105,11 +111,15 @@ def _copy_rows(padded: Array, rows: Array, first: int) -> None:
 
 @kernel
 def _stack_rows(start: int, stop: int, sums: Array, data: Array, curves: _Curves, padded: Array) -> None:
-    for task in range(start, stop):
-        gather, velocity = divmod(task, sums.shape[2])
-        if task == start or velocity == 0:
-            _copy_rows(padded, data[gather], 0)
-        _stack_row(sums, padded, gather, velocity, curves)
+    velocities = sums.shape[2]
+    for gather in range(start // velocities, (stop - 1) // velocities + 1):
+        for first in range(0, data.shape[1], len(padded)):
+            traces = data[gather, first : first + len(padded)]
+            _copy_rows(padded, traces, 0)
+            for velocity in range(
+                max(start - gather * velocities, 0), min(stop - gather * velocities, velocities)
+            ):
+                _stack_row(sums, padded[: len(traces)], (gather, velocity, first), curves)
 
 
 def _stack(sums: Array, data: Array, offsets: Array, slownesses: Array, start: float, stretch: float) -> None:
@@ -121,7 +131,8 @@ def _stack(sums: Array, data: Array, offsets: Array, slownesses: Array, start: f
     curves = _Curves(offsets, slownesses, data.dtype.type(start), data.dtype.type(stretch))
 
     def run(first: int, stop: int) -> None:
-        padded = np.zeros((data.shape[1], data.shape[2] + _PADDING), data.dtype)
+        together = min(max(_CACHED_BYTES // data[0, 0].nbytes, _FEWEST_TRACES), data.shape[1])
+        padded = np.zeros((together, data.shape[2] + _PADDING), data.dtype)
         _stack_rows(first, stop, sums, data, curves, padded)
 
     run_ranges(run, sums.shape[1] * sums.shape[2], data.size * sums.shape[2])

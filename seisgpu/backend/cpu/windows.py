@@ -130,6 +130,11 @@ def _control_tile(
     # A peak of 1e15 leaves the most room for the squares of weak samples. It is reached in two equal steps.
     step, first, last = rsqrt(peak.value) * 3.2e7, first.value, last.value
 
+    # Between these, the window lies within the live part of every trace that has one.
+    after_tops = select(last < 0, last, first).reduce(maximum) + half - 1
+    before_bottoms = select(last < 0, first, last).reduce(minimum) - half + 1
+    per_window = 1.0 / (half * 2 + 1).to(element)
+
     def scaled(row: Memory, i: Value) -> Value:
         return row.get(i) * step * step
 
@@ -146,7 +151,9 @@ def _control_tile(
     def divide_by_rms(i: Value, total: Value) -> None:
         for rows in coming:
             fetch_ahead(rows, i)
-        sums.put(i, scaled(values, i) * rsqrt(maximum(total / count(i), 1e-36)))
+        for is_full in either((i > after_tops) & (i < before_bottoms)):
+            mean = total * (per_window if is_full else 1.0 / count(i))
+            sums.put(i, scaled(values, i) * rsqrt(maximum(mean, 1e-36)))
 
     for is_plain in either(has_envelope.equals(0) & floor.equals(0.0)):
         if is_plain:
