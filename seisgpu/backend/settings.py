@@ -12,7 +12,8 @@ class Mask(NamedTuple):
     """Gains across traces, for a range of frequencies."""
 
     first_bin: int
-    gains: Constant  # (band, kx, BAND) or (band, ky, kx, BAND), on the padded axes in the FFT's order
+    gains: Constant  # (band, row, BAND)
+    rows: Constant  # (kx,) or (ky, kx): the row of each wavenumber, on the padded axes in the FFT's order
 
 
 class Moveout(NamedTuple):

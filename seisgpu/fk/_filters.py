@@ -1,6 +1,5 @@
 """Filters by apparent velocity, slope, polygon or any mask."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -11,7 +10,7 @@ from seisgpu import _checks
 from seisgpu._signal import raised_cosine, ramp
 from seisgpu.backend import Array
 from seisgpu.fk._grid import Grid, accept
-from seisgpu.fk._masks import all_at_once, apply_gain
+from seisgpu.fk._masks import all_at_once, apply_gain, radii_of
 
 # A taper narrower than this many wavenumber samples would ring past the padding.
 _NARROWEST_TAPER = 3
@@ -24,14 +23,6 @@ def _unaliased(kx: Array, frequency: Array, dx: float, bias: float) -> Array:
     """
     period = 1 / abs(dx)
     return kx - period * np.round((kx - frequency * bias) / period) if bias else kx
-
-
-@functools.lru_cache(maxsize=1)
-def _radii(grid: Grid) -> tuple[Array, Array]:
-    """The distinct lengths of a cube's wavenumbers, as a column, and which of them each one has."""
-    lengths = np.hypot(*grid.wavenumbers())[..., 0]
-    radii, owners = np.unique(lengths, return_inverse=True)
-    return radii[:, None], owners.reshape(lengths.shape)
 
 
 def _fan(
@@ -55,8 +46,8 @@ def _fan(
         return inside
 
     if ky:
-        radii, owners = _radii(grid)
-        return np.take(wedge(radii) if keep else 1 - wedge(radii), owners, axis=0)
+        inside = wedge(radii_of(grid)[0][:, None])
+        return inside if keep else 1 - inside
     sides = [wedge(sign * _unaliased(kx, frequency, grid.steps[0], sign * bias)) for sign in signs]
     inside = np.maximum(sides[0], sides[-1])
     return inside if keep else 1 - inside
@@ -132,7 +123,9 @@ def fan_filter(
     signs = {"both": (1, -1), "positive": (1,), "negative": (-1,)}[dips]
     aperture = math.hypot(*(size * step for size, step in list(zip(*grid, strict=True))[:-1]))
     padded = grid.padded(aperture / (band[0] - taper) if band[0] > taper else math.inf)
-    return apply_gain(data, padded, _fan, (tuple(band), taper, keep is not None, signs, bias))
+    return apply_gain(
+        data, padded, _fan, (tuple(band), taper, keep is not None, signs, bias), is_radial=dy is not None
+    )
 
 
 def _check_slopes(name: str, slopes: Array, grid: Grid) -> Array:

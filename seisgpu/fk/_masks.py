@@ -32,8 +32,36 @@ class _Plan(NamedTuple):
     nbytes: int = 0
 
 
-def _design(gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: range, dtype: np.dtype[Any]) -> Array:
-    space, bands = grid.shape[:-1], -(-len(bins) // BAND)
+@functools.lru_cache(maxsize=2)
+def radii_of(grid: Grid) -> tuple[Array, backend.Constant]:
+    """The distinct lengths of a cube's wavenumbers, which are a quarter as many, and which of them each has."""
+    lengths = np.hypot(*grid.wavenumbers())[..., 0]
+    radii, rows = np.unique(lengths, return_inverse=True)
+    return radii, backend.Constant(rows.reshape(lengths.shape))
+
+
+class _Recipe(NamedTuple):
+    """All that a mask depends on."""
+
+    gain: Gain
+    numbers: tuple[object, ...]
+    grid: Grid
+    is_radial: bool
+    dtype: np.dtype[Any]
+
+    def space(self) -> tuple[int, ...]:
+        """The shape of the gains at one frequency."""
+        return radii_of(self.grid)[0].shape if self.is_radial else self.grid.shape[:-1]
+
+    def rows(self) -> backend.Constant:
+        if self.is_radial:
+            return radii_of(self.grid)[1]
+        return backend.Constant(np.arange(math.prod(self.space())).reshape(self.space()))
+
+
+def _design(recipe: _Recipe, bins: range) -> Array:
+    gain, numbers, grid, _, dtype = recipe
+    space, bands = recipe.space(), -(-len(bins) // BAND)
     gains = backend.allocate((bands, *space, BAND), dtype, None)
     gains[-1] = 1
     # A whole band if that is not too large, since its values are stored side by side.
@@ -51,49 +79,46 @@ def _design(gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: range, dt
 
     # A user's function may not be safe in threads.
     threads.run_tasks(fill, len(spans), None if numbers else 1)
-    return gains
+    return gains.reshape(bands, -1, BAND)
 
 
-def _whole_plan(
-    gain: Gain, numbers: tuple[object, ...], grid: Grid, bins: range, dtype: np.dtype[Any]
-) -> _Plan:
-    gains = _design(gain, numbers, grid, bins, dtype)
+def _whole_plan(recipe: _Recipe, bins: range) -> _Plan:
+    gains = _design(recipe, bins)
     # A fan, for one, leaves all frequencies above some limit alone.
     used = np.flatnonzero([(band != 1).any() for band in gains]).tolist() or [0]
     first, stop = used[0], used[-1] + 1
     is_change = stop - first <= _MOST_FOR_A_CHANGE * len(gains)
     if is_change:
         part = gains[first:stop]
-        gains, bins = (
-            np.subtract(part, 1, out=backend.allocate(part.shape, dtype, None)),
-            bins[first * BAND : stop * BAND],
-        )
-    return _Plan(bins, is_change, [Mask(0, backend.Constant(gains))], gains.nbytes)
+        gains = np.subtract(part, 1, out=backend.allocate(part.shape, part.dtype, None))
+        bins = bins[first * BAND : stop * BAND]
+    return _Plan(bins, is_change, [Mask(0, backend.Constant(gains), recipe.rows())], gains.nbytes)
 
 
 class _Parts:
     """A mask that is too large to remember, made a part at a time as it is needed."""
 
-    def __init__(self, design: Callable[[range], Array], spans: list[slice]) -> None:
-        self._design, self._spans = design, spans
+    def __init__(self, recipe: _Recipe, spans: list[slice]) -> None:
+        self._recipe, self._spans, self._rows = recipe, spans, recipe.rows()
 
     def __iter__(self) -> Iterator[Mask]:
         for span in self._spans:
-            gains = self._design(range(span.start, span.stop))
+            gains = _design(self._recipe, range(span.start, span.stop))
             if (gains != 1).any():
-                yield Mask(span.start, backend.Constant(gains))
+                yield Mask(span.start, backend.Constant(gains), self._rows)
 
 
-def _plan(data: Array, grid: Grid, gain: Gain, numbers: tuple[object, ...]) -> _Plan:
-    bins, dtype = range(grid.shape[-1] // 2 + 1), backend.real_type(data)
-    bin_bytes = math.prod(grid.shape[:-1]) * dtype.itemsize
-    has_room = backend.has_room(bin_bytes * len(bins), data)
-    is_small = bin_bytes * len(bins) <= LARGEST_REMEMBERED
-    if has_room and (is_small or math.prod(data.shape[: -len(grid.shape)]) > 1):
-        make = functools.partial(_whole_plan, gain, numbers, grid, bins, dtype)
-        return recall(make.args, make) if numbers and is_small else make()
+def _plan(data: Array, recipe: _Recipe) -> _Plan:
+    bins = range(recipe.grid.shape[-1] // 2 + 1)
+    bin_bytes = math.prod(recipe.space()) * recipe.dtype.itemsize
+    # What a mask leaves alone is not kept, so one of twice the limit may still be remembered.
+    is_small = bin_bytes * len(bins) <= 2 * LARGEST_REMEMBERED
+    is_reused = is_small or math.prod(data.shape[: -len(recipe.grid.shape)]) > 1
+    if is_reused and backend.has_room(bin_bytes * len(bins), data):
+        make = functools.partial(_whole_plan, recipe, bins)
+        return recall(recipe, make) if recipe.numbers and is_small else make()
     spans = backend.spans(len(bins), BAND * backend.block_length(4 * BAND * bin_bytes, data))
-    return _Plan(bins, False, _Parts(functools.partial(_design, gain, numbers, grid, dtype=dtype), spans))
+    return _Plan(bins, False, _Parts(recipe, spans))
 
 
 def all_at_once(gain: Gain, grid: Grid) -> Gain:
@@ -105,10 +130,16 @@ def all_at_once(gain: Gain, grid: Grid) -> Gain:
     return lambda _, span: values[..., span]
 
 
-def apply_gain(data: Array, padded: Grid, gain: Gain, numbers: tuple[object, ...] = ()) -> Array:
-    """Filter every gather. Give hashable `numbers` if they and `gain` are all that the mask depends on."""
+def apply_gain(
+    data: Array, padded: Grid, gain: Gain, numbers: tuple[object, ...] = (), *, is_radial: bool = False
+) -> Array:
+    """Filter every gather. Give hashable `numbers` if they and `gain` are all that the mask depends on.
+
+    A radial gain gives a row for each of `radii_of`, and not for each wavenumber.
+    """
     core, length = len(padded.shape), padded.shape[-1]
-    plan, alarm = _plan(data, padded, gain, numbers), backend.Alarm(data)
+    plan = _plan(data, _Recipe(gain, numbers, padded, is_radial, backend.real_type(data)))
+    alarm = backend.Alarm(data)
 
     def step(out: Array, block: Array, _: slice) -> None:
         spectra = spectra_of(block, length, plan.bins, alarm.flag)

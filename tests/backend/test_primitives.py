@@ -110,7 +110,11 @@ def test_filter_across(device, dtype, random, shape, padded, first):
     mask = np.concatenate([np.ones((*padded, first)), gains.reshape(*padded, -1)], axis=-1)[..., : shape[-1]]
     expected = np.fft.ifftn(np.fft.fftn(spectra.astype(complex), padded, axes) * mask, axes=axes)
     result = device.put(spectra)
-    primitives.filter_across(result, Mask(first, backend.Constant(np.moveaxis(gains, -2, 0))))
+    order = random.permutation(np.prod(padded))
+    table = np.moveaxis(gains, -2, 0).reshape(bands, -1, BAND)[:, np.argsort(order)]
+    primitives.filter_across(
+        result, Mask(first, backend.Constant(table), backend.Constant(order.reshape(padded)))
+    )
     assert error(device.get(result), expected[tuple(map(slice, shape))]) < by_precision(dtype, 1e-6, 1e-14)
 
 

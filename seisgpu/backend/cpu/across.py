@@ -1,5 +1,7 @@
 """Filters across the traces of gathers and cubes, with frequency on the lanes."""
 
+import numpy as np
+
 from seisgpu.backend.arrays import Array, real_type
 from seisgpu.backend.cpu import butterflies
 from seisgpu.backend.cpu.butterflies import Plan
@@ -31,10 +33,10 @@ def _store(spectra: Memory, work: Memory, rows: tuple[Value, ...], first: Value)
 
 
 @traced
-def _multiply(work: Memory, gains: Memory, lane: Value, scale: Value, fft: Plan) -> None:
-    for k in loop(0, gains.shape[0]):
+def _multiply(work: Memory, gains: Memory, owners: Memory, lane: Value, scale: Value, fft: Plan) -> None:
+    for k in loop(0, owners.shape[0]):
         place = fft.places.item(k)
-        work[place] = work[place] * (gains.load(k, lane) * scale)
+        work[place] = work[place] * (gains.load(owners.item(k), lane) * scale)
 
 
 @traced
@@ -62,16 +64,15 @@ def _locate(task: int, bands: int) -> tuple[int, int, int]:
 
 
 @kernel
-def _filter_gathers(
-    start: int, stop: int, spectra: Array, gains: Array, first_bin: int, work: Array, fft: Plan
-) -> None:
-    rows, length = (0, 1, spectra.shape[1]), gains.shape[1]
+def _filter_gathers(start: int, stop: int, spectra: Array, mask: Array, work: Array, fft: Plan) -> None:
+    first_bin, gains, owners = mask
+    rows, length = (0, 1, spectra.shape[1]), len(owners)
     for task in range(start, stop):
         gather, band, lane = _locate(task, len(gains))
         first = first_bin + band * BAND + lane
         _load(work, spectra[gather], rows, first, length)
         butterflies.forward(work, fft, None)
-        _multiply(work, gains[band], lane, 1 / length, fft)
+        _multiply(work, gains[band], owners, lane, 1 / length, fft)
         butterflies.inverse(work, fft, None)
         _store(spectra[gather], work, rows, first)
 
@@ -81,15 +82,15 @@ def _filter_cubes(
     start: int,
     stop: int,
     spectra: Array,
-    gains: Array,
-    first_bin: int,
+    mask: Array,
     work: Array,
     plane: Array,
     ffts: Array,
 ) -> None:
     """`plane` has a row for each x, which holds its transform along y. The padding along x is never stored."""
     along_y, along_x = ffts
-    width, (_, length_y, length_x, _) = len(plane), gains.shape
+    first_bin, gains, owners = mask
+    width, (length_y, length_x) = len(plane), owners.shape
     height = spectra.shape[1] // width
     for task in range(start, stop):
         cube, band, lane = _locate(task, len(gains))
@@ -100,7 +101,7 @@ def _filter_cubes(
         for ky in range(length_y):
             _take_column(work, plane, along_y.places[ky], length_x)
             butterflies.forward(work, along_x, None)
-            _multiply(work, gains[band, ky], lane, 1 / (length_x * length_y), along_x)
+            _multiply(work, gains[band], owners[ky], lane, 1 / (length_x * length_y), along_x)
             butterflies.inverse(work, along_x, None)
             _put_column(plane, work, along_y.places[ky])
         for x in range(width):
@@ -111,17 +112,18 @@ def _filter_cubes(
 def filter_across(spectra: Array, mask: Mask) -> None:
     """Filter (gather, x, frequency) or (cube, y, x, frequency) in place, padded to the mask's shape."""
     dtype = real_type(spectra)
-    gains = mask.gains.like(spectra)
-    ffts = tuple(butterflies.plan(length, dtype) for length in gains.shape[1:-1])
+    gains, padded = mask.gains.like(spectra), mask.rows.host.shape
+    arrays = (mask.first_bin, gains, mask.rows.like(spectra, np.int32))
+    ffts = tuple(butterflies.plan(length, dtype) for length in padded)
     traces = spectra.reshape(len(spectra), -1, spectra.shape[-1], copy=False)
 
     def run(start: int, stop: int) -> None:
-        work = scratch(2 * gains.shape[-2], dtype)
+        work = scratch(2 * padded[-1], dtype)
         if spectra.ndim == 3:
-            _filter_gathers(start, stop, spectra, gains, mask.first_bin, work, *ffts)
+            _filter_gathers(start, stop, spectra, arrays, work, *ffts)
         else:
             # An odd pitch spreads a column over the sets of the cache.
-            plane = scratch(spectra.shape[2] * (2 * gains.shape[1] + 1), dtype).reshape(spectra.shape[2], -1)
-            _filter_cubes(start, stop, traces, gains, mask.first_bin, work, plane, ffts)
+            plane = scratch(spectra.shape[2] * (2 * padded[0] + 1), dtype).reshape(spectra.shape[2], -1)
+            _filter_cubes(start, stop, traces, arrays, work, plane, ffts)
 
     run_ranges(run, len(spectra) * len(gains) * _TILES_IN_A_BAND, 8 * spectra.size * spectra.ndim)

@@ -15,7 +15,8 @@ _VALUES_PER_BLOCK, _FULL_SECTOR = 2048, 4
 
 
 def _in_shared_memory(spectra: Array, mask: Mask) -> None:
-    (gathers, traces, bins), (bands, length, _) = spectra.shape, mask.gains.host.shape
+    (gathers, traces, bins), (bands, rows, _) = spectra.shape, mask.gains.host.shape
+    length = mask.rows.host.size
     fft, together = butterflies.plan(length), BAND
     while not butterflies.fits(together * length, spectra) or (
         together > _FULL_SECTOR and together * length > _VALUES_PER_BLOCK
@@ -24,7 +25,16 @@ def _in_shared_memory(spectra: Array, mask: Mask) -> None:
     butterflies.launch_transforms(
         "across",
         "filter_across",
-        *(spectra, mask.gains.like(spectra), mask.first_bin, bands, traces, bins),
+        *(
+            spectra,
+            mask.gains.like(spectra),
+            mask.rows.like(spectra, np.int32),
+            rows,
+            mask.first_bin,
+            bands,
+            traces,
+            bins,
+        ),
         *(fft.twiddles.like(spectra), fft.places.like(spectra, np.int32), fft.radices, together, length),
         blocks=gathers * bands * (BAND // together),
         values=together * length,
@@ -34,7 +44,8 @@ def _in_shared_memory(spectra: Array, mask: Mask) -> None:
 
 def _through_cufft(spectra: Array, mask: Mask) -> None:
     xp, gains = cupy(), mask.gains.like(spectra)
-    padded = gains.shape[1:-1]
+    rows = mask.rows.like(spectra, np.int32)
+    padded = rows.shape
     axes, inside = tuple(range(-len(padded), 0)), (..., *map(slice, spectra.shape[1:-1]))
 
     def run(bands: slice) -> None:
@@ -43,7 +54,7 @@ def _through_cufft(spectra: Array, mask: Mask) -> None:
         work[:, : own.shape[1]][inside] = own
         work = long_fft.in_place(work, axes, inverse=False)
         by_band = work.reshape(len(spectra), -1, BAND, *padded)
-        by_band *= xp.moveaxis(gains[bands], -1, 1)
+        by_band *= xp.take(gains[bands].swapaxes(1, 2), rows, axis=2)
         work = long_fft.in_place(work, axes, inverse=True)
         xp.multiply(work[:, : own.shape[1]][inside], 1 / math.prod(padded), out=own)
 
@@ -53,7 +64,7 @@ def _through_cufft(spectra: Array, mask: Mask) -> None:
 
 
 def filter_across(spectra: Array, mask: Mask) -> None:
-    if spectra.ndim == 3 and butterflies.fits(mask.gains.host.shape[1], spectra):
+    if spectra.ndim == 3 and butterflies.fits(mask.rows.host.size, spectra):
         _in_shared_memory(spectra, mask)
     else:
         _through_cufft(spectra, mask)
