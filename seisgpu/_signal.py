@@ -99,7 +99,9 @@ def keep_mutes(out: Array, values: Array, traces: Array, *, subtract: bool = Fal
     if values is not out:
         out[...] = values
     primitives.keep_mutes(
-        out.reshape(-1, out.shape[-1]), _rows_of(backend.place_like(traces, out, out.dtype)), subtract
+        out.reshape(-1, out.shape[-1]),
+        backend.place_like(traces, out, out.dtype).reshape(-1, out.shape[-1]),
+        subtract,
     )
 
 

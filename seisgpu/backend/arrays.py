@@ -190,18 +190,17 @@ class Constant:
         key = (device, None if device is None else runtime.stream_name(device), np.dtype(dtype))
         if (copy := self._copies.get(key)) is None:
             # A caller who makes a new stream each time must not fill the GPU with copies.
-            for old in [each for each in list(self._copies) if each[0] == device][: 1 - _MOST_COPIES]:
-                self._copies.pop(old, None)
+            self.leave(device, keeping=_MOST_COPIES - 1)
             copy = self._copies[key] = with_room(lambda: place_like(self.host, array, dtype), array)
             if device is not None:
                 _uploaded[id(self)] = self
         return copy
 
-    def leave(self, device: int) -> None:
-        """Drop the copies on one GPU. Work that is queued there still finds them whole."""
-        for key in list(self._copies):
-            if key[0] == device:
-                self._copies.pop(key, None)
+    def leave(self, device: int | None, keeping: int = 0) -> None:
+        """Drop all but the newest copies on one device. Work that is queued there still finds them whole."""
+        newest_first = [key for key in reversed(list(self._copies)) if key[0] == device]
+        for key in newest_first[keeping:]:
+            self._copies.pop(key, None)
 
     @property
     def nbytes(self) -> int:

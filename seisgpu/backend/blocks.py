@@ -171,7 +171,7 @@ def run_blocks(
 
 def run_shrinking(run: Callable[[slice], None], count: int, length: int, like: Array, start: int = 0) -> None:
     """Run blocks in turn. Others may be using the GPU, so halve the block when memory runs out."""
-    has_released = False
+    is_last_try = False
     while start < count:
         stop = min(start + length, count)
         try:
@@ -181,11 +181,12 @@ def run_shrinking(run: Callable[[slice], None], count: int, length: int, like: A
         except Exception as error:
             if not runtime.lacks_memory(error):
                 raise
-            if length == 1 and has_released:
+            if is_last_try:
                 raise memory.TooLargeError(
                     f"the {'GPU' if on_gpu(like) else 'host'} ran out of memory on the smallest block of the work "
                     f"({error}); free some, or work on a part at a time"
                 ) from error
         # Only now is the failed block's memory free, since the error held on to it.
-        length, has_released = max((stop - start) // 2, 1), stop - start == 1
+        is_last_try = stop - start == 1
+        length = max((stop - start) // 2, 1)
         make_room(like)

@@ -22,9 +22,7 @@ class Moveout(NamedTuple):
     offsets: Array  # (gather or 1, trace)
     slownesses: Array  # (gather or 1, sample)
     start: float  # time of the first sample
-    stretch: (
-        float | None
-    )  # the top of a trace is muted down to where wavelets grow by no more than this factor
+    stretch: float | None  # the most that a wavelet may grow below the mute, as a factor
 
 
 class Scan(NamedTuple):

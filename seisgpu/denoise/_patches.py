@@ -176,7 +176,7 @@ class Windows:
 
     def to_traces(self, spectra: Array, first_bin: int = 0) -> Array:
         return self.join(
-            traces_of(backend.place_like(spectra, spectra, spectra.dtype), self.length, self.size, first_bin),
+            traces_of(spectra, self.length, self.size, first_bin),
             self.sine,
         )
 

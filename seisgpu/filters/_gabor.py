@@ -54,7 +54,7 @@ class Frame:
         )
 
     def synthesise(self, values: Array) -> Array:
-        pieces = traces_of(backend.place_like(values, values, values.dtype), self.length, self.nt)
+        pieces = traces_of(values, self.length, self.nt)
         return (pieces * self._after.like(pieces)).sum(axis=1)
 
     def map(

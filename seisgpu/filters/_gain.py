@@ -100,16 +100,19 @@ def agc(
         (0.01 if method == "envelope" else 0.0) if floor is None else _checks.number("floor", floor, least=0)
     )
 
-    def step(out: Array, block: Array, _: slice) -> None:
-        if method == "rms":
-            primitives.control_gain(out, block, None, half, share, alarm and alarm.flag)
-        else:
-            block = block / largest(block)
-            primitives.control_gain(out, block, xp.hypot(block, quadrature(block)), half, share, None)
+    spill = backend.spill_bytes(data, 3 * nt)
 
-    alarm = backend.Alarm(data) if method == "rms" else None
-    item_bytes = (0 if method == "rms" else 24 * nt) + backend.spill_bytes(data, 3 * nt)
-    return backend.map_blocks(step, data, 1, item_bytes=item_bytes, alarm=alarm)
+    def by_envelope(out: Array, block: Array, _: slice) -> None:
+        block = block / largest(block)
+        primitives.control_gain(out, block, xp.hypot(block, quadrature(block)), half, share, None)
+
+    def by_rms(out: Array, block: Array, _: slice) -> None:
+        primitives.control_gain(out, block, None, half, share, alarm.flag)
+
+    if method == "envelope":
+        return backend.map_blocks(by_envelope, data, 1, item_bytes=24 * nt + spill)
+    alarm = backend.Alarm(data)
+    return backend.map_blocks(by_rms, data, 1, item_bytes=spill, alarm=alarm)
 
 
 def balance(data: Array, dt: float, *, gate: Sequence[float] | None = None, t0: float = 0.0) -> Array:

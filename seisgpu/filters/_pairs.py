@@ -25,11 +25,12 @@ def beside(
     check_batch(name, array.shape[:-1], data.shape[:-1])
     backend.require_finite(array, name)
 
-    is_shared = array.size == array.shape[-1]
-    shared = backend.place_like(array, data, backend.real_type(data)).reshape(1, -1) if is_shared else None
+    shared = None
+    if array.size == array.shape[-1]:
+        shared = backend.place_like(array, data, backend.real_type(data)).reshape(1, -1)
 
     def rows(items: slice, block: Array) -> Array:
-        if is_shared:
+        if shared is not None:
             return backend.place_like(shared, block, block.dtype)
         whole = backend.namespace(array).broadcast_to(array, (*data.shape[:-1], array.shape[-1]))
         return backend.place_like(backend.read_block(whole, 1, items), block, block.dtype)

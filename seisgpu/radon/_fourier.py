@@ -98,16 +98,21 @@ class FourierRadon(Radon):
         column = self._stack(live.astype(dtype), geometry, first=0.0)
         return method.in_frequency(column, self._stack(spectra.astype(dtype, copy=False), geometry), items)
 
+    def _masked(self, fit: Array, like: Array, mask: backend.Constant | None, rows: slice) -> Array:
+        """Some `rows` of a fit times a mask, in the precision of `like`."""
+        dtype = backend.complex_type(like)
+        if mask is None:
+            return backend.place_like(fit[:, rows], like, dtype)
+        if mask.host.shape[1] == 1:
+            return backend.place_like(fit[:, rows] * mask.like(fit), like, dtype)
+        model = backend.place_like(fit[:, rows], like, dtype)
+        panel = traces_of(model, self._length, self._length, self._bins.start)
+        return spectra_of(panel * mask.like(panel), self._length, self._bins)
+
     def _remodel(
         self, out: Array, fit: Array, geometry: Array, mask: backend.Constant | None, rows: slice
     ) -> None:
-        is_constant = mask is not None and mask.host.shape[1] == 1
-        model = fit[:, rows] * mask.like(fit) if mask is not None and is_constant else fit[:, rows]
-        model = backend.place_like(model, out, backend.complex_type(out))
-        if mask is not None and not is_constant:
-            panel = traces_of(model, self._length, self._length, self._bins.start)
-            model = spectra_of(panel * mask.like(panel), self._length, self._bins)
-        self._spread(out, model, geometry, rows.start)
+        self._spread(out, self._masked(fit, out, mask, rows), geometry, rows.start)
 
     def _extract(self, data: Array, method: Method, share: Array, *, subtract: bool) -> Array:
         each_by_itself = functools.partial(super()._extract, method=method, share=share, subtract=subtract)
@@ -121,17 +126,14 @@ class FourierRadon(Radon):
             delays = self._delays.rows((), slice(None), spectra, np.float64)
             live = backend.namespace(spectra).ones((*spectra.shape[:2], 1), dtype=spectra.dtype)
             fit = self._fit_spectra(spectra, live, delays, method, slice(None))
-            model = backend.place_like(fit[:, rows] * mask.like(fit), spectra, spectra.dtype)
-            return self._spread_spectra(model, delays, rows.start)
+            return self._spread_spectra(self._masked(fit, spectra, mask, rows), delays, rows.start)
 
         delays = self._delays.rows((), slice(None), self.offsets, np.float64)
         key = (delays.tobytes(), self._first, self._step, share.tobytes(), method.damping)
         projector = Projector(respond, key, self._length, self._bins, self.model_shape[0])
-        return (
-            projector.extract(data, each_by_itself, subtract=subtract)
-            if projector.repays(data)
-            else each_by_itself(data)
-        )
+        if not projector.repays(data):
+            return each_by_itself(data)
+        return projector.extract(data, each_by_itself, subtract=subtract)
 
     def _map(self, step: Step, values: Array, rows: int, panels: float = 1, name: str | None = None) -> Array:
         batch, size = values.shape[:-2], backend.real_type(values).itemsize
