@@ -7,7 +7,7 @@ import numpy as np
 from seisgpu import _checks, backend
 from seisgpu.backend import Array
 from seisgpu.decon._design import Design, Scope, Shape, checked_damping, lag_window, levinson
-from seisgpu.filters._convolution import convolved, correlated
+from seisgpu.filters._convolution import MOST_DIRECT_TAPS, convolved, correlated
 
 
 def _designer(
@@ -30,8 +30,12 @@ def _designer(
     return taps_of, total
 
 
-def _apply(plan: Design, taps_of: Callable[[Array], Array]) -> Array:
-    return plan.map_into(lambda traces, out: convolved(traces, plan.spread(taps_of(traces)), 0, out), 8)
+def _apply(plan: Design, taps_of: Callable[[Array], Array], taps: int) -> Array:
+    # A long filter goes through spectra, which take room of their own.
+    sample_bytes = 8 if taps <= MOST_DIRECT_TAPS else 20
+    return plan.map_into(
+        lambda traces, out: convolved(traces, plan.spread(taps_of(traces)), 0, out), sample_bytes
+    )
 
 
 def spiking(
@@ -86,7 +90,7 @@ def spiking(
     array([0., 0., 0., 1., 0., 0.])
     """
     plan = Design(data, dt, gate, taper, design, t0)
-    return _apply(plan, _designer(plan, None, length, damping, lag_taper)[0])
+    return _apply(plan, *_designer(plan, None, length, damping, lag_taper))
 
 
 def predictive(
@@ -128,7 +132,7 @@ def predictive(
     array([1., 0., 0., 0.])
     """
     plan = Design(data, dt, gate, taper, design, t0)
-    return _apply(plan, _designer(plan, _checks.positive("gap", gap), length, damping, lag_taper)[0])
+    return _apply(plan, *_designer(plan, _checks.positive("gap", gap), length, damping, lag_taper))
 
 
 def error_filter(

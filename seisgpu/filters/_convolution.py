@@ -16,7 +16,7 @@ from seisgpu.filters._frequency import lowpass, open_band
 from seisgpu.filters._pairs import Origin, beside, time_zero
 
 # Longer wavelets are quicker by FFT.
-_MOST_DIRECT_TAPS = 128
+MOST_DIRECT_TAPS = 128
 
 
 def convolved(traces: Array, taps: Array, zero: int, room: Array = None) -> Array:
@@ -26,7 +26,7 @@ def convolved(traces: Array, taps: Array, zero: int, room: Array = None) -> Arra
     """
     traces, taps = (backend.place_like(part, traces, traces.dtype) for part in (traces, taps))
     nt, count = traces.shape[1], taps.shape[1]
-    if count > _MOST_DIRECT_TAPS:
+    if count > MOST_DIRECT_TAPS:
         length = backend.fast_length(nt + count)
         return traces_of(spectra_of(traces, length) * spectra_of(taps, length), length, nt + zero)[:, zero:]
     out = backend.allocate(traces.shape, traces.dtype, traces) if room is None else room
@@ -40,7 +40,7 @@ def correlated(traces: Array, others: Array, first: int, stop: int) -> Array:
     """``sum(traces[t] * others[t - lag])`` for each lag in a range. Both have the same shape."""
     traces, others = (backend.place_like(part, traces, traces.dtype) for part in (traces, others))
     xp = backend.namespace(traces)
-    if stop - first > _MOST_DIRECT_TAPS:
+    if stop - first > MOST_DIRECT_TAPS:
         length = backend.fast_length(traces.shape[1] + max(-first, stop))
         whole = traces_of(spectra_of(traces, length) * spectra_of(others, length).conj(), length, length)
         return xp.take(whole, xp.arange(first, stop, dtype=np.int64) % length, axis=1)
