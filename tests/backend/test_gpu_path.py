@@ -236,13 +236,14 @@ def test_little_room_is_enough(cupy, pool, random, shape, spare, call):
 
 def test_a_files_batches_fit_the_gpu(cupy, line, tmp_path):
     assert sg.gpu_available()
-    runtime.release_memory()
-    pool = cupy.get_default_memory_pool()
-    pool.set_limit(pool.used_bytes() + line.stat().st_size)
+    pool = cupy.cuda.MemoryPool()
+    pool.set_limit(line.stat().st_size)
+    # For all threads, since another one uploads.
+    cupy.cuda.set_allocator(pool.malloc)
     try:
         sg.pipeline.bandpass(line, tmp_path / "out.sgy", CORNERS, device="cuda")
     finally:
-        pool.set_limit(0)
+        cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
     assert (
         error(sg.io.read(tmp_path / "out.sgy").data, sg.filters.bandpass(sg.io.read(line).data, DT, CORNERS))
         < 1e-6
