@@ -173,6 +173,15 @@ def velocities(name: str, values: object) -> Array:
     return array
 
 
+def stretch_limit(stretch: float | None) -> float:
+    """The greatest ratio of a wavelet's length after moveout or migration to that before."""
+    if stretch is not None and positive("stretch", stretch) >= 10:
+        raise ValueError(
+            f"stretch={stretch:g} looks like a percentage; give a share, such as 0.5, or None for no mute"
+        )
+    return 1e30 if stretch is None else 1 + float(stretch)
+
+
 def velocity_units(name: str, values: Array, spacing: float, dt: float, nt: int) -> None:
     """Refuse velocities that make no sense beside the trace spacing and the sampling."""
     slowest, fastest = float(np.min(values)), float(np.max(values))

@@ -30,7 +30,15 @@ from seisgpu.backend.blocks import (
 )
 from seisgpu.backend.cuda.runtime import gpu_available
 from seisgpu.backend.lengths import fast_length
-from seisgpu.backend.memory import allocate, fft_bytes, has_room, require_memory, spill_bytes
+from seisgpu.backend.memory import (
+    allocate,
+    allocate_spilling,
+    fft_bytes,
+    has_room,
+    require_memory,
+    reserve_disk,
+    spill_bytes,
+)
 from seisgpu.backend.threads import set_num_threads
 
 __all__ = [
@@ -38,6 +46,7 @@ __all__ = [
     "Array",
     "Constant",
     "allocate",
+    "allocate_spilling",
     "as_samples",
     "block_length",
     "complex_type",
@@ -56,6 +65,7 @@ __all__ = [
     "real_type",
     "require_finite",
     "require_memory",
+    "reserve_disk",
     "row_dots",
     "run_blocks",
     "run_shrinking",

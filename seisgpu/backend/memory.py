@@ -1,7 +1,10 @@
 """How much memory there is, how much of it work may use, and refusal of what cannot fit."""
 
+import errno
 import math
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +81,36 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike, like: Array, *, zeroed: b
     xp = namespace(like)
     with device_of(like):
         return with_room(lambda: (xp.zeros if zeroed else xp.empty)(shape, dtype=dtype), like)
+
+
+def reserve_disk(descriptor: int, size: int, folder: str | os.PathLike[str], what: str) -> None:
+    """Make an open file in `folder` `size` bytes long, so that a lack of room shows now and not after long work."""
+    lack = errno.ENOSPC
+    try:
+        if size - os.fstat(descriptor).st_size <= shutil.disk_usage(folder).free:
+            os.ftruncate(descriptor, size)
+            if hasattr(os, "posix_fallocate") and size:
+                os.posix_fallocate(descriptor, 0, size)
+            return
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            # This file system cannot allot space ahead, but there is enough.
+            return
+        lack = error.errno
+    raise OSError(
+        lack, f"there is no room for the {size / 1e6:.4g} MB of {what} in {folder} ({os.strerror(lack)})"
+    )
+
+
+def allocate_spilling(shape: tuple[int, ...], dtype: DTypeLike, what: str, folder: str | None) -> Array:
+    """A host array. One beyond the working budget lies in a nameless file: in `folder`, if this machine has that."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size <= WORKING_BYTES:
+        return np.zeros(shape, dtype)
+    folder = folder if folder and os.access(folder, os.W_OK) else tempfile.gettempdir()
+    with tempfile.TemporaryFile(dir=folder) as stream:
+        reserve_disk(stream.fileno(), size, folder, what)
+        return np.memmap(stream, dtype, "r+", shape=shape)
 
 
 def spill_bytes(like: Array, samples: float) -> float:

@@ -13,12 +13,12 @@ from seisgpu.backend.arrays import Array, device_of, on_gpu
 from seisgpu.backend.cpu import (
     across,
     circulant,
+    eikonal,
     fft,
     hermitian,
     kirchhoff_depth,
     kirchhoff_time,
     lags,
-    legs,
     matrices,
     moveout,
     mutes,
@@ -65,9 +65,9 @@ solve_hermitian = _on_either_device(hermitian.solve_hermitian)
 stack_hyperbolas = _on_either_device(moveout.stack_hyperbolas)
 spread_hyperbolas = _on_either_device(moveout.spread_hyperbolas)
 interpolate = _on_either_device(sinc.interpolate)
-expand_legs = _on_either_device(legs.expand_legs)
 migrate_depth = _on_either_device(kirchhoff_depth.migrate_depth)
 model_depth = _on_either_device(kirchhoff_depth.model_depth)
+solve_eikonal = _on_either_device(eikonal.solve_eikonal)
 continue_down = _on_either_device(phase_shift.continue_down)
 propagate = _on_either_device(stencil.propagate)
 convolve_lags = _on_either_device(lags.convolve_lags)

@@ -8,6 +8,14 @@ BAND = 16
 """Neighbouring frequencies that masks and matrices keep side by side, for a vector or for half a warp."""
 
 
+BUNDLE = 32
+"""Neighbouring traces that a Kirchhoff sum passes over together if a column is outside their box."""
+
+
+NO_LIMIT = 1e30
+"""A length that nothing reaches, and that float32 holds."""
+
+
 class Mask(NamedTuple):
     """Gains across traces, for a range of frequencies."""
 
@@ -36,25 +44,42 @@ class Scan(NamedTuple):
     silence: float  # added to the denominator, for a gather whose peak is 1
 
 
-class Aperture(NamedTuple):
-    """Weights rise from 0 at dip cosine `edge_cosine` to 1 at ``edge_cosine + 1 / taper_scale``."""
+class Taper(NamedTuple):
+    """Rises smoothly from 0 at `edge` to 1 at ``edge + 1 / scale``."""
 
-    edge_cosine: float
-    taper_scale: float
-    edge_tangent: float
+    edge: float
+    scale: float
+
+
+class Weighting(NamedTuple):
+    """What a Kirchhoff sum does to each contribution."""
+
+    dimensions: int
+    has_weights: int  # 0 for a plain sum
+    dip: Taper  # of the cosine of the reflector's dip
+    opening: Taper  # of the cosine of half the angle between the rays; a scale of 0 mutes nothing
+    aperture: Taper  # of minus the distance from the midpoint
+
+
+class Reach(NamedTuple):
+    """Bounds that let a Kirchhoff sum skip what would add nothing. Times are in samples of the filter bank."""
+
+    columns: Array  # (column, 2) x and y, float64
+    chosen: Array  # int32: the columns that any of the traces may reach
+    boxes: Array  # (bundle, 4) float64: the least x and y that a bundle of traces reaches, and the greatest
+    spread: Array  # (sample,) how far to the side of a trace the dips allow, down to this sample
+    least_slowness: float
 
 
 class TimeSweep(NamedTuple):
     """What Kirchhoff time migration needs beside the traces. Times are in samples of the filter bank."""
 
-    columns: Array  # (column, 2) x and y, float64
-    slowness: Array  # (column or 1, sample)
-    reach: Array  # (sample,) the greatest depth of any column down to this sample
-    weighting: int  # 0 for a plain sum, or the number of dimensions
+    reach: Reach
+    weighting: Weighting
     start: float  # time of the first sample, of both image and traces
     oversampling: float  # time between image samples
-    aperture: Aperture
-    least_slowness: float
+    # (column or 1, field, sample): slowness, and for curved rays A and B of kernels/kirchhoff_time.cu
+    medium: Array
 
 
 class TableGrid(NamedTuple):
@@ -68,17 +93,49 @@ class TableGrid(NamedTuple):
     z_step: float
     first_depth: float
     depth_step: float
+    is_radial: int  # 1 if the tables' x is the distance sideways from their station, in any direction
+
+
+class StationTables(NamedTuple):
+    """Traveltime over distance, and how each position of a source or a receiver blends it."""
+
+    values: Array  # (station, y, x, z), no finer in z than the image
+    origins: Array  # (station, 2) int32: the first node's numbers in y and x
+    stations: Array  # (position, corner) int32
+    shares: Array  # (position, corner)
+    positions: Array  # (position, 3) x, y and z, float64
+    grid: TableGrid
+
+
+class AngleBins(NamedTuple):
+    """Half the angle between the rays, in radians, times `scale` plus `shift`, counts bins from the first's middle."""
+
+    bins: int  # 0 for one image
+    scale: float
+    shift: float
+    lowest: float
+    highest: float
 
 
 class DepthSweep(NamedTuple):
     """What Kirchhoff depth migration needs beside the traces. Times are in samples of the filter bank."""
 
-    legs: Array  # (position, field, column, sample), from `expand_legs`
-    ends: Array  # (trace, 2) int32: the positions of source and receiver
-    first_column: int  # of the image, for the first column of the legs
-    weighting: int  # 0 for a plain sum, or the number of dimensions
+    reach: Reach
+    weighting: Weighting
     start: float  # time of the traces' first sample
-    aperture: Aperture
+    needs_rays: int  # 0 if times alone will do
+    angles: AngleBins
+    ends: Array  # (trace, 2) int32: the positions of source and receiver
+    tables: StationTables
+
+
+class SolverGrid(NamedTuple):
+    """The nodes on which the eikonal equation is solved for one station, as (y, x, z). A line has one y."""
+
+    shape: tuple[int, ...]
+    strides: tuple[int, ...]  # between the nodes that are kept
+    steps: tuple[float, ...]
+    gives_times: int  # 1 for time, or 0 for time over distance
 
 
 class WaveGrid(NamedTuple):

@@ -62,6 +62,11 @@ def workloads(gathers: int, traces: int, nt: int) -> tuple[Any, dict[str, Callab
         "time modelling": in_time.forward,
         "depth migration": in_depth.adjoint,
         "depth modelling": in_depth.forward,
+        "traveltimes": lambda data: (
+            sg.migration.traveltimes(
+                backend.place_like(2000 + z + x[:, None] / 4, data, data.dtype), x[::5], x, z
+            ).times
+        ),
         "sinc interpolation": lambda data: sg.filters.shift(data, _DT, 0.0013),
         "phase shift": lambda data: sg.migration.phase_shift(data[0], _DT, 25.0, 1500),
         "short convolutions": lambda data: sg.decon.spiking(data, _DT, length=0.08),

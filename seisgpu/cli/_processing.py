@@ -215,9 +215,27 @@ def migrate(
     ] = None,
     dy: Annotated[float | None, Option(help="The same between rows, for 3D.")] = None,
     max_dip: Annotated[float, Option(help="The steepest reflector, in degrees.")] = 70.0,
+    aperture: Annotated[float | None, Option(help="The farthest that a trace is moved, as a length.")] = None,
+    stretch: Annotated[
+        float | None, Option(help="Mute where wavelets grow by this share, such as 0.5.")
+    ] = None,
+    curved_rays: Annotated[
+        bool, Option("--curved-rays", help="Bend the rays in time migration, for long offsets.")
+    ] = False,
     antialias: Annotated[bool, Option(help="Filter steep parts of the operator.")] = True,
     offset_bins: Annotated[str | None, Option(metavar="EDGE,EDGE,...", help="Write image gathers.")] = None,
+    angle_bins: Annotated[
+        str | None,
+        Option(metavar="EDGE,EDGE,...", help="Write gathers by the angle of reflection, in depth. Degrees."),
+    ] = None,
+    table_error: Annotated[
+        float | None, Option(help="Of traveltime tables, in seconds. Default: half a sample.")
+    ] = None,
     datum: Annotated[float | None, Option(help="The elevation of depth zero. Default: sea level.")] = None,
+    resume: Annotated[
+        bool,
+        Option("--resume", help="Keep finished tiles beside the target, and go on from them after a kill."),
+    ] = False,
 ) -> None:
     """Migrate a line or a cube, before or after stack, in time or depth, by Kirchhoff's method."""
     axes = {name: _axis(f"--{name}", text) for name, text in (("x", x), ("y", y), ("z", z))}
@@ -228,9 +246,15 @@ def migrate(
         dx=dx,
         dy=dy,
         max_dip=max_dip,
+        aperture=aperture,
+        stretch=stretch,
+        curved_rays=curved_rays,
         antialias=antialias,
         offset_bins=numbers("--offset-bins", offset_bins),
+        angle_bins=numbers("--angle-bins", angle_bins),
+        table_error=table_error,
         datum=datum,
+        resume=resume,
         **axes,
         **labels,
         **running,

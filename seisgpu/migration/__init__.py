@@ -5,12 +5,14 @@ from seisgpu.migration._fifteen_degrees import finite_difference
 from seisgpu.migration._fourier import phase_shift, phase_shift_depth, stolt
 from seisgpu.migration._least_squares import least_squares
 from seisgpu.migration._limits import DipLimits, dip_limits, fresnel_zone, resolution
+from seisgpu.migration._medium import Earth as Earth
 from seisgpu.migration._medium import even_axis as even_axis
 from seisgpu.migration._medium import step_of as step_of
 from seisgpu.migration._on_columns import ColumnSurvey as ColumnSurvey
 from seisgpu.migration._on_columns import DepthOnColumns as DepthOnColumns
-from seisgpu.migration._on_columns import Streamed as Streamed
+from seisgpu.migration._on_columns import Tiled as Tiled
 from seisgpu.migration._on_columns import TimeOnColumns as TimeOnColumns
+from seisgpu.migration._options import Options as Options
 from seisgpu.migration._point_spread import (
     deconvolve_image,
     illumination,
@@ -18,8 +20,9 @@ from seisgpu.migration._point_spread import (
     point_spread,
     simulate_image,
 )
-from seisgpu.migration._tables import Traveltimes, traveltimes
+from seisgpu.migration._speeds import Speeds as Speeds
 from seisgpu.migration._time import KirchhoffTime, kirchhoff_time
+from seisgpu.migration._traveltimes import Traveltimes, traveltimes
 
 __all__ = [
     "DipLimits",

@@ -21,10 +21,12 @@ _PASS, _STOP = 0.35, 0.7
 FIRST_SHIFT = 2 * _PASS
 # The share of the band over which the interpolator falls to zero at Nyquist.
 _EDGE = 0.12
+# Shorter traces are transformed with no temporaries, on either device.
+_LONG = 2800
 
 
 class FilterBank:
-    """Turns (batch, trace, time) into (level, batch, trace, fine time), and back by the adjoint.
+    """Turns (batch, trace, time) into (batch, trace, level, fine time), and back by the adjoint.
 
     `steepest` is the operator's largest shift from trace to trace, in samples. `derivative` is the order of
     the anti-causal time derivative, per fine sample: 0, 0.5 for a line or 1 for an area.
@@ -32,43 +34,62 @@ class FilterBank:
 
     def __init__(self, nt: int, steepest: float, derivative: float) -> None:
         self.levels = min(1 + math.ceil(2 * math.log2(max(steepest / FIRST_SHIFT, 1))), _MOST_LEVELS)
-        self.samples = OVERSAMPLING * nt + 2
+        self.nt, self.samples = nt, OVERSAMPLING * nt + 2
         shifts = FIRST_SHIFT * np.sqrt(2) ** np.arange(self.levels)[:, None]
-        self.length = backend.fast_length(
-            self.samples + OVERSAMPLING * math.ceil(nt / 4 + 8 * shifts.max() + 32)
-        )
-        fine = np.fft.rfftfreq(self.length)
-        cycles = fine * OVERSAMPLING
+        self._length = backend.fast_length(nt + 1 + math.ceil(nt / 4 + 8 * shifts.max() + 32))
+        # The fine traces have the bins of the coarse ones, and nothing above.
+        cycles = np.fft.rfftfreq(self._length)
+        fine = cycles / OVERSAMPLING
         # Dividing by the spectrum of linear interpolation gives back the amplitude that it will take.
-        responses = OVERSAMPLING * raised_cosine((0.5 - cycles) / (0.5 * _EDGE)) / np.sinc(fine) ** 2
+        responses = raised_cosine((0.5 - cycles) / (0.5 * _EDGE)) / np.sinc(fine) ** 2
         responses = responses * (-2j * np.pi * fine) ** derivative
         responses = responses * raised_cosine((_STOP - cycles * shifts) / (_STOP - _PASS))
-        self._responses, self._conjugates = backend.Constant(responses), backend.Constant(responses.conj())
+        self._responses = backend.Constant(OVERSAMPLING * responses)
+        self._conjugates = backend.Constant(responses.conj())
+
+    def _spectra_bytes(self, like: Array) -> float:
+        spectra = (self.levels + 2) * self._length * backend.real_type(like).itemsize
+        return spectra + backend.fft_bytes(like, self.levels * OVERSAMPLING * self._length) * (
+            self._length > _LONG
+        )
 
     def trace_bytes(self, like: Array) -> float:
-        own = (self.levels + 3) * self.samples * backend.real_type(like).itemsize
-        return own + backend.fft_bytes(like, self.length)
+        return (self.levels + 1) * self.samples * backend.real_type(like).itemsize + self._spectra_bytes(like)
 
     def zeros(self, batch: int, traces: int, like: Array) -> Array:
         return backend.allocate(
-            (self.levels, batch, traces, self.samples), backend.real_type(like), like, zeroed=True
+            (batch, traces, self.levels, self.samples), backend.real_type(like), like, zeroed=True
         )
 
+    def _spectra(self, traces: Array, length: int) -> Array:
+        spectra = backend.allocate(
+            (*traces.shape[:-1], self._length // 2 + 1), backend.complex_type(traces), traces
+        )
+        primitives.rfft(spectra, traces, length, 0)
+        return spectra
+
     def expand(self, traces: Array) -> Array:
-        fine = backend.allocate((*traces.shape[:-1], self.samples), traces.dtype, traces, zeroed=True)
-        fine[..., :-2:OVERSAMPLING] = traces
-        bank = backend.allocate((self.levels, *fine.shape), traces.dtype, traces)
-        for level in range(self.levels):
-            primitives.filter_traces(bank[level], fine, self._responses.like(traces)[level])
-        bank[..., -2:] = 0
+        bank = backend.allocate((*traces.shape[:-1], self.levels, self.samples), traces.dtype, traces)
+        coarse, fine = traces.reshape(-1, self.nt), bank.reshape(-1, self.levels, self.samples)
+
+        def run(rows: slice) -> None:
+            spectra = self._spectra(coarse[rows], self._length)[:, None] * self._responses.like(traces)
+            primitives.irfft(fine[rows], spectra, OVERSAMPLING * self._length, 0)
+            fine[rows, :, -2:] = 0
+
+        backend.run_blocks(run, len(coarse), self.trace_bytes(traces), traces, together=16)
         return bank
 
     def collapse(self, bank: Array) -> Array:
         """The adjoint of `expand`. Spoils `bank`."""
-        bank[..., -2:] = 0
-        fine = backend.allocate(bank.shape[1:], bank.dtype, bank)
-        total = 0
-        for level in range(self.levels):
-            primitives.filter_traces(fine, bank[level], self._conjugates.like(bank)[level])
-            total = total + fine[..., :-2:OVERSAMPLING]
-        return total
+        traces = backend.allocate((*bank.shape[:-2], self.nt), bank.dtype, bank)
+        coarse, fine = traces.reshape(-1, self.nt), bank.reshape(-1, self.levels, self.samples)
+
+        def run(rows: slice) -> None:
+            fine[rows, :, -2:] = 0
+            spectra = self._spectra(fine[rows], OVERSAMPLING * self._length)
+            spectra *= self._conjugates.like(bank)
+            primitives.irfft(coarse[rows], spectra.sum(axis=1), self._length, 0)
+
+        backend.run_blocks(run, len(coarse), self.trace_bytes(bank), bank, together=16)
+        return traces

@@ -1,37 +1,85 @@
 """Kirchhoff depth migration."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import backend
-from seisgpu.backend import Array, primitives
-from seisgpu.backend.settings import DepthSweep
-from seisgpu.migration._kirchhoff import Kirchhoff, TraceClass
-from seisgpu.migration._medium import Medium
+from seisgpu import _checks, backend
+from seisgpu.backend import Array, Constant, primitives
+from seisgpu.backend.settings import DepthSweep, Reach, StationTables
+from seisgpu.migration._index import box_of
+from seisgpu.migration._kirchhoff import Block, Kirchhoff, Tile
+from seisgpu.migration._medium import Earth, Medium, even_axis, medium_around, step_of
+from seisgpu.migration._options import Options, angle_bins_of
 from seisgpu.migration._survey import Survey, check_trace_count
-from seisgpu.migration._tables import Tables, Traveltimes, with_depths
+from seisgpu.migration._table_plan import Demand
+from seisgpu.migration._tables import Tables
+from seisgpu.migration._traveltimes import Traveltimes, with_depths
 
 
-def _interleaved(ends: Array) -> Array:
-    """A key under which any run of traces has few distinct sources and receivers, and so shares its legs."""
-    ranks = [np.unique(numbers, return_inverse=True)[1].astype(np.int64) for numbers in ends.T]
-    bits = range(int(max(rank.max(initial=0) for rank in ranks)).bit_length() + 1)
-    return sum((rank >> bit & 1) << (2 * bit + end) for bit in bits for end, rank in enumerate(ranks))
+class TableOptions(NamedTuple):
+    table_error: float | None = None
+    table_spacing: float | None = None
+    station_spacing: float | None = None
+    traveltimes: Traveltimes | None = None
+
+
+class _Ends(NamedTuple):
+    """The distinct sources and receivers of a block of traces, and what their tables say of its reach."""
+
+    ends: Constant
+    positions: Constant
+    stations: Constant
+    shares: Constant
+    spread: Constant
+    least_slowness: float
+    boxes: Constant
+    chosen: Constant
+
+
+def _distinct(points: Array) -> tuple[Array, Array]:
+    """The distinct rows, and which of them each is."""
+    order = np.lexsort(points.T[::-1])
+    is_new = np.zeros(len(points), bool)
+    for values in points.T:
+        is_new[1:] |= np.diff(values[order]) != 0
+    is_new[0] = True
+    numbers = np.empty(len(points), np.int32)
+    numbers[order] = np.cumsum(is_new) - 1
+    return points[order[is_new]], numbers
+
+
+def _farthest(earth: Earth, deepest_station: float, time: float) -> float:
+    """How far sideways a wave can get in this time, in layers as fast as the model is anywhere at their depth."""
+    z, step = earth.axes[2], earth.steps[2]
+    # A station lies somewhere within a cell, and the wave may be that much faster.
+    fastest = np.maximum(earth.fastest, np.r_[earth.fastest[1:], 0])
+    below = fastest[z > deepest_station + step]
+    speeds = np.unique(np.maximum.accumulate(fastest))
+    # A wave that is to go faster than all above must first get down there.
+    delays = [
+        step * np.sqrt(1 / below[np.maximum.accumulate(below) < speed] ** 2 - 1 / speed**2).sum()
+        for speed in speeds
+    ]
+    is_shallow = speeds <= fastest[z <= deepest_station + step].max(initial=0)
+    return 1.02 * float((speeds * (time - np.where(is_shallow, 0, delays))).max())
 
 
 class KirchhoffDepth(Kirchhoff):
     """Kirchhoff depth migration as an operator: `forward` models data, and `adjoint` migrates them.
 
-    Traveltime tables are made once, when the operator is.
+    Traveltime tables are made once, on the device and in the precision of the first data that need them.
 
     Parameters
     ----------
     nt : int
         Samples in a trace.
-    dt, sources, receivers, velocity, x, z, y, source_depths, receiver_depths, max_dip, antialias, weights
+    dt, sources, receivers, velocity, x, z, y, velocity_axes, source_depths, receiver_depths, max_dip, aperture
         As for `kirchhoff_depth`.
-    spacing, offset_bins, traveltimes, table_spacing, station_spacing, t0
+    stretch, antialias, weights, spacing, offset_bins, angle_bins, traveltimes, table_error, table_spacing
+        Likewise.
+    station_spacing, t0
         Likewise.
 
     Examples
@@ -55,14 +103,19 @@ class KirchhoffDepth(Kirchhoff):
         z: Array,
         *,
         y: Array = None,
+        velocity_axes: Sequence[Array] | None = None,
         source_depths: float | Array = 0.0,
         receiver_depths: float | Array = 0.0,
         max_dip: float = 70.0,
+        aperture: float | None = None,
+        stretch: float | None = None,
         antialias: bool = True,
         weights: bool = True,
         spacing: float | tuple[float, float] | None = None,
         offset_bins: Array = None,
+        angle_bins: Array = None,
         traveltimes: Traveltimes | None = None,
+        table_error: float | None = None,
         table_spacing: float | None = None,
         station_spacing: float | None = None,
         t0: float = 0.0,
@@ -70,97 +123,124 @@ class KirchhoffDepth(Kirchhoff):
         survey = Survey.accept(
             sources, receivers, x, y, in_well=np.size(source_depths) + np.size(receiver_depths) > 2
         )
-        medium = Medium(velocity, x, z, y)
-        self._set_up(
-            *(nt, dt, survey, medium, medium.axes[2], (source_depths, receiver_depths)),
-            (table_spacing, station_spacing, traveltimes),
-            max_dip=max_dip,
-            antialias=antialias,
-            weights=weights,
-            spacing=spacing,
-            offset_bins=offset_bins,
-            t0=t0,
+        medium = (
+            Medium(velocity, x, z, y)
+            if velocity_axes is None
+            else medium_around(velocity, velocity_axes, survey, z)
         )
+        ends = [
+            with_depths("source_depths", survey.sources, source_depths),
+            with_depths("receiver_depths", survey.receivers, receiver_depths),
+        ]
+        medium.check_inside("sources", ends[0])
+        medium.check_inside("receivers", ends[1])
+        z = even_axis("z", z)
+        options = Options(max_dip, aperture, stretch, antialias, weights, spacing, offset_bins, t0)
+        tables = TableOptions(table_error, table_spacing, station_spacing, traveltimes)
+        self._set_up(nt, dt, survey, medium.earth(z), z, np.concatenate(ends), options, angle_bins, tables)
 
     def _set_up(
         self,
         nt: int,
         dt: float,
         survey: Survey,
-        medium: Medium,
+        earth: Earth,
         z: Array,
-        depths: Array,
-        tables: tuple[float | None, float | None, Traveltimes | None],
-        **options: Any,
+        ends: Array,
+        options: Options,
+        angle_bins: Array,
+        tables: TableOptions,
     ) -> None:
-        """`z` are the image's depths, among those of the medium, and `depths` those of sources and receivers."""
-        ends = [
-            with_depths("source_depths", survey.sources, depths[0]),
-            with_depths("receiver_depths", survey.receivers, depths[1]),
+        """`z` are the image's depths, among those of the earth. `ends` holds all sources, and then all receivers."""
+        self.z, self._angle_bins = z, angle_bins_of(angle_bins, options)
+        speeds = earth.slowest, earth.fastest.max()
+        Kirchhoff.__init__(self, nt, dt, survey, speeds, z.size, options, self._angle_bins.bins)
+        # With no limit on dip, waves from below count too.
+        self._weighting = options.weighting(survey.dimensions, -2.0)
+        is_plain = not options.weights and not options.antialias and options.max_dip == 90
+        self._needs_rays = not is_plain or options.stretch is not None or angle_bins is not None
+        self._points, numbers = _distinct(ends)
+        self._ends = numbers.reshape(2, -1).T
+
+        from_midpoint = 1.02 * speeds[1] * self._latest / 2
+        from_ends = _farthest(earth, self._points[:, 2].max(), self._latest / 2)
+        half_offset = self._longest_half_offset()
+        reach = min(from_midpoint, from_ends + half_offset, options.aperture or np.inf) * 1.002 + half_offset
+        self._tables = self._make_tables(survey, earth, reach, tables)
+        if self._tables.is_complete:
+            spread, least_slowness = self._tables.bounds(slice(None), z)
+            if tables.traveltimes is not None:
+                from_midpoint = from_ends = self._latest / (2 * least_slowness * self._fine_dt)
+            from_ends = min(from_ends, spread[-1])
+        self._index_traces(from_midpoint, from_ends)
+
+    def _make_tables(self, survey: Survey, earth: Earth, reach: float, given: TableOptions) -> Tables:
+        error, *spacings = (
+            None if value is None else _checks.positive(name, value)
+            for name, value in zip(given._fields[:3], given[:3], strict=True)
+        )
+        if error is not None and error > 25 * self.dt:
+            raise ValueError(f"table_error={error:g} is {error / self.dt:.3g} samples; it is in seconds")
+        depths, dz = (float(self.z[0]), float(self.z[-1])), step_of(self.z, float(earth.steps[2]))
+        demand = Demand(
+            earth,
+            self._points,
+            box_of(self._places),
+            depths,
+            dz,
+            reach,
+            self._latest,
+            error or self.dt / 2,
+            *spacings,
+        )
+        if given.traveltimes is None:
+            return Tables.solved(demand, self._fine_dt, self._options.dip_tangent)
+        axes = [
+            np.zeros(1) if survey.y is None else even_axis("y", survey.y),
+            even_axis("x", survey.x),
+            self.z,
         ]
-        medium.check_inside("sources", ends[0])
-        medium.check_inside("receivers", ends[1])
-        self._points, numbers = np.unique(np.concatenate(ends), axis=0, return_inverse=True)
-        self._ends, self.z = numbers.reshape(2, -1).T, z
-        Kirchhoff.__init__(self, nt, dt, survey, medium.velocity, z.size, **options)
-        if options["max_dip"] == 90:
-            # No limit means that waves from below count too.
-            self._aperture = self._aperture._replace(edge_cosine=-2.0)
-        needs_rays = options["weights"] or options["antialias"] or options["max_dip"] < 90
-        self._fields = 2 + survey.dimensions if needs_rays else 1
-        self._tables = Tables(medium, self._points, self._fine_dt, *tables)
-        self._tables.grid = self._tables.grid._replace(first_depth=float(z[0]))
-        self._columns = backend.Constant(survey.columns())
-        self._block_tables: dict[tuple[int, ...], list[backend.Constant]] = {}
+        return Tables.given(demand, self._fine_dt, self._options.dip_tangent, given.traveltimes, axes)
 
-    def _in_order(self, survey: Survey, members: Array) -> Array:
-        return members[np.argsort(_interleaved(self._ends[members]), kind="stable")]
+    def _ends_of(self, tile: Tile, block: Block, like: Array) -> _Ends:
+        used, ends = np.unique(self._ends[block.members.host], return_inverse=True)
+        stations, shares = self._tables.blend(self._points[used], like)
+        spread, least_slowness = self._tables.bounds(np.unique(stations), self.z)
+        boxes, chosen = block.reach(tile.places.host, spread[-1])
+        return _Ends(
+            *(
+                Constant(ends.reshape(-1, 2)),
+                Constant(self._points[used]),
+                Constant(stations),
+                Constant(shares),
+            ),
+            *(Constant(spread), least_slowness, boxes, Constant(chosen)),
+        )
 
-    def _positions_of(self, group: TraceClass, rows: slice) -> list[backend.Constant]:
-        """A block's ends, and the stations, shares and points of its distinct positions."""
-        key = (int(group.members.host[rows.start]), rows.stop - rows.start)
-        if key not in self._block_tables:
-            used, ends = np.unique(self._ends[group.members.host[rows]], return_inverse=True)
-            parts = (
-                ends.reshape(-1, 2),
-                self._tables.stations[used],
-                self._tables.shares[used],
-                self._points[used],
+    def _sweeps(self, tile: Tile, block: Block, like: Array) -> Iterator[DepthSweep]:
+        own = block.details = block.details or self._ends_of(tile, block, like)
+        places, boxes = tile.places.like(like, np.float64), own.boxes.like(like, np.float64)
+        positions, ends = own.positions.like(like, np.float64), own.ends.like(like, np.int32)
+        for cut in self._tables.cuts(own.stations, tile.places.host, own.chosen):
+            chosen, origins, stations = (
+                each.like(like, np.int32) for each in (cut.columns, cut.origins, cut.stations)
             )
-            self._block_tables[key] = [backend.Constant(part) for part in parts]
-        return self._block_tables[key]
+            reach = Reach(places, chosen, boxes, own.spread.like(like), own.least_slowness)
+            tables = StationTables(
+                cut.values.like(like), origins, stations, own.shares.like(like), positions, self._tables.grid
+            )
+            yield DepthSweep(
+                reach,
+                self._weighting,
+                self.t0 / self._fine_dt,
+                int(self._needs_rays),
+                self._angle_bins,
+                ends,
+                tables,
+            )
 
-    def _sweep(self, migrate: bool, image: Array, bank: Array, group: TraceClass, rows: slice) -> None:
-        kinds = (np.int32, np.int32, image.dtype, np.float64)
-        ends, *positions = (
-            part.like(image, kind) for part, kind in zip(self._positions_of(group, rows), kinds, strict=True)
-        )
-        geometry, columns = (
-            group.geometry.like(image, np.float64)[rows],
-            self._columns.like(image, np.float64),
-        )
-        column_size = len(positions[0]) * self._fields * self.z.size
-        width = backend.share_length(
-            len(columns), backend.block_length(8 * column_size * image.itemsize, image), image
-        )
-        room = backend.allocate((width * column_size,), image.dtype, image)
-        for part in backend.spans(len(columns), width):
-            legs = room[: (part.stop - part.start) * column_size].reshape(
-                len(positions[0]), self._fields, -1, self.z.size
-            )
-            primitives.expand_legs(
-                legs,
-                self._tables.values.like(image),
-                positions[0],
-                positions[1],
-                positions[2],
-                columns[part],
-                self._tables.grid,
-            )
-            sweep = DepthSweep(
-                legs, ends, part.start, self._weighting, self.t0 / self._fine_dt, self._aperture
-            )
-            (primitives.migrate_depth if migrate else primitives.model_depth)(image, bank, geometry, sweep)
+    def _sum(self, migrate: bool, image: Array, bank: Array, geometry: Array, sweep: DepthSweep) -> None:
+        (primitives.migrate_depth if migrate else primitives.model_depth)(image, bank, geometry, sweep)
 
 
 def kirchhoff_depth(
@@ -173,14 +253,19 @@ def kirchhoff_depth(
     z: Array,
     *,
     y: Array = None,
+    velocity_axes: Sequence[Array] | None = None,
     source_depths: float | Array = 0.0,
     receiver_depths: float | Array = 0.0,
     max_dip: float = 70.0,
+    aperture: float | None = None,
+    stretch: float | None = None,
     antialias: bool = True,
     weights: bool = True,
     spacing: float | tuple[float, float] | None = None,
     offset_bins: Array = None,
+    angle_bins: Array = None,
     traveltimes: Traveltimes | None = None,
+    table_error: float | None = None,
     table_spacing: float | None = None,
     station_spacing: float | None = None,
     t0: float = 0.0,
@@ -194,30 +279,39 @@ def kirchhoff_depth(
     .. math:: \Delta \sqrt{\frac{t_s t_r}{2 \pi t}} \left(\frac{z_s}{r_s^2} + \frac{z_r}{r_r^2}\right)
 
     for the depths z below, and distances r from, source and receiver. They are exact in constant velocity.
-    The aperture and anti-aliasing follow the true rays. Tables take
-    ``4 * stations * prod(extent / table_spacing + 1)`` bytes, however many traces there are.
+    The aperture and anti-aliasing follow the true rays. Times come from coarse tables at a grid of stations, which are
+    refined until they are within `table_error` at sample stations.
 
     Parameters
     ----------
-    data, dt, sources, receivers, max_dip, antialias, weights, spacing, offset_bins, progress
+    data, dt, sources, receivers, max_dip, aperture, stretch, antialias, weights, spacing, offset_bins, progress
         As for `kirchhoff_time`.
     velocity : float, or array of shape (z,) or shaped like the image
         Smooth interval velocity. All sources and receivers must lie within it.
     x, z, y : array
         The image's evenly spaced, increasing axes. Giving `y` makes the migration 3D.
+    velocity_axes : sequence of arrays, optional
+        The even axes of a model that is larger than the image or sampled otherwise, one for each axis of `velocity`:
+        (z,), (x, z) or (y, x, z). The image's `x` and `y` may then be any positions within it.
     source_depths, receiver_depths : float or array of shape (trace,)
         Positions on the z axis.
+    angle_bins : array, shape (bin + 1,), optional
+        Evenly spaced edges of the angle of reflection, which is half the opening angle between the rays, in degrees.
+        Each contribution is shared between the two nearest bins, so the gathers add up to the image.
     traveltimes : Traveltimes, optional
         Your own tables, at the sources and receivers or on a grid around them. Default: as by `traveltimes`.
+    table_error : float, optional
+        In seconds, one way, at 95% of the image points that a station reaches. Default: half of `dt`. There is a
+        warning if it cannot be met.
     table_spacing, station_spacing : float, optional
-        Between the nodes of a table, and between tables. Default: 3 and 8 cells, or more to fit in 128 MB.
+        Between the nodes of a table, and between tables. Default: what `table_error` needs.
     t0 : float
         Time of the first sample in seconds.
 
     Returns
     -------
     array, shape (..., x, z) or (..., y, x, z)
-        With `offset_bins`, there is an axis of bins in front of x or y.
+        With `offset_bins` or `angle_bins`, there is an axis of bins in front of x or y.
 
     Examples
     --------
@@ -234,14 +328,19 @@ def kirchhoff_depth(
     operator = KirchhoffDepth(
         *(data.shape[-1], dt, sources, receivers, velocity, x, z),
         y=y,
+        velocity_axes=velocity_axes,
         source_depths=source_depths,
         receiver_depths=receiver_depths,
         max_dip=max_dip,
+        aperture=aperture,
+        stretch=stretch,
         antialias=antialias,
         weights=weights,
         spacing=spacing,
         offset_bins=offset_bins,
+        angle_bins=angle_bins,
         traveltimes=traveltimes,
+        table_error=table_error,
         table_spacing=table_spacing,
         station_spacing=station_spacing,
         t0=t0,

@@ -1,61 +1,107 @@
-"""What Kirchhoff migration in time and in depth share: trace weights, aperture, and blocks of traces."""
+"""What Kirchhoff migration in time and in depth share: trace weights, tiles of the image, and blocks of traces.
+
+A tile is some columns of the image, with the traces that can reach them. An image in memory is one tile. Its traces are
+taken a block at a time: each block goes through the filter bank once, and is summed into the columns that it reaches.
+"""
 
 import abc
+import copy
 import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._progress import progress_bar
-from seisgpu.backend import Array
-from seisgpu.backend.settings import Aperture
+from seisgpu.backend import Array, Constant
+from seisgpu.backend.settings import BUNDLE
 from seisgpu.linalg import LinearOperator
-from seisgpu.migration import _sampling
+from seisgpu.migration import _index, _sampling
 from seisgpu.migration._bank import FIRST_SHIFT, OVERSAMPLING, FilterBank
+from seisgpu.migration._leaning import leans
+from seisgpu.migration._options import Options
 from seisgpu.migration._survey import Survey
 
-_TAPER_DEGREES = 10.0
+# The columns of a class's geometry, which the primitives describe.
+_WEIGHT, _SPACINGS, _LEANS, _RADIUS = 4, slice(5, 7), slice(7, 9), 9
+# A block on the CPU has at most so many traces for each thread.
+_TRACES_PER_THREAD = 512
+# What a tile keeps of its blocks, for an operator that is applied again.
+_KEPT_BYTES = 64 * 2**20
 
-Part = tuple[int, int]  # which one, of how many
-Reader = Callable[[slice, backend.Constant, slice], Array]
-
-
-def _aperture(max_dip: float) -> Aperture:
-    max_dip = _checks.number("max_dip", max_dip, least=0, most=90)
-    if max_dip < 2:
-        raise ValueError(f"max_dip={max_dip:g} leaves no aperture; it is in degrees, not radians")
-    if max_dip == 90:
-        return Aperture(-1e-6, 1e6, 1e12)
-    edge, inner = math.radians(max_dip), math.radians(max_dip - min(_TAPER_DEGREES, max_dip / 2))
-    return Aperture(math.cos(edge), 1 / (math.cos(inner) - math.cos(edge)), math.tan(edge))
+Reader = Callable[[slice, Constant, Array], Array]
+"""Gives some items of a flat batch, at a block's traces. The last argument is the traces that will likely be next."""
 
 
-def _offset_classes(survey: Survey, offset_bins: object) -> list[Array]:
-    """The traces of each image."""
-    if offset_bins is None:
-        return [np.arange(len(survey.sources))]
-    edges, offsets = (
-        _checks.rising("offset_bins", _checks.vector("offset_bins", offset_bins)),
-        survey.offsets(),
-    )
-    owners = np.where(offsets == edges[-1], edges.size - 2, np.searchsorted(edges, offsets, side="right") - 1)
-    classes = [np.flatnonzero(owners == index) for index in range(edges.size - 1)]
-    if not any(members.size for members in classes):
-        raise ValueError(
-            f"offset_bins={_checks.show(edges)} holds no trace; give the edges of bins of absolute offset, "
-            f"which runs from {offsets.min():g} to {offsets.max():g}"
-        )
-    return classes
+def _midpoints(geometry: Array) -> Array:
+    return (geometry[:, :2] + geometry[:, 2:4]) / 2
+
+
+def _half_offsets(geometry: Array) -> Array:
+    return np.hypot(*(geometry[:, 2:4] - geometry[:, :2]).T) / 2
 
 
 class TraceClass(NamedTuple):
     """The traces that make one image, in the order in which they are summed."""
 
-    members: backend.Constant
-    geometry: backend.Constant
+    members: Array
+    geometry: Array
+    boxes: Array
+
+    def rows_near(self, box: Array) -> Array:
+        """The traces that may reach a box."""
+        rows = (np.flatnonzero(_index.overlap(self.boxes, box))[:, None] * BUNDLE + np.arange(BUNDLE)).ravel()
+        rows = rows[rows < len(self.members)]
+        is_near = np.empty(rows.size, bool)
+        for part in backend.spans(rows.size, 2**16):
+            geometry = self.geometry[rows[part]]
+            is_near[part] = _index.distances_to(box, _midpoints(geometry)) < geometry[:, _RADIUS]
+        return rows[is_near]
+
+
+class Block:
+    """Neighbouring traces of one class. `details` is for the subclass of the operator."""
+
+    def __init__(self, group: TraceClass, rows: Array) -> None:
+        own = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows
+        self.members, self.geometry = Constant(group.members[own]), Constant(group.geometry[own])
+        self.details: Any = None
+
+    def reach(self, places: Array, spread: float) -> tuple[Constant, Array]:
+        """The boxes of its bundles, and the numbers of the (x, y) `places` that are near any."""
+        geometry = self.geometry.host
+        radii = np.minimum(geometry[:, _RADIUS], _half_offsets(geometry) + spread) * (1 + 1e-6)
+        boxes = _index.bundle_boxes(_midpoints(geometry), radii)
+        is_inside = _index.distances_to(_index.box_of(boxes.reshape(-1, 2)), places) == 0
+        return Constant(boxes), np.flatnonzero(is_inside).astype(np.int32)
+
+
+class Tile:
+    """The image's columns with these `numbers`, and for each class the rows of the traces that may reach them."""
+
+    def __init__(self, numbers: Array, places: Array, classes: list[TraceClass]) -> None:
+        self.numbers, self.places, self.classes = numbers, Constant(places), classes
+        self.rows = [group.rows_near(_index.box_of(places)) for group in classes]
+        self.details: dict[object, Any] = {}
+        self.keeps_blocks = False
+        self._blocks: dict[tuple[int, int, int], Block] = {}
+
+    @property
+    def trace_count(self) -> int:
+        return sum(rows.size for rows in self.rows)
+
+    def block(self, number: int, part: slice) -> Block:
+        key = (number, part.start, part.stop)
+        if (block := self._blocks.get(key)) is None:
+            block = Block(self.classes[number], self.rows[number][part])
+            if (
+                self.keeps_blocks
+                and len(self._blocks) * (self.numbers.nbytes + 3 * block.geometry.nbytes) < _KEPT_BYTES
+            ):
+                self._blocks[key] = block
+        return block
 
 
 class Kirchhoff(LinearOperator):
@@ -64,127 +110,185 @@ class Kirchhoff(LinearOperator):
         nt: int,
         dt: float,
         survey: Survey,
-        velocity: Array,
+        speeds: tuple[float, float],
         samples: int,
-        *,
-        max_dip: float,
-        antialias: bool,
-        weights: bool,
-        spacing: object,
-        offset_bins: object,
-        t0: float,
+        options: Options,
+        angles: int = 0,
     ) -> None:
-        self.nt, self.dt, self.t0 = (
-            _checks.count("nt", nt),
-            _checks.positive("dt", dt),
-            _checks.number("t0", t0),
-        )
+        """`speeds` are the least and the greatest. A subclass then calls `_index_traces`."""
+        self.nt, self.dt, self.t0 = _checks.count("nt", nt), _checks.positive("dt", dt), options.t0
         self.x, self.y = survey.x, survey.y
-        self._aperture = _aperture(max_dip)
-        self._weighting = survey.dimensions if weights else 0
+        self._options, self._samples, self._angles = options, samples, max(angles, 1)
         self._fine_dt = self.dt / OVERSAMPLING
-        self._image_shape = (math.prod(survey.image_shape), samples)
-        classes = _offset_classes(survey, offset_bins)
-        bins = () if offset_bins is None else (len(classes),)
+        self._latest = max(self.t0 + (self.nt + 1) * self.dt, 0)
+        classes = options.classes(survey)
+        bins = (angles,) if angles else () if options.offset_bins is None else (len(classes),)
         super().__init__((*bins, *survey.image_shape, samples), (len(survey.sources), self.nt))
-        backend.require_memory(4 * math.prod(self.model_shape), f"an image of shape {self.model_shape}")
+        survey.require_room(self.model_shape)
+        self._places, self._image_step = survey.columns(), survey.image_step()
 
-        self._classes = [self._make_class(survey, members, spacing) for members in classes]
-        spacings = np.concatenate([group.geometry.host[:, 5:7].max(axis=1) for group in self._classes])
+        self._classes = [self._make_class(survey, members) for members in classes]
+        spacings = np.concatenate([group.geometry[:, _SPACINGS].max(axis=1) for group in self._classes])
         spacings *= FIRST_SHIFT * OVERSAMPLING
-        _checks.velocity_units("velocity", velocity, float(np.median(spacings)), self.dt, self.nt)
-        survey.check_overlap(velocity.max() * max(self.t0 + self.nt * self.dt, 0) / 2)
-        steepest = 2 * spacings.max() * math.sin(math.radians(max_dip)) / (velocity.min() * self.dt)
-        self._bank = FilterBank(self.nt, steepest if antialias else 0, max(self._weighting - 1, 0) / 2)
+        usual = float(np.median(spacings))
+        _checks.velocity_units("velocity", np.array(speeds), usual, self.dt, self.nt)
+        survey.check_overlap(min(speeds[1] * self._latest / 2, options.aperture or math.inf))
+        if options.aperture is not None and options.aperture < usual and len(survey.sources) > 1:
+            raise ValueError(
+                f"aperture={options.aperture:g} is less than the {usual:g} between midpoints; it is a distance, in the "
+                "unit of the positions"
+            )
+        steepest = 2 * spacings.max() * math.sin(math.radians(options.max_dip)) / (speeds[0] * self.dt)
+        derivative = (survey.dimensions - 1) / 2 if options.weights else 0
+        self._bank = FilterBank(self.nt, steepest if options.antialias else 0, derivative)
 
-    def _in_order(self, survey: Survey, members: Array) -> Array:
-        """By midpoint, so that the traces of a block lie together."""
-        return members[np.lexsort((survey.sources[members] + survey.receivers[members]).T)]
-
-    def _make_class(self, survey: Survey, members: Array, spacing: object) -> TraceClass:
-        members = self._in_order(survey, members)
-        sources, receivers = survey.sources[members], survey.receivers[members]
+    def _make_class(self, survey: Survey, members: Array) -> TraceClass:
+        geometry = np.zeros((members.size, _RADIUS + 1))
         if not members.size:
-            sampling = _sampling.Sampling(np.empty(0), np.empty((0, 2)))
-        elif survey.y is None:
+            return TraceClass(members, geometry, np.empty((0, 4)))
+        members = members[_index.along_curve(np.hstack([survey.sources[members], survey.receivers[members]]))]
+        sources, receivers = geometry[:, :2], geometry[:, 2:4]
+        sources[:], receivers[:] = survey.sources[members], survey.receivers[members]
+        if survey.y is None:
             sampling = _sampling.along_line(
-                sources[:, 0], receivers[:, 0], survey.image_step(), survey.smeared_gap
+                sources[:, 0], receivers[:, 0], self._image_step, survey.smeared_gap
             )
         else:
-            sampling = _sampling.over_area(sources, receivers, survey.image_step())
-        spacings = sampling.spacings
-        if spacing is not None:
-            given = _checks.velocities("spacing", spacing)
-            if given.shape not in ((), (2,)):
-                raise ValueError(
-                    f"spacing must be one midpoint spacing, or (dx, dy), but has shape {given.shape}"
+            sampling = _sampling.over_area(sources, receivers, self._image_step)
+        spacings = sampling.spacings if self._options.spacing is None else self._options.spacing
+        geometry[:, _SPACINGS] = spacings / (FIRST_SHIFT * OVERSAMPLING)
+        geometry[:, _WEIGHT] = 1
+        if self._options.weights:
+            geometry[:, _WEIGHT] = sampling.shares / math.tau ** ((survey.dimensions - 1) / 2)
+            geometry[:, _LEANS] = leans(sources, receivers)
+        return TraceClass(members, geometry, np.empty((0, 4)))
+
+    def _index_traces(self, from_midpoint: float, from_ends: float) -> None:
+        """No trace reaches farther than these from its midpoint, or from the line between its ends."""
+        for number, group in enumerate(self._classes):
+            if len(group.members):
+                radii = (
+                    np.minimum(from_midpoint, from_ends + _half_offsets(group.geometry)) * 1.001
+                    + 1e-6 * self._image_step
                 )
-            spacings = np.broadcast_to(given, spacings.shape)
-        weights = (
-            sampling.shares / math.tau ** ((survey.dimensions - 1) / 2)
-            if self._weighting
-            else np.ones(members.size)
-        )
-        geometry = np.column_stack([sources, receivers, weights, spacings / (FIRST_SHIFT * OVERSAMPLING)])
-        return TraceClass(backend.Constant(members), backend.Constant(geometry))
+                group.geometry[:, _RADIUS] = radii = np.minimum(radii, self._options.aperture or math.inf)
+                self._classes[number] = group._replace(
+                    boxes=_index.bundle_boxes(_midpoints(group.geometry), radii)
+                )
+
+    def _longest_half_offset(self) -> float:
+        return max(_half_offsets(group.geometry).max(initial=0) for group in self._classes)
+
+    def _unevenness(self) -> float:
+        """The standard deviation of the spacing along a line."""
+        spacings = [group.geometry[:, _SPACINGS.start] for group in self._classes if len(group.members)]
+        return float(np.mean([own.std() for own in spacings])) * FIRST_SHIFT * OVERSAMPLING * (self.y is None)
+
+    def _evened(self) -> Self:
+        """The same with one weight and one spacing for all traces, since a recorded one owes nothing to the others."""
+        evened = copy.copy(self)
+        vars(evened).pop("_whole", None)
+        columns = np.r_[_WEIGHT, _SPACINGS, _LEANS]
+        evened._classes = [group._replace(geometry=group.geometry.copy()) for group in self._classes]
+        for group in evened._classes:
+            if len(group.members):
+                group.geometry[:, columns] = np.median(group.geometry[:, columns], axis=0)
+        return evened
 
     @abc.abstractmethod
-    def _sweep(self, migrate: bool, image: Array, bank: Array, group: TraceClass, rows: slice) -> None:
-        """Add some traces of a class to the image, or the image's echoes to them."""
+    def _sweeps(self, tile: Tile, block: Block, like: Array) -> Iterable[Any]:
+        """The settings of the sums that together take a block to a tile."""
+
+    @abc.abstractmethod
+    def _sum(self, migrate: bool, image: Array, bank: Array, geometry: Array, sweep: Any) -> None:
+        """Add a bank to an image, or the image's echoes to the bank."""
+
+    def _tile(self, numbers: Array) -> Tile:
+        return Tile(numbers, self._places[numbers], self._classes)
+
+    @functools.cached_property
+    def _whole(self) -> Tile:
+        tile = self._tile(np.arange(len(self._places)))
+        tile.keeps_blocks = True
+        return tile
+
+    def _block_length(self, like: Array) -> int:
+        fitting = backend.block_length(self._bank.trace_bytes(like), like)
+        return min(fitting, backend.keeps_busy(like, _TRACES_PER_THREAD))
 
     def _each_block(
-        self, like: Array, batch: int, visit: Callable[[slice, int, slice], None], part: Part = (0, 1)
+        self, tile: Tile, like: Array, batch: int, visit: Callable[[slice, int, slice], None]
     ) -> None:
-        """Call ``visit(items, class number, rows)`` on blocks of the batch and of a part of each class."""
-        # A quarter of the budget is plenty, and keeps the bank's offsets within 32 bits.
-        fitting = backend.block_length(4 * self._bank.trace_bytes(like), like)
-        image_bytes = math.prod(self._image_shape) * backend.real_type(like).itemsize
+        """Call ``visit(items, class number, part of its rows)`` on blocks of the batch and of each class."""
+        fitting = self._block_length(like)
+        image_bytes = self._angles * tile.numbers.size * self._samples * backend.real_type(like).itemsize
         copies = backend.block_length(4 * image_bytes, like)
-        for items in backend.spans(batch, min(max(fitting // self.data_shape[0], 1), copies)):
-            for number, group in enumerate(self._classes):
-                start, stop = (len(group.members.host) * (part[0] + end) // part[1] for end in (0, 1))
-                backend.run_shrinking(functools.partial(visit, items, number), stop, fitting, like, start)
+        for items in backend.spans(batch, min(max(fitting // max(tile.trace_count, 1), 1), copies)):
+            for number, rows in enumerate(tile.rows):
+                if rows.size:
+                    length = -(-rows.size // -(-rows.size // fitting))
+                    backend.run_shrinking(functools.partial(visit, items, number), rows.size, length, like)
 
     def _migrate(
-        self, read: Reader, like: Array, batch: int, progress: bool | None, part: Part = (0, 1)
+        self, tile: Tile, read: Reader, like: Array, batch: int, advance: Callable[[int], object]
     ) -> Array:
-        """The images of a flat batch, whose traces come in blocks from ``read(items, members, rows)``."""
-        shape = (len(self._classes), batch, *self._image_shape)
-        images = backend.allocate(shape, backend.real_type(like), like, zeroed=True)
-        total = batch * sum(len(group.members.host) for group in self._classes)
+        """The (batch, bin, column, sample) images of a tile. `advance` is told how many more traces are done."""
+        shape = (tile.numbers.size, self._samples)
+        images = backend.allocate(
+            (len(tile.rows), batch, self._angles, *shape), backend.real_type(like), like, zeroed=True
+        )
 
-        def visit(items: slice, number: int, rows: slice) -> None:
-            group = self._classes[number]
-            block = read(items, group.members, rows)
-            self._sweep(True, images[number, items], self._bank.expand(block), group, rows)
-            bar.update(block.shape[0] * block.shape[1])
+        def visit(items: slice, number: int, part: slice) -> None:
+            block = tile.block(number, part)
+            following = tile.classes[number].members[
+                tile.rows[number][part.stop : 2 * part.stop - part.start]
+            ]
+            bank = self._bank.expand(read(items, block.members, following))
+            image, geometry = images[number, items].reshape(-1, *shape), block.geometry.like(like, np.float64)
+            has_begun = False
+            try:
+                for sweep in self._sweeps(tile, block, image):
+                    self._sum(True, image, bank, geometry, sweep)
+                    has_begun = True
+            except MemoryError as error:
+                if not has_begun:
+                    raise
+                # A smaller block would be tried next, and would add some columns twice.
+                raise RuntimeError(f"memory ran out in the middle of a block of traces: {error}") from None
+            advance(bank.shape[0] * bank.shape[1])
 
-        with backend.device_of(like), progress_bar(total, "migrating", "trace", progress) as bar:
-            self._each_block(like, batch, visit, part)
-            return backend.place_like(images.swapaxes(0, 1), like, images.dtype)
+        with backend.device_of(like):
+            self._each_block(tile, like, batch, visit)
+            return backend.place_like(images.swapaxes(0, 1), like, images.dtype).reshape(batch, -1, *shape)
 
     def _adjoint(self, data: Array, progress: bool | None = False) -> Array:
-        def read(items: slice, members: backend.Constant, rows: slice) -> Array:
-            return backend.read_block(data, 2, items, members.like(data, np.int64)[rows])
+        def read(items: slice, members: Constant, _: Array) -> Array:
+            return backend.read_block(data, 2, items, members.like(data, np.int64))
 
-        images = self._migrate(read, data, math.prod(data.shape[:-2]), progress)
+        batch = math.prod(data.shape[:-2])
+        if not batch:
+            return backend.allocate(data.shape[:-2] + self.model_shape, backend.real_type(data), data)
+        with progress_bar(batch * self._whole.trace_count, "migrating", "trace", progress) as bar:
+            images = self._migrate(self._whole, read, data, batch, bar.update)
         return images.reshape(data.shape[:-2] + self.model_shape)
 
     def _forward(self, model: Array) -> Array:
-        core = len(self.model_shape)
-        leading = model.shape[: model.ndim - core]
+        core, tile = len(self.model_shape), self._whole
+        leading, shape = model.shape[: model.ndim - core], (tile.numbers.size, self._samples)
         data = backend.allocate(
             (math.prod(leading), *self.data_shape), backend.real_type(model), model, zeroed=True
         )
 
-        def visit(items: slice, number: int, rows: slice) -> None:
-            group = self._classes[number]
+        def visit(items: slice, number: int, part: slice) -> None:
+            block = tile.block(number, part)
             images = backend.read_block(model, core, items).reshape(
-                (-1, len(self._classes), *self._image_shape)
+                (-1, len(tile.rows), self._angles, *shape)
             )
-            bank = self._bank.zeros(items.stop - items.start, rows.stop - rows.start, model)
-            self._sweep(False, backend.place_like(images[:, number], model, data.dtype), bank, group, rows)
-            data[items, group.members.like(model, np.int64)[rows]] = self._bank.collapse(bank)
+            image = backend.place_like(images[:, number], model, data.dtype).reshape(-1, *shape)
+            bank = self._bank.zeros(items.stop - items.start, part.stop - part.start, model)
+            for sweep in self._sweeps(tile, block, image):
+                self._sum(False, image, bank, block.geometry.like(model, np.float64), sweep)
+            data[items, block.members.like(model, np.int64)] = self._bank.collapse(bank)
 
-        self._each_block(model, len(data), visit)
+        self._each_block(tile, model, len(data), visit)
         return data.reshape(leading + self.data_shape)

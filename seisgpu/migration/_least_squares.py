@@ -6,7 +6,29 @@ import numpy as np
 
 from seisgpu import _checks, backend, linalg
 from seisgpu._signal import unmuted
-from seisgpu.backend import Array
+from seisgpu.backend import Array, primitives
+from seisgpu.migration._kirchhoff import Kirchhoff
+
+# Chosen on flat and dipping reflectors with a quarter and a half of the traces missing.
+_SMOOTHING = 1.5
+
+
+def _smoother(operator: Kirchhoff) -> linalg.LinearOperator | None:
+    """Along a line whose spacing is uneven. Without it, the least image that fits has a hole in every gap."""
+    length, steps = _SMOOTHING * operator._unevenness(), np.diff(operator.x)
+    if not steps.size or length < 0.1 * abs(steps[0]) or np.ptp(steps) >= 0.01 * abs(steps[0]):
+        return None
+    length /= abs(steps[0])
+    wavenumbers = math.tau * np.fft.rfftfreq(backend.fast_length(operator.x.size + math.ceil(10 * length)))
+    response = backend.Constant(1 / (1 + (wavenumbers * length) ** 2) + 0j)
+
+    def smooth(image: Array) -> Array:
+        rows = backend.place_like(image.swapaxes(-1, -2), image, backend.real_type(image))
+        smoothed = backend.allocate(rows.shape, rows.dtype, rows)
+        primitives.filter_traces(smoothed, rows, response.like(rows))
+        return backend.place_like(smoothed.swapaxes(-1, -2), rows, rows.dtype)
+
+    return linalg.make_operator(smooth, smooth, operator.model_shape, operator.model_shape)
 
 
 def least_squares(
@@ -22,7 +44,10 @@ def least_squares(
     .. math:: \min_m \|L m - d\|^2 + \mu \|m\|^2
 
     This undoes the footprint of missing traces and of the aperture. Dead traces and mutes take no part in the
-    fit. The image keeps the wavelet, and is scaled so that ``operator @ image`` matches the data.
+    fit. Migration weights each trace by its share of the surface, which a recorded amplitude does not depend on, so the
+    fit gives every trace the usual share. Where the spacing along a line is uneven, the damping also falls on the
+    image's change sideways, on the scale of the gaps, which carries reflectors across them. The image keeps the
+    wavelet. Where spacing and fold are even, it is scaled so that ``operator @ image`` matches the data.
 
     Parameters
     ----------
@@ -56,12 +81,17 @@ def least_squares(
         operator._accept(data, "data", operator.data_shape),
         _checks.number("damping", damping, least=0),
     )
+    smoother = None
+    if isinstance(operator, Kirchhoff):
+        smoother, operator = _smoother(operator), operator._evened()
+    operator = operator if smoother is None else operator @ smoother
     with backend.device_of(data):
         if mu:
             signs = np.random.default_rng(0).integers(0, 2, operator.model_shape, np.int8) * 2 - 1
             echo = operator.forward(backend.place_like(signs, data, backend.real_type(data)))
             mu *= float((echo * echo).sum()) / math.prod(operator.model_shape)
         live = unmuted(data).astype(np.uint8)
-    return linalg.cgls(
+    model = linalg.cgls(
         operator, data, damping=mu, data_weights=live, iterations=iterations, tolerance=0, progress=progress
     ).model
+    return model if smoother is None else smoother.forward(model)

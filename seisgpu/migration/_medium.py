@@ -1,5 +1,6 @@
-"""An interval-velocity model on the image's grid, and the first arrivals through it."""
+"""Interval-velocity models: as an array on even axes, and as something that is sampled where it is needed."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 
@@ -7,10 +8,10 @@ import numpy as np
 
 from seisgpu import _checks
 from seisgpu.backend import Array
-from seisgpu.migration._eikonal import mean_slowness
+from seisgpu.migration._survey import Survey
 
-# A larger model is solved on a coarser grid.
-_MOST_NODES = {2: 4_000_000, 3: 300_000}
+# Traveltimes lose accuracy on cells that are flatter than this.
+_MOST_ASPECT = 5
 
 
 def even_axis(name: str, values: object) -> Array:
@@ -26,6 +27,8 @@ def step_of(axis: Array, default: float = 1.0) -> float:
 def regrid(values: Array, old: Sequence[Array], new: Sequence[Array]) -> Array:
     """Linear interpolation from one grid to another, constant beyond its edges."""
     for axis, (before, after) in enumerate(zip(old, new, strict=True)):
+        if before.size == after.size and np.allclose(before, after, rtol=0, atol=1e-7 * step_of(before)):
+            continue
         place = np.interp(after, before, np.arange(before.size))
         low = place.astype(int)
         share = (place - low).reshape(-1, *[1] * (values.ndim - axis - 1))
@@ -42,6 +45,66 @@ def distances(axes: Sequence[Array], point: Array) -> Array:
     return np.sqrt((y - point[1]) ** 2 + (x - point[0]) ** 2 + (z - point[2]) ** 2)
 
 
+@dataclasses.dataclass(frozen=True)
+class Earth:
+    """A model that need not fit in memory. `axes` are (y, x, z), as fine as is worth sampling; a line has one y."""
+
+    axes: tuple[Array, ...]
+    is_3d: bool
+    # Gives (y, x, z) velocities at evenly spaced y and x, which may lie beyond the axes. None for layers.
+    sample: Callable[[Array, Array], Array] | None
+    fastest: Array  # at each depth; in layers, the velocity
+    slowest: float
+
+    @classmethod
+    def over(
+        cls,
+        axes: Sequence[Array],
+        is_3d: bool,
+        sample: Callable[[Array, Array], Array] | None,
+        fastest: Array,
+        slowest: float,
+    ) -> "Earth":
+        """With further nodes between those of a sideways axis whose steps dwarf those in depth."""
+        y, x, z = axes
+        widest = _MOST_ASPECT * step_of(z, step_of(x))
+        y, x = (
+            np.linspace(axis[0], axis[-1], (axis.size - 1) * math.ceil(step_of(axis, 0) / widest - 1e-9) + 1)
+            for axis in (y, x)
+        )
+        return cls((y, x, z), is_3d, sample, fastest, slowest)
+
+    @property
+    def steps(self) -> Array:
+        dz = step_of(self.axes[2], step_of(self.axes[1]))
+        return np.array([step_of(self.axes[0], dz), step_of(self.axes[1], dz), dz])
+
+    def in_section(self, distance: float) -> "Earth":
+        """Layers as a line, from a station at x = 0 out to `distance`."""
+        step = self.steps[2]
+        ranges = step * np.arange(math.ceil(distance / step) + 2)
+        return dataclasses.replace(self, axes=(np.zeros(1), ranges, self.axes[2]), is_3d=False)
+
+
+@dataclasses.dataclass(frozen=True)
+class _ArraySampler:
+    values: Array
+    axes: tuple[Array, ...]
+    z: Array
+
+    def __call__(self, y: Array, x: Array) -> Array:
+        def around(axis: Array, wanted: Array) -> slice:
+            first, last = np.searchsorted(axis, wanted[[0, -1]])
+            return slice(max(first - 1, 0), last + 1)
+
+        rows, columns = around(self.axes[0], y), around(self.axes[1], x)
+        return regrid(
+            self.values[rows, columns],
+            (self.axes[0][rows], self.axes[1][columns], self.axes[2]),
+            (y, x, self.z),
+        )
+
+
 class Medium:
     """Axes are (y, x, z); a line has one y. A number or v(z) extends sideways without end."""
 
@@ -54,7 +117,6 @@ class Medium:
         )
         self.shape = tuple(axis.size for axis in self.axes)[not self.is_3d :]
         self.velocity = image_velocity(velocity, self.shape, "z")
-        self.is_constant = bool(np.ptp(self.velocity) == 0)
         self._is_bounded = np.ndim(_checks.numbers_of("velocity", velocity))
         if len(self.velocity) > 1 and not np.ptp(self.velocity, axis=0).any():
             self.velocity = self.velocity[:1]
@@ -73,49 +135,47 @@ class Medium:
                     f"the model, or leave those traces out"
                 )
 
-    def solver(self, points: Array, axes: Sequence[Array]) -> Callable[[Array], Array]:
-        """A function that gives time over distance on `axes`, for any one of the (x, y, z) `points`."""
-        if self.is_constant:
-            return lambda point: np.full([axis.size for axis in axes], 1 / self.velocity[0, 0])
-        return self._layered_solver(points, axes) if len(self.velocity) == 1 else self._general_solver(axes)
+    def earth(self, z: Array = None) -> Earth:
+        """The model on depths that include the even `z`, by default its own."""
+        own = self.axes[2]
+        levels = own if z is None else _levels_through(z, own)
+        fastest = np.interp(levels, own, self.velocity.max(axis=0))
+        values = self.velocity.reshape(-1, self.axes[1].size, own.size) if len(self.velocity) > 1 else None
+        sampler = None if values is None else _ArraySampler(values, self.axes, levels)
+        return Earth.over((*self.axes[:2], levels), self.is_3d, sampler, fastest, float(self.velocity.min()))
 
-    def _layered_solver(self, points: Array, axes: Sequence[Array]) -> Callable[[Array], Array]:
-        """In v(z), one solution in range and depth serves all points at one depth."""
-        z, ends = self.axes[2], [np.append(axes[1 - axis], points[:, axis]) for axis in (0, 1)]
-        farthest = math.hypot(*map(np.ptp, ends))
-        step = max(step_of(z), farthest / 2000)
-        ranges = step * np.arange(math.ceil(farthest / step) + 2)
-        slowness, steps = (
-            np.broadcast_to(1 / self.velocity, (1, ranges.size, z.size)),
-            np.array([1, step, step_of(z)]),
+
+def medium_around(velocity: object, axes: Sequence[Array], survey: Survey, z: object) -> Medium:
+    """A model with `axes` of its own, which must hold the image."""
+    values = _checks.velocities("velocity", velocity)
+    is_3d = survey.y is not None
+    names = ("y", "x", "z")[not is_3d :] if values.ndim > 1 else ("z",)
+    if not isinstance(axes, list | tuple) or values.ndim != len(names) or len(axes) != len(names):
+        raise ValueError(
+            f"velocity_axes must be a tuple of one axis for each of velocity's, which must be (z,) or "
+            f"{'(y, x, z)' if is_3d else '(x, z)'}; velocity has shape {values.shape}"
         )
-        known: dict[float, Array] = {}
-
-        def solve(point: Array) -> Array:
-            fan = known.get(point[2])
-            if fan is None:
-                fan = mean_slowness(slowness, steps, np.array([0, 0, point[2] - z[0]]))[0]
-                fan = regrid(fan, (ranges, z), (ranges, axes[2]))
-                if len(known) < 8:
-                    known[point[2]] = fan
-            wanted = np.hypot(axes[0][:, None] - point[1], axes[1] - point[0])
-            return regrid(fan, (ranges,), (wanted.ravel(),)).reshape(*wanted.shape, -1)
-
-        return solve
-
-    def _general_solver(self, axes: Sequence[Array]) -> Callable[[Array], Array]:
-        from scipy import ndimage
-
-        slowness, own = 1 / self.velocity.reshape([axis.size for axis in self.axes]), self.axes
-        factor = (slowness.size / _MOST_NODES[len(self.shape)]) ** (1 / len(self.shape))
-        if factor > 1:
-            own = tuple(
-                np.linspace(axis[0], axis[-1], min(math.ceil(axis.size / factor) + 1, axis.size))
-                for axis in own
+    own = {name: even_axis(f"velocity_axes' {name}", axis) for name, axis in zip(names, axes, strict=True)}
+    if (shape := tuple(axis.size for axis in own.values())) != values.shape:
+        raise ValueError(
+            f"velocity has shape {values.shape}, but velocity_axes, as ({', '.join(names)}), have {shape}"
+        )
+    for name, axis in own.items():
+        wanted = {"x": survey.x, "y": survey.y, "z": even_axis("z", z)}[name]
+        if np.abs(wanted - np.clip(wanted, axis[0], axis[-1])).max() > step_of(axis, 0) / 2 + 1e-6:
+            raise ValueError(
+                f"the image's {name} runs from {wanted.min():g} to {wanted.max():g}, outside the velocity model, whose "
+                f"{name} runs from {axis[0]:g} to {axis[-1]:g}"
             )
-            slowness = regrid(ndimage.gaussian_filter(slowness, 0.3 * factor, mode="nearest"), self.axes, own)
-        steps, origin = np.array([step_of(axis) for axis in own]), np.array([axis[0] for axis in own])
-        return lambda point: regrid(mean_slowness(slowness, steps, point[[1, 0, 2]] - origin), own, axes)
+    return Medium(values, own.get("x", [0.0]), own["z"], own.get("y", [0.0] if is_3d else None))
+
+
+def _levels_through(z: Array, own: Array) -> Array:
+    """Even depths through `z`, about as fine as a model's `own`, that cover both."""
+    dz = step_of(z, step_of(own))
+    above, below = (max(math.ceil(gap / dz - 1e-6), 0) for gap in (z[0] - own[0], own[-1] - z[-1]))
+    parts = max(round(dz / step_of(own, dz)), 1)
+    return np.linspace(z[0] - above * dz, z[-1] + below * dz, (above + z.size - 1 + below) * parts + 1)
 
 
 def image_velocity(velocity: object, shape: tuple[int, ...], axis: str) -> Array:

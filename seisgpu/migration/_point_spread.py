@@ -11,7 +11,7 @@ from seisgpu._signal import raised_cosine
 from seisgpu.backend import Array, primitives
 from seisgpu.migration._medium import Medium, step_of
 from seisgpu.migration._survey import Survey
-from seisgpu.migration._tables import with_depths
+from seisgpu.migration._traveltimes import mean_slownesses, with_depths
 
 
 def illumination(
@@ -64,16 +64,14 @@ def illumination(
             for axis in (0, 1)
         ),
     ]
-    solve, vectors = medium.solver(centre[None], axes), []
     # By reciprocity, moving the source of four solutions gives the gradient for every trace.
-    for axis in (0, 1):
-        step = step_of(medium.axes[1 + axis]) / 2
-        moved = [centre + sign * step * np.eye(3)[2 * axis] for sign in (-1, 1)]
-        before, after = (
-            interpn(axes[1:], solve(at)[0], ends[:, ::2]) * np.linalg.norm(ends - at, axis=1) for at in moved
-        )
-        vectors.append((before - after).reshape(2, -1).sum(axis=0) / (2 * step))
-    return returned(np.column_stack(vectors), velocity)
+    steps = np.array([step_of(axis) / 2 for axis in medium.axes[1:]])
+    moved = centre + np.kron(np.eye(3)[::2] * steps[:, None], [[-1], [1]])
+    times = np.empty((len(moved), len(ends)))
+    for number, (mean,) in mean_slownesses(medium.earth(), moved, axes):
+        times[number] = interpn(axes[1:], mean, ends[:, ::2]) * np.linalg.norm(ends - moved[number], axis=1)
+    vectors = (times[::2] - times[1::2]).reshape(2, 2, -1).sum(axis=1) / (2 * steps[:, None])
+    return returned(vectors.T, velocity)
 
 
 def point_spread(vectors: Array, wavelet: Array, dt: float, x: Array, z: Array) -> Array:

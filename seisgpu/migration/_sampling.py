@@ -15,6 +15,8 @@ from seisgpu.core import shot_gap, usual_gap
 # A gap of more than twice this many usual spacings is a hole: its edges are not boosted to fill it.
 _WIDEST_HALF_GAP = 2.0
 _MOST_CELLS = 2**22
+# The spacing at a place is the usual one within so many gaps, to which a wide gap counts as no more than this many.
+_LOCAL_GAPS, _LONGEST_GAP = 41, 8.0
 
 
 class Sampling(NamedTuple):
@@ -22,20 +24,37 @@ class Sampling(NamedTuple):
     spacings: Array  # (trace, 2) between midpoints, in x and y
 
 
+def _local_gaps(places: Array, gap: float, may_be_finer: bool) -> Array:
+    """The spacing at each of the rising `places`: `gap`, unless a stretch of the line is clearly otherwise."""
+    from scipy import ndimage
+
+    gaps = np.diff(places)
+    ends = np.r_[0, np.cumsum(np.minimum(gaps, _LONGEST_GAP * gap))]
+    probes = np.arange(0.382 * gap, ends[-1], 0.987 * gap)
+    if probes.size < _LOCAL_GAPS:
+        return np.full(places.size, gap)
+    usual = ndimage.median_filter(gaps[np.searchsorted(ends, probes) - 1], _LOCAL_GAPS, mode="reflect")
+    local = usual[np.minimum(np.searchsorted(probes, ends), probes.size - 1)]
+    return np.where((local > 1.5 * gap) | may_be_finer & (local < gap / 1.5), local, gap)
+
+
 def along_line(sources: Array, receivers: Array, fallback: float, smeared_gap: float = 0.0) -> Sampling:
     """Sampling of a 2D line. `fallback` is the spacing if all traces have one midpoint."""
     midpoints = (sources + receivers) / 2
-    gap = max(usual_gap(midpoints), shot_gap(sources, receivers)) or fallback
+    own = usual_gap(midpoints)
+    gap = max(own, shot_gap(sources, receivers)) or fallback
     # Midpoints of a crooked or feathered line smear, and the gaps between them say nothing.
     gap = smeared_gap if gap < smeared_gap / 3 else gap
     order = np.argsort(midpoints, kind="stable")
     places = midpoints[order]
+    gaps = _local_gaps(places, gap, own > 0.9 * gap)
+    widest = _WIDEST_HALF_GAP * np.maximum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
     halves = np.minimum(
-        np.diff(places, prepend=places[0] - gap, append=places[-1] + gap) / 2, _WIDEST_HALF_GAP * gap
+        np.diff(places, prepend=places[0] - gaps[0], append=places[-1] + gaps[-1]) / 2, widest
     )
     # Each trace owns the line half-way to its neighbours, and shares it with all traces of its midpoint.
     for reach in (0.4999, 0.001):
-        first, last = (np.searchsorted(places, places + side * reach * gap) for side in (-1, 1))
+        first, last = (np.searchsorted(places, places + side * reach * gaps) for side in (-1, 1))
         fold = last - first
         # Single-fold traces that happen to lie close together are best left with their own shares.
         if np.median(fold) > 1:
@@ -44,7 +63,7 @@ def along_line(sources: Array, receivers: Array, fallback: float, smeared_gap: f
     shares = np.empty_like(places)
     shares[order] = gifts[last] - gifts[first]
     spacings = np.zeros((places.size, 2))
-    spacings[order, 0] = np.maximum(shares[order] * fold, gap)
+    spacings[order, 0] = np.maximum(shares[order] * fold, gaps)
     return Sampling(shares, spacings)
 
 

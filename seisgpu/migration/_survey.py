@@ -1,10 +1,11 @@
 """Source and receiver positions, and the image's columns, checked against each other."""
 
 import dataclasses
+import math
 
 import numpy as np
 
-from seisgpu import _checks
+from seisgpu import _checks, backend
 from seisgpu.backend import Array
 
 
@@ -75,6 +76,9 @@ class Survey:
 
     def image_step(self) -> float:
         return float(np.ptp(self.x) / max(self.x.size - 1, 1)) or 1.0
+
+    def require_room(self, shape: tuple[int, ...]) -> None:
+        backend.require_memory(4 * math.prod(shape), f"an image of shape {shape}")
 
     def check_overlap(self, reach: float) -> None:
         """Refuse an image that no wave can get to from any trace."""

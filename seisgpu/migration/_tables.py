@@ -1,239 +1,319 @@
-"""Coarse traveltime tables at a grid of stations, which all traces share."""
+"""Coarse traveltime tables at stations, which all traces share. Each is solved when it is first needed, and kept."""
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+import threading
+import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._on_host import returned
 from seisgpu.backend import Array
-from seisgpu.backend.settings import TableGrid
-from seisgpu.backend.threads import run_tasks
-from seisgpu.migration._medium import Medium, distances, step_of
+from seisgpu.backend.settings import NO_LIMIT, TableGrid
+from seisgpu.migration._index import box_of, compact_groups, distances_to
+from seisgpu.migration._lattice import SIDE_BY_SIDE
+from seisgpu.migration._medium import Earth, distances, step_of
+from seisgpu.migration._stations import Stations
 from seisgpu.migration._survey import surface_positions
+from seisgpu.migration._table_plan import Demand, Plan, plan_tables
+from seisgpu.migration._traveltimes import Traveltimes, with_depths
 
-# Default spacings in cells of the image, and the size at which they start to grow.
-_NODE_CELLS, _STATION_CELLS, _TABLE_BYTES = 3, 8, 128 * 2**20
-
-
-class Traveltimes(NamedTuple):
-    """One-way times from stations to every point of an image, as `traveltimes` gives them.
-
-    Attributes
-    ----------
-    times : array, shape (station, x, z) or (station, y, x, z)
-        In seconds.
-    positions : array, shape (station,) on a line, or (station, 2) as x and y
-    depths : float or array, shape (station,)
-
-    Examples
-    --------
-    >>> x, z, stations = np.arange(41) * 25.0, np.arange(21) * 25.0, np.array([0.0, 1000.0])
-    >>> own = sg.migration.Traveltimes(np.hypot(x[:, None] - stations[:, None, None], z) / 2000, stations)
-    >>> sg.migration.KirchhoffDepth(250, 0.004, x, x, 2000, x, z, traveltimes=own).model_shape
-    (41, 21)
-    """
-
-    times: Array
-    positions: Array
-    depths: Array = 0.0
+# Smaller tables go to the device whole. Larger ones are cut to what a block of traces needs, at most as much.
+_WHOLE_BYTES = 128 * 2**20
+_NODES_AT_ONCE = 2**18
 
 
-def with_depths(name: str, positions: Array, depths: object) -> Array:
-    """(x, y, z) points."""
-    values = _checks.numbers_of(name, depths)
-    if values.shape not in ((), (len(positions),)):
-        raise ValueError(f"{name} must be one number or {len(positions)}, but has shape {values.shape}")
-    return np.column_stack([positions, np.broadcast_to(values, len(positions))])
+class Cut(NamedTuple):
+    """Tables for some columns, and the (position, corner) numbers of the stations among them."""
 
-
-def traveltimes(
-    velocity: float | Array,
-    positions: Array,
-    x: Array,
-    z: Array,
-    *,
-    y: Array = None,
-    depths: float | Array = 0.0,
-) -> Traveltimes:
-    r"""Find first-arrival times by solving the eikonal equation :math:`|\nabla t| = 1 / v`.
-
-    The solver is second-order fast marching on time over distance (Treister & Haber 2016), which is accurate
-    at the source too. It runs on the host. A 3D field of over 300,000 nodes is solved on a coarser grid.
-
-    Parameters
-    ----------
-    velocity : float, or array of shape (z,), (x, z) or (y, x, z)
-        Interval velocity.
-    positions : array, shape (station,) on a line, or (station, 2) as x and y
-        Where the waves start, on a node or not.
-    x, z, y : array
-        Evenly spaced, increasing axes.
-    depths : float or array, shape (station,)
-        Where on the z axis the waves start.
-
-    Returns
-    -------
-    Traveltimes
-        With times on the device of `velocity`.
-
-    Examples
-    --------
-    >>> x, z = np.arange(101) * 10.0, np.arange(101) * 10.0
-    >>> times = sg.migration.traveltimes(1800 + 0.6 * z, [0.0], x, z).times
-    >>> round(float(times[0, 0, -1]), 4), round(float(np.log(2400 / 1800) / 0.6), 4)
-    (0.4795, 0.4795)
-    """
-    medium = Medium(velocity, x, z, y)
-    points = with_depths("depths", surface_positions("positions", positions, medium.is_3d), depths)
-    points[:, 1] *= medium.is_3d
-    medium.check_inside("positions", points)
-    times, solve = (
-        backend.allocate((len(points), *medium.shape), np.float64, None),
-        medium.solver(points, medium.axes),
-    )
-
-    def fill(station: int) -> None:
-        times[station] = (solve(points[station]) * distances(medium.axes, points[station])).reshape(
-            medium.shape
-        )
-
-    run_tasks(fill, len(points))
-    return Traveltimes(
-        returned(times, velocity), points[:, :2] if medium.is_3d else points[:, 0], points[:, 2]
-    )
-
-
-def _station_axis(values: Array, spacing: float) -> Array:
-    distinct = np.unique(values)
-    if np.ptp(distinct) < spacing / 4:
-        return np.array([(distinct[0] + distinct[-1]) / 2])
-    count = math.ceil(np.ptp(distinct) / spacing) + 1
-    return distinct if distinct.size <= count else np.linspace(distinct[0], distinct[-1], count)
-
-
-def _corners(points: Array, axes: Sequence[Array]) -> tuple[Array, Array]:
-    """The flat numbers of the stations around each point, and their shares. Idle corners repeat the first."""
-    places = np.column_stack(
-        [np.interp(values, axis, np.arange(axis.size)) for values, axis in zip(points.T, axes, strict=True)]
-    )
-    low = np.floor(places + 1e-6).astype(np.int64)
-    past = np.where(places - low > 1e-6, places - low, 0.0)
-    steps = np.array(list(itertools.product(*(range(1 + bool(along.any())) for along in past.T))))
-    shares = np.where(steps, past[:, None], 1 - past[:, None]).prod(axis=-1)
-    nodes = low[:, None] + steps * (shares > 0)[..., None]
-    return np.ravel_multi_index(tuple(np.moveaxis(nodes, -1, 0)), [axis.size for axis in axes]), shares
+    columns: backend.Constant
+    values: backend.Constant
+    origins: backend.Constant
+    stations: backend.Constant
 
 
 class Tables:
-    """Time over distance, in `unit` seconds per length, with the stations and shares of each distinct point."""
+    """Time over distance, in `unit` seconds per length, on nodes at `axes`. A table starts at its row of `origins`."""
 
-    def __init__(
-        self,
-        medium: Medium,
-        points: Array,
-        unit: float,
-        table_spacing: float | None,
-        station_spacing: float | None,
-        given: Traveltimes | None,
-    ) -> None:
-        if given is None:
-            axes, stations = self._plan(medium, points, table_spacing, station_spacing)
-            backend.require_memory(
-                4 * len(stations) * math.prod(axis.size for axis in axes), "the traveltime tables"
+    def __init__(self, demand: Demand, unit: float, dip_tangent: float) -> None:
+        self.demand, self._unit, self._dip_tangent = demand, unit, dip_tangent
+        self.is_radial = False
+        self.plan: Plan | None = None
+        self.folder: str | None = None
+        self._values: Array = None
+        self._seconds_each = 0.0
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, object]:
+        """Tables that went to disk are solved again where they are needed."""
+        return (
+            vars(self) | {"_lock": None} | ({"_values": None} if isinstance(self._values, np.memmap) else {})
+        )
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    @classmethod
+    def solved(cls, demand: Demand, unit: float, dip_tangent: float) -> "Tables":
+        """Those of layers are made at once, on the host, since one serves all stations at its depth."""
+        earth, points = demand.earth, demand.points
+        if earth.sample is not None:
+            is_near = distances_to(demand.box, points[:, :2]) <= demand.reach
+            return cls(dataclasses.replace(demand, points=points[is_near]), unit, dip_tangent)
+        both = box_of(np.vstack([points[:, :2], demand.box.reshape(2, 2)]))
+        reach = min(demand.reach, math.hypot(*both[2:] - both[:2]))
+        depths = np.outer(np.unique(points[:, 2]), (0, 0, 1))
+        radial = dataclasses.replace(demand, points=depths, box=np.array([0, 0, reach, 0]), reach=reach)
+        if np.ptp(earth.fastest):
+            tables = cls(dataclasses.replace(radial, earth=earth.in_section(reach)), unit, dip_tangent)
+            tables.is_radial = True
+            tables.require(
+                np.arange(len(tables.prepare(np.empty(0, np.float32)).points)), np.empty(0, np.float32)
             )
-            solve = medium.solver(stations, axes)
-            values = np.empty((len(stations), *(axis.size for axis in axes)), np.float32)
-            run_tasks(lambda index: values.__setitem__(index, solve(stations[index]) / unit), len(stations))
-        else:
-            axes, values = list(medium.axes), self._adopt(medium, points, given) / np.float32(unit)
-            values = np.pad(values, [(0, 0), (0, 0), *((0, size == 1) for size in values.shape[2:])], "edge")
-        self.values, z = backend.Constant(values), medium.axes[2]
-        y0, x0, z0 = (float(axis[0]) for axis in axes)
-        dy, dx, dz = (step_of(axis) for axis in axes)
-        self.grid = TableGrid(x0, y0, z0, dx, dy, dz, float(z[0]), step_of(z))
+            return tables
+        tables = cls(radial, unit, dip_tangent)
+        tables.is_radial = True
+        axes = [np.zeros(1), np.array([0, reach + demand.dz]), np.add(demand.depths, (0, demand.dz))]
+        tables._hold(np.full((1, 1, 2, 2), 1 / (earth.slowest * unit)), Stations.at(depths[:1]), axes)
+        tables._spreads[:] = dip_tangent * np.maximum(axes[2] - depths[0, 2], demand.dz)
+        return tables
 
-    def _plan(
-        self, medium: Medium, points: Array, table_spacing: float | None, station_spacing: float | None
-    ) -> tuple[list[Array], Array]:
-        dz = step_of(medium.axes[2])
-        cell = float(np.median([step_of(axis) for axis in medium.axes if axis.size > 1] or [1.0]))
+    @classmethod
+    def given(
+        cls, demand: Demand, unit: float, dip_tangent: float, given: Traveltimes, axes: list[Array]
+    ) -> "Tables":
+        """A user's own, on the image's (y, x, z) `axes`."""
+        values, stations = _adopted(given, demand.earth, demand.points, axes)
+        values /= np.float32(unit)
+        values = np.pad(values, [(0, 0), (0, 0), *((0, size == 1) for size in values.shape[2:])], "edge")
+        steps = [step_of(axes[1]), demand.dz]
+        wide = [
+            axis if axis.size > 1 else axis[0] + np.array([0, step])
+            for axis, step in zip(axes[1:], steps, strict=True)
+        ]
+        tables = cls(dataclasses.replace(demand, reach=np.inf), unit, dip_tangent)
+        tables._hold(values, stations, [axes[0], *wide])
+        return tables
+
+    def _lay_out(self, values: Array, stations: Stations, axes: list[Array], origins: Array) -> None:
+        self.stations, self._axes, self._origins = stations, axes, origins
+        self._spreads, self._least = np.zeros((len(values), values.shape[3])), np.full(len(values), np.nan)
+        self._whole: tuple[backend.Constant, backend.Constant] | None = None
+        y, x, z = (float(axis[0]) for axis in axes)
+        dy, dx, dz = map(step_of, axes)
+        self.grid = TableGrid(x, y, z, dx, dy, dz, self.demand.depths[0], self.demand.dz, int(self.is_radial))
+        self._values = values
+
+    def _hold(self, values: Array, stations: Stations, axes: list[Array]) -> None:
+        self._lay_out(values, stations, axes, np.zeros((len(values), 2), np.int32))
+        self._note_bounds(np.arange(len(values)))
+
+    def prepare(self, like: Array) -> Stations:
+        """Settle the spacings, on the device of `like`, and make room for the tables in its precision."""
+        with self._lock:
+            if self._values is None:
+                plan = self.plan = self.plan or plan_tables(self.demand, like)
+                points = plan.stations.points
+                axes = [
+                    axis[::stride]
+                    for axis, stride in zip(plan.lattice.axes, plan.lattice.strides, strict=True)
+                ]
+                axes[2] = axes[2][plan.lowest[2] : plan.highest[2] + 1]
+                self._groups = compact_groups(points[:, :2], SIDE_BY_SIDE, plan.reach)
+                self._group_of = np.empty(len(points), int)
+                for number, members in enumerate(self._groups):
+                    self._group_of[members] = number
+                shape = (len(points), *plan.shape)
+                room = backend.allocate_spilling(
+                    shape, backend.real_type(like), "the traveltime tables", self.folder
+                )
+                self._lay_out(room, plan.stations, axes, plan.origins())
+        return self.stations
+
+    @property
+    def is_complete(self) -> bool:
+        return self._values is not None and not np.isnan(self._least).any()
+
+    def _is_small(self) -> bool:
+        return bool(self._values.nbytes <= _WHOLE_BYTES)
+
+    def require(self, numbers: Array, like: Array) -> None:
+        """Solve those of these stations that are not yet; and of small tables, all."""
+        with self._lock:
+            numbers = np.arange(len(self._least)) if self._is_small() else numbers
+            if not (missing := numbers[np.isnan(self._least[numbers])]).size:
+                return
+            assert self.plan is not None
+            lattice, points, start = self.plan.lattice, self.stations.points, time.perf_counter()
+            groups = [self._groups[number] for number in np.unique(self._group_of[missing])]
+            jobs = sorted(
+                ((lattice.window_around(points[members], self.plan.reach), members) for members in groups),
+                key=lambda job: job[0].shape,
+            )
+            like = backend.allocate((0,), self._values.dtype, like)
+            for shape, alike in itertools.groupby(jobs, lambda job: job[0].shape):
+                windows, members = zip(*alike, strict=True)
+                for part in backend.spans(len(windows), lattice.batch_length(shape, like) // SIDE_BY_SIDE):
+                    solved = iter(lattice.solve(windows[part], like, is_strided=True))
+                    for window, own in zip(windows[part], members[part], strict=True):
+                        for station in own:
+                            self._keep(station, next(solved), np.array(window.origin) // lattice.strides[:2])
+                    self._note_bounds(np.concatenate(members[part]))
+            self._seconds_each = (time.perf_counter() - start) / sum(map(len, groups))
+
+    def seconds_left(self) -> float:
+        """To solve the rest, at the last rate."""
+        return 0.0 if self._values is None else self._seconds_each * int(np.isnan(self._least).sum())
+
+    def _keep(self, station: int, means: Array, origin: Array) -> None:
+        """Nodes beyond the solver's window are out of the station's reach, and repeat its edge."""
+        assert self.plan is not None
+        firsts = np.r_[self._origins[station] - origin, self.plan.lowest[2]]
         nodes = (
-            _NODE_CELLS * cell if table_spacing is None else _checks.positive("table_spacing", table_spacing)
+            np.clip(first + np.arange(size), 0, limit - 1)
+            for first, size, limit in zip(firsts, self.plan.shape, means.shape, strict=True)
         )
-        apart = (
-            _STATION_CELLS * cell
-            if station_spacing is None
-            else _checks.positive("station_spacing", station_spacing)
-        )
-        if medium.is_constant:
-            nodes = apart = 1e30
-        while True:
-            ends = [(axis[0], axis[-1] if axis.size > 1 else axis[0] + dz) for axis in medium.axes]
-            counts = [
-                min(math.ceil((high - low) / nodes - 1e-9), axis.size - 1) + 1
-                for (low, high), axis in zip(ends, medium.axes, strict=True)
-            ]
-            axes = [np.linspace(*end, max(count, 2)) for end, count in zip(ends, counts, strict=True)]
-            axes[0] = axes[0] if medium.is_3d else medium.axes[0]
-            grid = [_station_axis(values, apart) for values in points.T]
-            numbers, self.shares = _corners(points, grid)
-            used, inverse = np.unique(numbers, return_inverse=True)
-            is_small = 4 * used.size * math.prod(axis.size for axis in axes) <= _TABLE_BYTES
-            if is_small or table_spacing is not None or station_spacing is not None:
-                break
-            nodes, apart = 1.15 * nodes, 1.15 * apart
-        self.stations = inverse.reshape(numbers.shape)
-        places = np.unravel_index(used, [axis.size for axis in grid])
-        return axes, np.column_stack([axis[place] for axis, place in zip(grid, places, strict=True)])
+        rows, columns, levels = nodes
+        self._values[station] = means[rows[:, None], columns, levels[0] : levels[-1] + 1] / self._unit
 
-    def _adopt(self, medium: Medium, points: Array, given: Traveltimes) -> Array:
-        if not isinstance(given, Traveltimes):
-            raise TypeError(
-                f"traveltimes must be sg.migration.Traveltimes(times, positions), but got a "
-                f"{type(given).__name__}"
+    def _note_bounds(self, numbers: Array) -> None:
+        def note(part: slice) -> None:
+            for station in numbers[part]:
+                means = np.asarray(self._values[station])
+                self._spreads[station] = (
+                    self._spread_of(station, means) if self._dip_tangent < np.inf else np.inf
+                )
+                self._least[station] = means.min()
+
+        backend.run_blocks(note, numbers.size, 8 * self._values[0].nbytes, None)
+
+    def _spread_of(self, station: int, means: Array) -> Array:
+        """At each depth, the farthest that a column can lie beyond both ends of a trace and not be too steep.
+
+        A leg that has come r sideways, of which d in the direction that leads away from the trace, has at least
+        ``outward * d / r - across`` of its slowness in that direction. If that is too steep for both legs, so is their
+        sum.
+        """
+        point, firsts = self.stations.points[station], (*self._origins[station], 0)
+        y, x, z = np.ix_(
+            *(
+                (axis[first : first + size] - point[own]).astype(np.float32)
+                for axis, first, size, own in zip(self._axes, firsts, means.shape, (1, 0, 2), strict=True)
             )
-        stations = with_depths(
-            "traveltimes.depths",
-            surface_positions("traveltimes.positions", given.positions, medium.is_3d),
-            given.depths,
         )
-        times = _checks.numbers_of("traveltimes.times", given.times)
-        if times.shape != (len(stations), *medium.shape):
-            raise ValueError(
-                f"traveltimes.times must have shape {(len(stations), *medium.shape)}, a table on the image's "
-                f"grid for each position, but has shape {times.shape}"
-            )
-        grid = [np.unique(values) for values in stations.T]
-        own = np.ravel_multi_index(
-            [np.searchsorted(*pair) for pair in zip(grid, stations.T, strict=True)],
-            [axis.size for axis in grid],
+        along_y, along_x, along_z = (
+            np.gradient(means, step_of(axis), axis=number) if axis.size > 1 else 0
+            for number, axis in enumerate(self._axes)
         )
-        numbers, self.shares = _corners(points, grid)
-        slack = [step_of(medium.axes[axis]) for axis in (1, 0, 2)]
-        is_beyond = ((points < stations.min(axis=0) - slack) | (points > stations.max(axis=0) + slack)).any(
-            axis=1
+        sideways = np.hypot(x, y)
+        distance = np.sqrt(sideways * sideways + z * z + 1e-20)
+        # The first two are times `sideways`.
+        outward = means * sideways**2 / distance + distance * (along_x * x + along_y * y)
+        across = distance * np.abs(along_x * y - along_y * x)
+        down = np.maximum(means * z / distance + distance * along_z, 0)
+        allowed = down * sideways * self._dip_tangent + across
+        spreads = sideways * np.where(outward > allowed, allowed / np.maximum(outward, 1e-30), 1)
+        is_used = (means * distance * self._unit < 1.1 * self.demand.latest) & (sideways <= self.demand.reach)
+        return (spreads * is_used).max(axis=(0, 1)) + 2 * max(
+            self.grid.x_step, self.grid.y_step * (len(means) > 1)
         )
-        if (lost := is_beyond | ~np.isin(numbers, own).all(axis=1)).any():
-            raise ValueError(
-                f"traveltimes has no station at, and no grid of stations around, the position (x, y, z) = "
-                f"{_checks.show(points[lost][0])}"
-            )
-        order = np.argsort(own)
-        self.stations = order[np.searchsorted(own[order], numbers)]
-        shape = [axis.size for axis in medium.axes]
-        local = np.broadcast_to(1 / medium.velocity, (shape[0] * shape[1], shape[2])).reshape(shape)
-        values = np.empty((len(stations), *shape), np.float32)
-        for table, time, station in zip(values, times, stations, strict=True):
-            apart = distances(medium.axes, station)
-            table[...] = np.where(
-                apart > min(slack) / 2, time.reshape(shape) / np.maximum(apart, 1e-30), local
-            )
-        if not 0.1 < (ratio := float(np.median(values[0] / local))) < 10:
-            raise ValueError(
-                f"traveltimes.times are {ratio:.3g} times what velocity implies; give them in seconds"
-            )
-        return values
+
+    def blend(self, points: Array, like: Array) -> tuple[Array, Array]:
+        """(point, corner) numbers of solved stations, and their shares."""
+        numbers, shares = self.prepare(like).blend(points * (0, 0, 1) if self.is_radial else points)
+        self.require(np.unique(numbers), like)
+        return numbers, shares
+
+    def bounds(self, numbers: Array | slice, z: Array) -> tuple[Array, float]:
+        """For solved stations and what lies between: the spread down to each depth, and the least mean slowness."""
+        least = 0.9999 * float(self._least[numbers].min())
+        if self._dip_tangent == np.inf:
+            return np.full(z.size, NO_LIMIT), least
+        spread = np.interp(z, self._axes[2], np.maximum.accumulate(self._spreads[numbers].max(axis=0)))
+        # A position lies to the side of its stations, and may lie above them.
+        slack = 1.5 * self.stations.spacing + self._dip_tangent * min(
+            self.stations.spacing, np.ptp(self.demand.points[:, 2])
+        )
+        return 1.05 * spread + slack, least
+
+    def cuts(self, stations: backend.Constant, places: Array, chosen: backend.Constant) -> Iterator[Cut]:
+        """The tables of (position, corner) `stations` over the `chosen` among (x, y) `places`, in parts that fit."""
+        numbers, columns = stations.host, chosen.host
+        if not columns.size:
+            return
+        if self._is_small():
+            self._whole = self._whole or (backend.Constant(self._values), backend.Constant(self._origins))
+            yield Cut(chosen, *self._whole, stations)
+            return
+        used, renumbered = np.unique(numbers, return_inverse=True)
+        grid, box, limits = (
+            self.grid,
+            box_of(places[columns]).reshape(2, 2),
+            np.array(self._values.shape[1:3]),
+        )
+        low, high = np.floor((box[:, ::-1] - (grid.y, grid.x)) / (grid.y_step, grid.x_step)).astype(int)
+        # A node to spare on each side allows for the kernels' rounding.
+        ny, nx = sizes = limits if self.is_radial else np.minimum(high - low + 4, limits)
+        shape = (used.size, int(ny), int(nx), self._values.shape[3])
+        if (
+            math.prod(shape) * self._values.itemsize > _WHOLE_BYTES
+            and columns.size > 1
+            and not self.is_radial
+        ):
+            for group in compact_groups(places[columns], -(-columns.size // 2)):
+                yield from self.cuts(stations, places, backend.Constant(columns[group]))
+            return
+        firsts = np.clip(low - 1 - self._origins[used], 0, limits - sizes)
+        values = backend.allocate(shape, self._values.dtype, None)
+        for table, station, (row, column) in zip(values, used, firsts, strict=True):
+            table[...] = self._values[station, row : row + ny, column : column + nx]
+        origins = backend.Constant(self._origins[used] + firsts)
+        yield Cut(
+            chosen, backend.Constant(values), origins, backend.Constant(renumbered.reshape(numbers.shape))
+        )
+
+
+def _adopted(given: Traveltimes, earth: Earth, points: Array, axes: list[Array]) -> tuple[Array, Stations]:
+    """A user's times as time over distance, in the order of their stations."""
+    if not isinstance(given, Traveltimes):
+        raise TypeError(
+            f"traveltimes must be sg.migration.Traveltimes(times, positions), but got a {type(given).__name__}"
+        )
+    places = with_depths(
+        "traveltimes.depths",
+        surface_positions("traveltimes.positions", given.positions, earth.is_3d),
+        given.depths,
+    )
+    times, shape = _checks.numbers_of("traveltimes.times", given.times), [axis.size for axis in axes]
+    if times.shape != (wanted := (len(places), *shape[not earth.is_3d :])):
+        raise ValueError(
+            f"traveltimes.times must have shape {wanted}, a table on the image's "
+            f"grid for each position, but has shape {times.shape}"
+        )
+    stations, slack = Stations.at(places), [step_of(axes[axis]) for axis in (1, 0, 2)]
+    is_beyond = ((points < places.min(axis=0) - slack) | (points > places.max(axis=0) + slack)).any(axis=1)
+    if (lost := is_beyond | ~stations.surround(points)).any():
+        raise ValueError(
+            f"traveltimes has no station at, and no grid of stations around, the position (x, y, z) = "
+            f"{_checks.show(points[lost][0])}"
+        )
+    stations.spacing = float(
+        np.linalg.norm(stations.points[stations.blend(points)[0]] - points[:, None], axis=2).max()
+    )
+
+    velocity = earth.fastest[None, None] if earth.sample is None else earth.sample(*axes[:2])
+    local = 1 / velocity[..., np.rint((axes[2] - earth.axes[2][0]) / earth.steps[2]).astype(int)]
+    values = np.empty((len(stations.points), *shape), np.float32)
+    for number, own, place in zip(stations.blend(places)[0][:, 0], times, places, strict=True):
+        apart = distances(axes, place)
+        values[number] = np.where(
+            apart > min(slack) / 2, own.reshape(shape) / np.maximum(apart, 1e-30), local
+        )
+    if not 0.1 < (ratio := float(np.median(values[0] / local))) < 10:
+        raise ValueError(
+            f"traveltimes.times are {ratio:.3g} times what velocity implies; give them in seconds"
+        )
+    return values, stations

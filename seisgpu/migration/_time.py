@@ -1,16 +1,20 @@
 """Kirchhoff time migration."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu.backend import Array, primitives
-from seisgpu.backend.settings import TimeSweep
+from seisgpu.backend import Array, Constant, primitives
+from seisgpu.backend.settings import NO_LIMIT, Reach, TimeSweep
 from seisgpu.migration._bank import OVERSAMPLING
-from seisgpu.migration._kirchhoff import Kirchhoff, TraceClass
+from seisgpu.migration._kirchhoff import Block, Kirchhoff, Tile
 from seisgpu.migration._medium import image_velocity
+from seisgpu.migration._options import Options
+from seisgpu.migration._speeds import CURVED_SPEED_UP, Speeds, curvature
 from seisgpu.migration._survey import Survey, check_trace_count
+
+_SPEEDS_AT_ONCE = 2**18
 
 
 class KirchhoffTime(Kirchhoff):
@@ -20,8 +24,10 @@ class KirchhoffTime(Kirchhoff):
     ----------
     nt : int
         Samples in a trace and in a column of the image.
-    dt, sources, receivers, velocity, x, y, max_dip, antialias, weights, spacing, offset_bins, t0
+    dt, sources, receivers, velocity, x, y, max_dip, aperture, stretch, curved_rays, antialias, weights
         As for `kirchhoff_time`.
+    spacing, offset_bins, t0
+        Likewise.
 
     Examples
     --------
@@ -44,6 +50,9 @@ class KirchhoffTime(Kirchhoff):
         *,
         y: Array = None,
         max_dip: float = 70.0,
+        aperture: float | None = None,
+        stretch: float | None = None,
+        curved_rays: bool = False,
         antialias: bool = True,
         weights: bool = True,
         spacing: float | tuple[float, float] | None = None,
@@ -52,37 +61,75 @@ class KirchhoffTime(Kirchhoff):
     ) -> None:
         survey = Survey.accept(sources, receivers, x, y)
         speeds = image_velocity(velocity, (*survey.image_shape, _checks.count("nt", nt)), "t")
-        self._set_up(
-            *(nt, dt, survey, speeds),
-            max_dip=max_dip,
-            antialias=antialias,
-            weights=weights,
-            spacing=spacing,
-            offset_bins=offset_bins,
-            t0=t0,
+        options = Options(max_dip, aperture, stretch, antialias, weights, spacing, offset_bins, t0)
+        self._set_up(nt, dt, survey, Speeds.of_array(speeds), options, curved_rays)
+
+    def _set_up(
+        self, nt: int, dt: float, survey: Survey, speeds: Speeds, options: Options, is_curved: bool
+    ) -> None:
+        Kirchhoff.__init__(self, nt, dt, survey, (speeds.slowest, speeds.fastest.max()), nt, options)
+        self._speeds, self._is_curved = speeds, bool(is_curved)
+        self._weighting = options.weighting(survey.dimensions, -1e-6)
+        self._times = self.t0 + self.dt * np.arange(nt)
+        self._speed_up = CURVED_SPEED_UP if is_curved else 1.0
+        recorded = (
+            self._speed_up * speeds.fastest * np.sqrt(np.maximum(self._latest**2 - self._times**2, 0)) / 2
+        )
+        self._index_traces(recorded.max(), np.minimum(recorded, self._spread(speeds.fastest)).max())
+
+    def _spread(self, fastest: Array) -> Array:
+        """How far to the side the dips allow, down to each sample."""
+        if self._options.max_dip == 90:
+            return np.full(self.nt, NO_LIMIT)
+        return (
+            np.maximum.accumulate(fastest * np.maximum(self._times, 0) / 2)
+            * self._options.dip_tangent
+            * 1.001
         )
 
-    def _set_up(self, nt: int, dt: float, survey: Survey, speeds: Array, **options: Any) -> None:
-        Kirchhoff.__init__(self, nt, dt, survey, speeds, nt, **options)
-        depths = speeds.max(axis=0) * (self.t0 + self.dt * np.arange(nt)) / 2
-        self._columns = backend.Constant(survey.columns())
-        self._slowness = backend.Constant(1 / (speeds * self._fine_dt))
-        self._reach = backend.Constant(np.maximum.accumulate(depths))
-        self._least_slowness = float(self._slowness.host.min())
-
-    def _sweep(self, migrate: bool, image: Array, bank: Array, group: TraceClass, rows: slice) -> None:
-        sweep = TimeSweep(
-            self._columns.like(image, np.float64),
-            self._slowness.like(image),
-            self._reach.like(image),
-            self._weighting,
-            self.t0 / self._fine_dt,
-            float(OVERSAMPLING),
-            self._aperture,
-            self._least_slowness,
+    def _medium_of(self, numbers: Array, dtype: np.dtype) -> tuple[Constant, Constant, float]:
+        """For some columns: the fields that the sum reads, the spread, and the least slowness."""
+        at = self._speeds.at
+        medium = backend.allocate(
+            (numbers.size if at else 1, 3 if self._is_curved else 1, self.nt), dtype, None
         )
-        run = primitives.migrate_time if migrate else primitives.model_time
-        run(image, bank, group.geometry.like(image, np.float64)[rows], sweep)
+        fastest = np.zeros(self.nt)
+        for part in backend.spans(len(medium), max(_SPEEDS_AT_ONCE // self.nt, 1)):
+            speeds = at(numbers[part]) if at else self._speeds.fastest[None]
+            fastest = np.maximum(fastest, speeds.max(axis=0))
+            medium[part, 0] = 1 / (speeds * self._fine_dt)
+            if self._is_curved:
+                medium[part, 1], medium[part, 2] = curvature(speeds, self._times)
+        return (
+            Constant(medium),
+            Constant(self._spread(fastest)),
+            float(1 / (self._speed_up * fastest.max() * self._fine_dt)),
+        )
+
+    def _sweeps(self, tile: Tile, block: Block, like: Array) -> Iterable[TimeSweep]:
+        if like.dtype not in tile.details:
+            tile.details[like.dtype] = self._medium_of(tile.numbers, like.dtype)
+        medium, spread, least_slowness = tile.details[like.dtype]
+        if block.details is None:
+            boxes, chosen = block.reach(tile.places.host, spread.host[-1])
+            block.details = boxes, Constant(chosen)
+        boxes, chosen = block.details
+        if not chosen.host.size:
+            return []
+        places = tile.places.like(like, np.float64)
+        reach = Reach(
+            places,
+            chosen.like(like, np.int32),
+            boxes.like(like, np.float64),
+            spread.like(like),
+            least_slowness,
+        )
+        return [
+            TimeSweep(reach, self._weighting, self.t0 / self._fine_dt, float(OVERSAMPLING), medium.like(like))
+        ]
+
+    def _sum(self, migrate: bool, image: Array, bank: Array, geometry: Array, sweep: TimeSweep) -> None:
+        (primitives.migrate_time if migrate else primitives.model_time)(image, bank, geometry, sweep)
 
 
 def kirchhoff_time(
@@ -95,6 +142,9 @@ def kirchhoff_time(
     *,
     y: Array = None,
     max_dip: float = 70.0,
+    aperture: float | None = None,
+    stretch: float | None = None,
+    curved_rays: bool = False,
     antialias: bool = True,
     weights: bool = True,
     spacing: float | tuple[float, float] | None = None,
@@ -112,8 +162,9 @@ def kirchhoff_time(
 
     where :math:`\Delta` is the trace's share of the line. Over an area the filter is :math:`-i \omega` and
     the weight :math:`\Delta \tau (t_s^2 + t_r^2) / (4 \pi v^2 t_s^2 t_r^2)`. At zero offset these are the
-    forms of Margrave & Lamoureux 2019, section 7.5. A reflector keeps its amplitude and phase, whatever the
-    offset, spacing and fold, so correct the data for spreading first.
+    forms of Margrave & Lamoureux 2019, section 7.5. They are for common offsets; in a shot gather, which is told from
+    the positions, :math:`2 t_s^2` takes the place of :math:`t_s^2 + t_r^2`. A reflector keeps its amplitude and phase,
+    whatever the offset, spacing and fold, so correct the data for spreading first.
 
     Parameters
     ----------
@@ -129,6 +180,13 @@ def kirchhoff_time(
         Positions of the image's columns. Giving `y` makes the migration 3D.
     max_dip : float
         The steepest reflector to image, in degrees. The last ten degrees are tapered; 90 means no limit.
+    aperture : float, optional
+        The farthest that a trace is moved from its midpoint, as a length. The last fifth is tapered.
+    stretch : float, optional
+        Mute where the angle between the rays lengthens the wavelet by this share, as in `sg.velocity.nmo`. The last ten
+        degrees of the angle of reflection are tapered. Muted traces still count toward the fold.
+    curved_rays : bool
+        Bend the rays through the flat layers that each column's velocities imply. For offsets beyond the depth.
     antialias : bool
         Low-pass each contribution to what the midpoint spacing supports at the operator's slope.
     weights : bool
@@ -163,6 +221,9 @@ def kirchhoff_time(
         *(data.shape[-1], dt, sources, receivers, velocity, x),
         y=y,
         max_dip=max_dip,
+        aperture=aperture,
+        stretch=stretch,
+        curved_rays=curved_rays,
         antialias=antialias,
         weights=weights,
         spacing=spacing,

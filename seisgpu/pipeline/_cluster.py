@@ -1,6 +1,7 @@
 """Running tasks on a `dask.distributed` client."""
 
 import collections
+import importlib
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
@@ -24,6 +25,30 @@ def _call(task: _Sealed, item: _Sealed) -> _Sealed:
 
 def slots(client: Any) -> int:
     return max(sum(client.nthreads().values()), 1)
+
+
+def workers(client: Any) -> int:
+    return max(len(client.nthreads()), 1)
+
+
+def results_as_they_come(
+    client: Any, task: Callable[[Any], _Result], items: Sequence[Any]
+) -> Generator[tuple[int, _Result], None, None]:
+    """Each with the number of its item. For long tasks with large results: only one more is started than can run."""
+    wait = importlib.import_module("distributed").wait
+    shared, window = client.submit(_same, _Sealed(task), pure=False), slots(client) + 1
+    waiting = collections.deque(enumerate(items))
+    pending: dict[Any, int] = {}
+    try:
+        while waiting or pending:
+            while waiting and len(pending) < window:
+                number, item = waiting.popleft()
+                pending[client.submit(_call, shared, _Sealed(item), pure=False)] = number
+            with client.as_current():
+                finished = wait(list(pending), return_when="FIRST_COMPLETED").done.pop()
+            yield pending.pop(finished), finished.result().value
+    finally:
+        client.cancel([shared, *pending])
 
 
 def results_in_order(

@@ -18,7 +18,7 @@ from seisgpu.io._writer import Encoding
 from seisgpu.pipeline._job import Job, Piece
 
 
-def _runs(numbers: Array) -> Iterator[slice]:
+def runs_in(numbers: Array) -> Iterator[slice]:
     """The parts of a list of trace numbers that follow each other in the file."""
     edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), numbers.size]
     return map(slice, edges[:-1], edges[1:])
@@ -66,7 +66,7 @@ class Sink:
             if not self._placed:
                 self._reserve(self._start + len(self._job.file) * record)
             self._placed.append(piece.numbers)
-            for run in _runs(piece.numbers):
+            for run in runs_in(piece.numbers):
                 self._stream.seek(self._start + int(piece.numbers[run.start]) * record)
                 self._stream.write(piece.records[run])
         else:
@@ -84,7 +84,7 @@ class Sink:
         """Move what is written so far into gather order."""
         with tempfile.TemporaryFile(dir=Path(self._job.target).resolve().parent) as spare:
             for numbers in self._placed:
-                for run in _runs(numbers):
+                for run in runs_in(numbers):
                     self._stream.seek(self._start + int(numbers[run.start]) * record)
                     spare.write(self._stream.read((run.stop - run.start) * record))
             spare.seek(0)

@@ -24,7 +24,7 @@ from seisgpu.survey._fitting import fit_grid, smeared_spacing
 from seisgpu.survey._frame import as_points, as_rows
 from seisgpu.survey._from_traces import Hints, model_of_traces
 from seisgpu.survey._geometry import Geometry
-from seisgpu.survey._grid import Stations, stations_on
+from seisgpu.survey._grid import Grid, Stations, stations_on
 from seisgpu.survey._keys import (
     ensemble_keys,
     gather_keys,
@@ -42,14 +42,14 @@ from seisgpu.survey._kinds import (
     mark_domain,
     require_live,
 )
-from seisgpu.survey._medium import medium_for, station_depths
+from seisgpu.survey._medium import Medium, medium_for, station_depths
 from seisgpu.survey._model import Model, VelocityUnit, model_of_mute, model_of_picks
 from seisgpu.survey._picks import Domain, Kind, Picks, Unit
 from seisgpu.survey._rules import Rules
 from seisgpu.survey._site import Placement, Site
 from seisgpu.survey._spread import Spread, order_in_section, spreads_of
 from seisgpu.survey._stacks import stacks_of
-from seisgpu.survey._stamps import Stamp, ends_stamp, image_stamp
+from seisgpu.survey._stamps import ImageStamps, Stamp, ends_stamp
 from seisgpu.survey._su import holds_centres, is_a_float, su_interval
 from seisgpu.survey._summary import summary_of
 from seisgpu.survey._timing import (
@@ -87,8 +87,11 @@ __all__ = [
     "FormatError",
     "FormatWarning",
     "Geometry",
+    "Grid",
     "Hints",
+    "ImageStamps",
     "Kind",
+    "Medium",
     "Model",
     "Overrides",
     "Picks",
@@ -119,7 +122,6 @@ __all__ = [
     "gather_keys",
     "grid_to_migrate",
     "holds_centres",
-    "image_stamp",
     "interval_field",
     "is_a_float",
     "is_time_or_depth",

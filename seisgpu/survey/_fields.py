@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -27,6 +27,18 @@ class Field:
     def is_uniform(self) -> bool:
         """Whether it is the same at every place."""
         return len(self.functions.values) == 1
+
+    def _everywhere(self, levels: Array) -> Iterator[Array]:
+        count = len(self.functions.values)
+        for rows in backend.spans(count, max(2**20 // max(levels.size, self.functions.levels.size), 1)):
+            yield self.functions.at(np.arange(rows.start, rows.stop), levels)
+
+    def greatest(self, levels: Array) -> Array:
+        """At each level, over all places."""
+        return np.max([values.max(axis=0) for values in self._everywhere(levels)], axis=0)
+
+    def least(self, levels: Array) -> float:
+        return float(min(values.min() for values in self._everywhere(levels)))
 
     def at(self, positions: Array, levels: Array) -> Array:
         """(position, level) values. Levels are shared, or each position has a row of its own."""

@@ -1,8 +1,8 @@
 """The interval velocities that a depth migration needs: under its columns, and out to every station."""
 
+import dataclasses
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +14,50 @@ from seisgpu.survey._errors import doubt
 from seisgpu.survey._fields import Field
 from seisgpu.survey._frame import as_rows
 from seisgpu.survey._geometry import Geometry
-from seisgpu.survey._grid import Stations
+from seisgpu.survey._grid import Grid, Stations
 
 # Velocities from picks are smoothed sideways over this share of the image's depth.
 _SMOOTHING = 0.03
 
 
-class Medium(NamedTuple):
-    velocity: Array  # (z,), (x, z) or (y, x, z)
+@dataclasses.dataclass(frozen=True)
+class Medium:
+    """A field on even axes, sampled when it is asked. Beyond the axes it stays as at their ends. A line has one y."""
+
+    field: Field
+    y: Array
     x: Array
     z: Array
-    y: Array | None
+    positions: Array  # (y, x), as the field takes them; None for layers
+    tops: Array  # the depth from which the field counts: one, or (y, x)
+    smoothing: float  # sideways, as a length
+
+    def limits(self) -> tuple[Array, float]:
+        """What no velocity exceeds at each depth, and the least anywhere."""
+        fastest = self.field.greatest(self.z - np.min(self.tops))
+        slowest = self.field.least(self.z - np.min(self.tops)), self.field.least(self.z - np.max(self.tops))
+        return np.maximum.accumulate(fastest) if np.ndim(self.tops) else fastest, min(slowest)
+
+    def at(self, y: Array, x: Array) -> Array:
+        """(y, x, z) velocities, for evenly spaced `y` and `x`."""
+        from scipy import ndimage
+
+        places, widths, crop = [], [], []
+        for wanted, own in ((y, self.y), (x, self.x)):
+            step = np.ptp(wanted[:2]) or np.ptp(own[:2])
+            widths.append(self.smoothing / step if own.size > 1 else 0)
+            rim = int(4 * widths[-1] + 0.5)
+            wider = wanted[0] + step * np.arange(-rim, wanted.size + rim)
+            places.append(np.interp(wider, own, np.arange(own.size)))
+            crop.append(slice(rim, rim + wanted.size))
+        nodes = np.meshgrid(*places, indexing="ij")
+
+        def sampled(values: Array) -> Array:
+            return ndimage.map_coordinates(values, nodes, order=1, mode="nearest").ravel()
+
+        levels = self.z - (sampled(self.tops)[:, None] if np.ndim(self.tops) else self.tops)
+        velocity = self.field.at(sampled(self.positions), levels).reshape(*nodes[0].shape, -1)
+        return (ndimage.gaussian_filter(velocity, [*widths, 0]) if self.smoothing else velocity)[tuple(crop)]
 
 
 def station_depths(geometry: Geometry, stations: Stations, z: Array, datum: float | None) -> Array:
@@ -64,7 +97,9 @@ def _surface(nodes: Array, ends: Array, depths: Array, widths: list[float]) -> A
     places, owners = np.unique(ends, return_inverse=True)
     means = np.bincount(owners, depths) / np.bincount(owners)
     return ndimage.gaussian_filter(
-        means[KDTree(as_rows(places)).query(as_rows(nodes))[1]], widths, mode="nearest"
+        means[KDTree(as_rows(places)).query(as_rows(nodes.ravel()))[1]].reshape(nodes.shape),
+        widths,
+        mode="nearest",
     )
 
 
@@ -73,36 +108,27 @@ def medium_for(
     positions_of: Callable[[Array], Array],
     is_from_time: bool,
     columns: Columns,
+    grid: Grid,
     stations: Stations,
     depths: Array,
     z: Array,
 ) -> Medium:
     """`positions_of` turns points on the columns' axes into the field's positions."""
-    from scipy import ndimage
-
     ends, is_3d = np.r_[stations.sources, stations.receivers], columns.is_3d
     is_flat = not is_from_time or not np.ptp(depths.mean(axis=0))
-    is_layered = field.is_uniform and is_flat
-    # Layers go on sideways without end, so their axes need only hold the image.
-    others = columns.local if is_layered else ends
-    x = _covering(columns.local.real, columns.steps[0], others.real)
-    y = _covering(columns.local.imag, columns.steps[1], others.imag) if is_3d else None
-    levels = _covering(z, float(np.ptp(z)) / (z.size - 1) if z.size > 1 else columns.steps[0], depths)
-    top = float(depths.mean()) if is_from_time else 0.0
-    if is_layered:
-        return Medium(field.at(np.zeros(1), levels - top)[0], x, levels, y)
+    dz = float(np.ptp(z)) / (z.size - 1) if z.size > 1 else min(grid.steps[0] or np.inf, columns.steps[0])
+    levels = _covering(z, dz, depths)
+    top = np.float64(depths.mean() if is_from_time else 0.0)
+    if field.is_uniform and is_flat:
+        return Medium(field, np.zeros(1), np.zeros(1), levels, None, top, 0.0)
 
-    nodes = x + 0j if y is None else x + 1j * y[:, None]
-    backend.require_memory(
-        32.0 * nodes.size * levels.size, f"a velocity model of shape {(*nodes.shape, levels.size)}"
-    )
-    widths = [_SMOOTHING * np.ptp(levels) / step for step in columns.steps[: nodes.ndim][::-1]]
-    positions = positions_of(nodes.ravel())
-    if is_flat:
-        velocity = field.at(positions, levels - top)
-    else:
-        velocity = field.at(positions, levels - _surface(nodes, ends, depths.ravel(), widths).reshape(-1, 1))
-    velocity = velocity.reshape(*nodes.shape, -1)
-    if is_from_time:
-        velocity = ndimage.gaussian_filter(velocity, [*widths, 0], mode="nearest")
-    return Medium(velocity, x, levels, y)
+    # However far apart the image's columns are, the rays between them need the model.
+    finest = max(min(step for step in (*grid.steps, *columns.steps) if step), dz)
+    dx, dy = (step / max(math.floor(step / finest + 1e-6), 1) for step in columns.steps)
+    x = _covering(columns.local.real, dx, ends.real)
+    y = _covering(columns.local.imag, dy, ends.imag) if is_3d else np.zeros(1)
+    backend.require_memory(100.0 * x.size * y.size, f"a velocity model of {y.size} x {x.size} columns")
+    nodes, smoothing = x + 1j * y[:, None], _SMOOTHING * np.ptp(levels) * is_from_time
+    if not is_flat:
+        top = _surface(nodes, ends, depths.ravel(), [smoothing / dy if is_3d else 0, smoothing / dx])
+    return Medium(field, y, x, levels, positions_of(nodes.ravel()).reshape(nodes.shape), top, smoothing)

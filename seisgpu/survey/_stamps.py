@@ -6,7 +6,7 @@ from seisgpu.backend import Array
 from seisgpu.survey._claims import POWERS, scaled
 from seisgpu.survey._columns import Columns
 from seisgpu.survey._elevations import station_heights
-from seisgpu.survey._frame import COUNIT, as_rows
+from seisgpu.survey._frame import COUNIT, Frame, as_rows
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._grid import Grid
 from seisgpu.survey._keys import (
@@ -51,12 +51,19 @@ def ends_stamp(sources: Array, receivers: Array) -> Stamp:
     }
 
 
-def place_stamp(geometry: Geometry, points: Array, halves: Array = 0) -> Stamp:
-    """Coordinates in the file's own terms, for midpoints and half offsets in lengths."""
+def _written_ends(frame: Frame, points: Array, halves: Array) -> list[Array]:
+    return [frame.for_output(each) for each in (points - halves, points + halves, points)]
+
+
+def _places_at(frame: Frame, points: Array, halves: Array, scalar: int) -> Stamp:
+    sources, receivers, centres = _written_ends(frame, points, halves)
+    return coordinate_stamp(sources, receivers, centres, scalar) | {"counit": COUNIT[frame.coordinates]}
+
+
+def place_stamp(geometry: Geometry, points: Array) -> Stamp:
+    """Coordinates in the file's own terms, for midpoints in lengths."""
     frame = geometry.rules.frame
-    ends = [frame.for_output(each) for each in (points - halves, points + halves, points)]
-    scalar = scalar_for(np.concatenate(ends), geometry.count_size)
-    return coordinate_stamp(ends[0], ends[1], ends[2], scalar) | {"counit": COUNIT[frame.coordinates]}
+    return _places_at(frame, points, 0, scalar_for(frame.for_output(points), geometry.count_size))
 
 
 def height_stamp(geometry: Geometry, owners: Array, firsts: Array) -> Stamp:
@@ -75,34 +82,53 @@ def height_stamp(geometry: Geometry, owners: Array, firsts: Array) -> Stamp:
     return stamp | dict.fromkeys(("sdel", "gdel"), stored * has_datum)
 
 
-def image_stamp(
-    geometry: Geometry, grid: Grid, columns: Columns, offsets: Array
-) -> tuple[Array | None, Stamp]:
-    """The traces of a stack whose headers an image takes, and its new values. Each column has these `offsets`."""
-    count = len(columns.local)
-    column = np.repeat(np.arange(count), len(offsets))
-    shape = columns.shape
-    courses = shape.courses(columns.local.real) if isinstance(shape, Line) else np.full(count, shape.course)
-    offsets = np.tile(offsets, count)
-    stamp: Stamp = {name: values[column] for name, values in columns.numbers.items()}
-    stamp |= place_stamp(geometry, columns.points[column], courses[column] * offsets / 2)
-    stamp |= {"offset": np.rint(offsets), "trid": SEISMIC, "muts": 0, "mute": 0}
-    is_stack = geometry.is_zero_offset and grid.bins.fold.max() == 1
-    if columns.bins is None or not is_stack or len(column) > count:
-        stamp |= {
-            "tracl": np.arange(len(column)) + 1,
-            "cdpt": np.arange(len(column)) % (len(column) // count) + 1,
+class ImageStamps:
+    """The headers of an image that has a trace for each of these `offsets` in each column, a few columns at a time."""
+
+    def __init__(self, geometry: Geometry, grid: Grid, columns: Columns, offsets: Array) -> None:
+        self._frame, self._points, self._offsets = geometry.rules.frame, columns.points, offsets
+        shape, count = columns.shape, len(columns.local)
+        self._courses = (
+            shape.courses(columns.local.real) if isinstance(shape, Line) else np.full(count, shape.course)
+        )
+        self._scalar = self._common_scalar(geometry.count_size)
+
+        self._by_column: Stamp = dict(columns.numbers) | {"trid": SEISMIC, "muts": 0, "mute": 0}
+        is_stack = geometry.is_zero_offset and grid.bins.fold.max() == 1
+        self._copied = grid.bins.firsts[columns.bins] if is_stack and columns.bins is not None else None
+        if columns.bins is not None and not is_stack:
+            own = height_stamp(geometry, grid.bins.owners, grid.bins.firsts)
+            own["nhs"] = np.minimum(grid.bins.fold, MOST_FOLD)
+            own["scalel"] = geometry.headers["scalel"][grid.bins.firsts]
+            self._by_column |= {
+                name: values[columns.bins] if np.ndim(values) else values for name, values in own.items()
+            }
+
+    def _common_scalar(self, coarsest: float) -> int:
+        def scalar(offset: float, coarsest: float) -> int:
+            ends = _written_ends(self._frame, self._points, self._courses * offset / 2)
+            return scalar_for(np.concatenate(ends), coarsest)
+
+        finest = min(scalar(offset, coarsest) for offset in self._offsets)
+        # The longest offset may not fit in a scalar that a shorter one asks for.
+        return scalar(self._offsets.max(), 1 / max(-finest, 1)) if finest < 0 else finest
+
+    def traces_of(self, columns: Array) -> Array:
+        """Their numbers in the image."""
+        return (columns[:, None] * self._offsets.size + np.arange(self._offsets.size)).ravel()
+
+    def of(self, columns: Array) -> tuple[Array | None, Stamp]:
+        """The traces of a stack whose headers those of some columns take, and their new values."""
+        numbers = self.traces_of(columns)
+        column, member = np.divmod(numbers, self._offsets.size)
+        offsets = self._offsets[member]
+        stamp = {
+            name: values[column] if np.ndim(values) else values for name, values in self._by_column.items()
         }
-    if columns.bins is None:
-        return None, stamp
-    if is_stack:
-        return grid.bins.firsts[columns.bins][column], stamp
-    own = height_stamp(geometry, grid.bins.owners, grid.bins.firsts)
-    own |= {
-        "nhs": np.minimum(grid.bins.fold, MOST_FOLD),
-        "scalel": geometry.headers["scalel"][grid.bins.firsts],
-    }
-    stamp |= {
-        name: values[columns.bins][column] if np.ndim(values) else values for name, values in own.items()
-    }
-    return None, stamp
+        stamp |= _places_at(
+            self._frame, self._points[column], self._courses[column] * offsets / 2, self._scalar
+        )
+        stamp["offset"] = np.rint(offsets)
+        if self._copied is None or self._offsets.size > 1:
+            stamp |= {"tracl": numbers + 1, "cdpt": member + 1}
+        return None if self._copied is None else self._copied[column], stamp

@@ -11,15 +11,6 @@ from seisgpu.backend.settings import Moveout
 from seisgpu.velocity._picks import along_time
 
 
-def stretch_limit(stretch: float | None) -> float:
-    """The greatest ratio of a wavelet's length after NMO to that before."""
-    if stretch is not None and _checks.positive("stretch", stretch) >= 10:
-        raise ValueError(
-            f"stretch={stretch:g} looks like a percentage; give a share, such as 0.5, or None for no mute"
-        )
-    return 1e30 if stretch is None else 1 + float(stretch)
-
-
 class _Hyperbolas:
     """Checked gathers, and the moveout of each."""
 
@@ -31,7 +22,7 @@ class _Hyperbolas:
         self._start = _checks.number("t0", t0) / dt
         offsets = check_offsets(offsets, self.data)
         speeds = _checks.numbers_of("velocity", velocity)
-        limit = stretch_limit(stretch)
+        limit = _checks.stretch_limit(stretch)
         self._stretch = limit if nt > 1 and stretch is not None else None
         if speeds.ndim == 2 and speeds.shape[1] == 2 != nt:
             speeds = along_time("velocity", speeds, (self._start + np.arange(nt)) * dt)

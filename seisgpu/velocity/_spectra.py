@@ -11,7 +11,6 @@ from seisgpu._interpolation import OUTSIDE, sample_at
 from seisgpu._signal import largest, peaks_of, ratio
 from seisgpu.backend import Array, primitives
 from seisgpu.backend.settings import Scan
-from seisgpu.velocity._moveout import stretch_limit
 
 Measure = Literal["coherence", "key_smithson"]
 # Windows this far below the gather's peak hold only rounding.
@@ -34,7 +33,7 @@ class _Scan:
         self.data, self.dt = backend.as_samples(data, "data", ("trace", "time")), _checks.positive("dt", dt)
         self.batch, (self.traces, self.nt) = self.data.shape[:-2], self.data.shape[-2:]
         self.velocities = _checks.velocities("velocities", _checks.vector("velocities", velocities))
-        self.start, self.limit = _checks.number("t0", t0) / self.dt, stretch_limit(stretch)
+        self.start, self.limit = _checks.number("t0", t0) / self.dt, _checks.stretch_limit(stretch)
         self.half = 5 if window is None else _checks.duration("window", window, self.dt, self.nt) // 2
         check_spread(offsets := check_offsets(offsets, self.data))
         check_moveout("velocities", self.velocities, offsets, self.dt, self.nt, t0)

@@ -4,7 +4,6 @@ A first pass leaves each image sample's time, level and weight in `Taps`. Migrat
 the very same taps, so they are adjoint to rounding. ``kernels/bank.cuh`` describes the bank.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +27,7 @@ from seisgpu.backend.cpu.simd import (
     splat,
 )
 from seisgpu.backend.cpu.tracing import Memory, scratch, traced
-from seisgpu.backend.settings import Aperture
-from seisgpu.backend.threads import available_threads, run_tasks
 
-# So many columns, or traces, stay in the second-level cache while the other kind streams past.
-COLUMNS, _TRACES = 16, 32
 # A first pass is one long chain of dependent operations, so it takes several vectors abreast.
 WIDE = 2 * LANES
 # Two vectors hold this many pairs of neighbouring samples.
@@ -49,34 +44,10 @@ class Taps(NamedTuple):
     pairs: Array
 
 
-def run_sweep(
-    sweep_ranges: Callable[..., None],
-    migrate: bool,
-    columns: int,
-    image: Array,
-    bank: Array,
-    *arguments: object,
-) -> None:
-    """Share out a sum. A thread owns columns in migration and traces in modelling, so no writes collide."""
-    batch, _, samples = image.shape
-    traces, vectors = bank.shape[2], (samples + WIDE) // LANES + 1
-    owned, most = (columns, COLUMNS) if migrate else (traces, _TRACES)
-    step = min(most, -(-owned // available_threads()))
-
-    def task(index: int) -> None:
-        first = index // batch * step
-        own = (first, min(first + step, owned))
-        ranges = (own, (0, traces)) if migrate else ((0, columns), own)
-        pairs = scratch(4 * vectors, image.dtype).view(complex_type(image)).reshape(2, -1)
-        taps = Taps._make([*(scratch(vectors, dtype) for dtype in (*[image.dtype] * 3, np.int32)), pairs])
-        sweep_ranges(migrate, index % batch, *ranges, image, bank, *arguments, taps)
-
-    run_tasks(task, batch * -(-owned // step))
-
-
-def aperture_taper(cosine: Value, aperture: Aperture) -> Value:
-    share = minimum(maximum((cosine - aperture.edge_cosine) * aperture.taper_scale, 0.0), 1.0)
-    return share * share * fma(share, -2.0, 3.0)
+def taps_for(image: Array) -> Taps:
+    vectors = (image.shape[-1] + WIDE) // LANES + 1
+    pairs = scratch(4 * vectors, image.dtype).view(complex_type(image)).reshape(2, -1)
+    return Taps._make([*(scratch(vectors, dtype) for dtype in (*[image.dtype] * 3, np.int32)), pairs])
 
 
 def put_tap(
@@ -88,11 +59,16 @@ def put_tap(
     # A float's bits, read as a number, are its exponent plus its mantissa.
     integer, bits, bias = (INT32, 23, 127) if bank.element == FLOAT32 else (INT64, 52, 1023)
     level = (squared_dip.reinterpret(integer) - (bias << bits)).to(bank.element) * 2.0**-bits
-    taps.levels.store(minimum(maximum(level, 0.0), bank.shape[0] - 1), sample)
+    taps.levels.store(minimum(maximum(level, 0.0), bank.shape[2] - 1), sample)
 
 
 def _level_stride(bank: Memory) -> Value:
-    return bank.shape[1] * bank.shape[2] * bank.shape[3]
+    return bank.shape[3]
+
+
+def _end(bank: Memory) -> Value:
+    """Where the last trace's first level ends. What is read there is also read at other levels."""
+    return ((bank.shape[0] * bank.shape[1] - 1) * bank.shape[2] + 1) * bank.shape[3]
 
 
 def _mix(start: Value, end: Value, share: Value) -> Value:
@@ -106,7 +82,7 @@ def _split(taps: Taps, bank: Memory, sample: Value, has_levels: bool) -> tuple[V
     later = position - offset.to(bank.element)
     if not has_levels:
         return offset, later, None
-    level = minimum(taps.levels.load(sample).to(INT32), bank.shape[0] - 2)
+    level = minimum(taps.levels.load(sample).to(INT32), bank.shape[2] - 2)
     return level * _level_stride(bank) + offset, later, taps.levels.load(sample) - level.to(bank.element)
 
 
@@ -144,7 +120,7 @@ def _read_windows(taps: Taps, bank: Memory, trace: Value, sample: Value, has_lev
         )
         lowest, highest = minimum(*level_ends).to(INT32), (maximum(*level_ends) + (1 - 2.0**-19)).to(INT32)
         strays = strays | (level < lowest) | (level > highest)
-    overruns = (span > _MOST_WINDOWS * _WINDOW) | (trace + start + span + _WINDOW > _level_stride(bank))
+    overruns = (span > _MOST_WINDOWS * _WINDOW) | (trace + start + span + _WINDOW > _end(bank))
 
     def interpolate(origin: Value) -> Value:
         value = Variable(_window(bank, origin, offset, later))
@@ -180,13 +156,13 @@ def _read_vector(taps: Taps, bank: Memory, trace: Value, sample: Value, has_leve
     strays = offset.outside(_WINDOW)
     origin = trace + start
     if has_levels:
-        lowest = minimum(taps.levels.item(sample + LANES - 1).to(INT32), bank.shape[0] - 2)
+        lowest = minimum(taps.levels.item(sample + LANES - 1).to(INT32), bank.shape[2] - 2)
         blend = taps.levels.load(sample) - lowest
         # Read as integers, the floats from 0 to 1 keep their order, and negative ones come after them.
         strays = strays | blend.reinterpret(INT32).outside((127 << 23) + 1)
 
     total = Variable(later)
-    for is_spread in either(strays.any() | (origin > _level_stride(bank) - 2 * LANES)):
+    for is_spread in either(strays.any() | (origin > _end(bank) - 2 * LANES)):
         if is_spread:
             total.value = _read_windows(taps, bank, trace, sample, has_levels)
         elif has_levels:
@@ -203,22 +179,21 @@ def read_taps(
     image: Memory,
     bank: Memory,
     taps: Taps,
-    batch: Value,
-    column: Value,
-    trace: Value,
+    row: tuple[Value, Value],
+    source: tuple[Value, Value],
     first: Value,
     stop: Value,
 ) -> None:
-    """Add a trace to samples `first` to `stop` of a column."""
-    origin: Array = bank.offset(0, batch, trace, 0)
+    """Add the bank's (batch, trace) `source` to samples `first` to `stop` of the image's (plane, column) `row`."""
+    origin: Array = bank.offset(*source, 0, 0)
     read = _read_vector if LANES == 16 and bank.element == FLOAT32 else _read_one_by_one
-    for has_levels in either(bank.shape[0] > 1):
+    for has_levels in either(bank.shape[2] > 1):
         if read is _read_one_by_one:
             # In a pass of their own, offsets are ready long before the loads that wait for them.
             for sample in loop(first, stop, LANES):
                 taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
         for sample in loop(first, stop, LANES):
-            at, count = (batch, column, sample), image.shape[2] - sample
+            at, count = (*row, sample), image.shape[2] - sample
             value = read(taps, bank, origin, sample, has_levels)
             image.store(fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count)
 
@@ -228,20 +203,17 @@ def write_taps(
     image: Memory,
     bank: Memory,
     taps: Taps,
-    batch: Value,
-    column: Value,
-    trace: Value,
+    row: tuple[Value, Value],
+    source: tuple[Value, Value],
     first: Value,
     stop: Value,
 ) -> None:
-    """Add samples `first` to `stop` of a column to a trace."""
-    origin: Array = bank.offset(0, batch, trace, 0)
-    for has_levels in either(bank.shape[0] > 1):
+    """The adjoint of `read_taps`."""
+    origin: Array = bank.offset(*source, 0, 0)
+    for has_levels in either(bank.shape[2] > 1):
         for sample in loop(first, stop, LANES):
             offset, later, blend = _split(taps, bank, sample, has_levels)
-            value = taps.weights.load(sample) * image.load(
-                batch, column, sample, count=image.shape[2] - sample
-            )
+            value = taps.weights.load(sample) * image.load(*row, sample, count=image.shape[2] - sample)
             put_shares(
                 taps,
                 sample,

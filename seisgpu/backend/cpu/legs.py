@@ -1,13 +1,17 @@
-"""One-way traveltimes and ray directions on the image's own grid, from coarse tables.
+"""One-way traveltimes and ray directions down one image column, from coarse tables.
 
 Tables hold traveltime over distance. That is smooth even at the source, and the same for neighbouring
-stations, so it interpolates well; the distance is then put back exactly.
+stations, so it interpolates well; the distance is then put back exactly. A thread keeps the legs of the last few
+positions to the columns of its patch, since neighbouring traces share their ends.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from seisgpu.backend.arrays import Array
 from seisgpu.backend.cpu.compiler import kernel
+from seisgpu.backend.cpu.pairs import COLUMNS, Patch
 from seisgpu.backend.cpu.simd import (
     INT32,
     LANES,
@@ -20,20 +24,56 @@ from seisgpu.backend.cpu.simd import (
     maximum,
     minimum,
     rsqrt,
+    select,
     splat,
+    sqrt,
     when,
 )
-from seisgpu.backend.cpu.tracing import Memory, scratch, traced
-from seisgpu.backend.settings import TableGrid
-from seisgpu.backend.threads import run_ranges
+from seisgpu.backend.cpu.tracing import scratch, traced
+from seisgpu.backend.settings import DepthSweep, StationTables
 
 TIME, SLOWNESS_X, SLOWNESS_Z, OBLIQUITY, SLOWNESS_Y = range(5)
+_KEPT_BYTES, _MOST_SLOTS = 3 * 2**20, 64
 
 
-class _Stations(NamedTuple):
-    tables: Array
-    numbers: Array
-    shares: Array
+class Legs(NamedTuple):
+    values: Array  # (slot, column of the patch, field, sample)
+    owners: Array  # (slot + 1,) the position in each slot; and last, the slot to be given up next
+    slots: Array  # (position,) where each was last kept
+    is_filled: Array  # (slot, column of the patch)
+    coarse: Array  # (3, node) one column of a blended table, and its slopes in x and y
+
+
+def legs_for(image: Array, sweep: DepthSweep) -> Legs:
+    """With the time alone, or with 4 fields on a line and 5 over an area."""
+    fields, vectors = 2 + sweep.weighting.dimensions if sweep.needs_rays else 1, -(-image.shape[-1] // LANES)
+    positions, slot_vectors = len(sweep.tables.positions), COLUMNS * fields * vectors
+    slots = max(min(_KEPT_BYTES // (slot_vectors * LANES * image.itemsize), _MOST_SLOTS, positions), 2)
+    return Legs(
+        scratch(slots * slot_vectors, image.dtype).reshape(slots, COLUMNS, fields, -1),
+        np.zeros(slots + 1, np.int64),
+        np.zeros(positions, np.int64),
+        np.zeros((slots, COLUMNS), bool),
+        scratch(3 * (sweep.tables.values.shape[3] // LANES + 3), image.dtype).reshape(3, -1),
+    )
+
+
+@kernel
+def forget_legs(legs: Legs) -> None:
+    for slot in range(len(legs.is_filled)):
+        legs.owners[slot] = -1
+
+
+@kernel
+def slot_for(legs: Legs, position: int, spared: int) -> int:
+    """Where a position's legs are kept. The oldest slot is given up, unless it is the `spared` one."""
+    slot, count = legs.slots[position], len(legs.is_filled)
+    if legs.owners[slot] != position:
+        slot = (legs.owners[count] + (legs.owners[count] == spared)) % count
+        legs.owners[count], legs.owners[slot], legs.slots[position] = (slot + 1) % count, position, slot
+        for own in range(COLUMNS):
+            legs.is_filled[slot, own] = False
+    return int(slot)
 
 
 def _cell(place: Value, nodes: Value) -> tuple[Value, Value]:
@@ -42,58 +82,59 @@ def _cell(place: Value, nodes: Value) -> tuple[Value, Value]:
     return node, place - node.to(place.element)
 
 
-def _blend(coarse: Memory, stations: _Stations, position: Value, x: Value, y: Value, has_rays: bool) -> None:
-    """One column's table, and its steps to the next node in x and y."""
-    tables = stations.tables
-    (ix, right), (iy, back) = _cell(x, tables.shape[2]), _cell(y, tables.shape[1])
-    for node in loop(0, tables.shape[3], LANES):
-        sums = [Variable(splat(0.0, tables.element)) for _ in range(3 if has_rays else 1)]
-        for corner in loop(0, stations.numbers.shape[1]):
-            station, share = stations.numbers.item(position, corner), stations.shares.item(position, corner)
-            for row in loop(0, minimum(tables.shape[1], 2)):
-                sign = (row * 2 - 1).to(back.element)
-                weight = fma(back - 0.5, sign, 0.5) * share.to(back.element)
+def _blend(legs: Legs, tables: StationTables, position: Value, x: Value, y: Value, has_rays: bool) -> None:
+    """One column's table, and its steps to the next node in x and y. `x` and `y` count nodes."""
+    values, coarse = tables.values, legs.coarse
+    fields, nodes = 3 if has_rays else 1, values.shape[3]
+    for node in loop(0, nodes, LANES):
+        for field in range(fields):
+            coarse.store(splat(0.0, values.element), field, node)
+    for corner in loop(0, tables.stations.shape[1]):
+        station, share = tables.stations.item(position, corner), tables.shares.item(position, corner)
+        ix, right = _cell(x - tables.origins.item(station, 1), values.shape[2])
+        iy, back = _cell(y - tables.origins.item(station, 0), values.shape[1])
+        for row in loop(0, select(share > 0.0, minimum(values.shape[1], 2), 0)):
+            sign = (row * 2 - 1).to(share.element)
+            weight = fma(back.to(share.element) - 0.5, sign, 0.5) * share
+            for node in loop(0, nodes, LANES):
                 near, far = (
-                    tables.load(station, iy + row, ix + step, node, count=tables.shape[3] - node)
-                    for step in (0, 1)
+                    values.load(station, iy + row, ix + step, node, count=nodes - node) for step in (0, 1)
                 )
                 value = fma(far - near, right, near)
-                for total, term, factor in zip(
-                    sums,
-                    (value, far - near, value),
-                    (weight, weight, share * sign.to(share.element)),
-                    strict=False,
-                ):
-                    total.value = fma(term, factor, total.value)
-        for field, total in enumerate(sums):
-            coarse.store(total.value, field, node)
+                terms = (value, weight), (far - near, weight), (value, share * sign)
+                for field, (term, factor) in enumerate(terms[:fields]):
+                    coarse.store(fma(term, factor, coarse.load(field, node)), field, node)
 
 
 @traced
-def _expand_column(
-    legs: Memory,
-    stations: _Stations,
-    points: tuple[Memory, ...],
-    own: tuple[Value, ...],
-    grid: TableGrid,
-    coarse: Memory,
-) -> None:
-    (positions, columns), (position, column), samples = points, own, legs.shape[3]
-    frame: Array = grid
-    x, y = columns.item(column, 0), columns.item(column, 1)
-    dx, dy = ((here - positions.item(position, axis)).to(legs.element) for axis, here in enumerate((x, y)))
-    below = frame.first_depth - positions.item(position, 2)
+def _expand(legs: Legs, tables: StationTables, patch: Patch, slot: Value, own: Value) -> None:
+    position, values, coarse = legs.owners.item(slot), legs.values, legs.coarse
+    grid: Array = tables.grid
+    x, y = patch.places.item(0, own), patch.places.item(1, own)
+    dx, dy = (here - tables.positions.item(position, axis) for axis, here in enumerate((x, y)))
+    below, sideways_squared = (
+        grid.first_depth - tables.positions.item(position, 2),
+        fma(dx, dx, dy * dy) + 1e-20,
+    )
 
-    for has_rays in either(legs.shape[1] > 1):
-        _blend(coarse, stations, position, (x - grid.x) / grid.x_step, (y - grid.y) / grid.y_step, has_rays)
-        for sample in loop(0, samples, LANES):
-            steps = lane_numbers(legs.element) + sample
-            place = fma(steps, frame.depth_step / grid.z_step, (frame.first_depth - grid.z) / grid.z_step)
-            node, deeper = _cell(place, stations.tables.shape[3])
-            first, dz = node.lane(0), fma(steps, grid.depth_step, below)
+    is_radial, sideways = grid.is_radial > 0, sqrt(sideways_squared)
+    place_x = select(is_radial, sideways, x - grid.x) / grid.x_step
+    # What turns the table's steps along its own x and y into slopes along the image's.
+    x_from_x = select(is_radial, dx / sideways, 1.0) / grid.x_step
+    y_from_x = select(is_radial, dy / sideways, 0.0) / grid.x_step
+    y_from_y = select(is_radial, grid.y_step * 0.0, 1.0 / grid.y_step)
+
+    for has_rays in either(values.shape[2] > 1):
+        _blend(legs, tables, position, place_x, (y - grid.y) / grid.y_step, has_rays)
+        steps = Variable(lane_numbers(values.element))
+        for sample in loop(0, values.shape[3], LANES):
+            place = fma(steps.value, grid.depth_step / grid.z_step, (grid.first_depth - grid.z) / grid.z_step)
+            node, deeper = _cell(place, tables.values.shape[3])
+            first, dz = node.lane(0), fma(steps.value, grid.depth_step, below)
+            steps.value = steps.value + LANES
             # Tables are no finer than the image, so only rounding can put a lane beyond one vector of nodes.
             within = minimum(node - first, LANES - 1)
-            deeper = deeper + (node - first - within).to(legs.element)
+            deeper = deeper + (node - first - within).to(values.element)
             tops, bottoms = (
                 [
                     coarse.near(coarse.offset(field, first + step), within)
@@ -104,52 +145,31 @@ def _expand_column(
             slowness, *slopes = (
                 fma(bottom - top, deeper, top) for top, bottom in zip(tops, bottoms, strict=True)
             )
-            squared = fma(dz, dz, dx * dx + dy * dy + 1e-20)
+            squared = fma(dz, dz, sideways_squared)
             inverse = rsqrt(squared)
-            distance, count = squared * inverse, samples - sample
-            legs.store(distance * slowness, position, TIME, column, sample, count=count)
+            distance = squared * inverse
+            values.store(distance * slowness, slot, own, TIME, sample)
             if not has_rays:
                 continue
             along = slowness * inverse
             # Half a cell keeps the weight under a source finite.
-            obliquity = maximum(dz, 0.0) / maximum(squared, frame.depth_step * grid.depth_step * 0.25)
+            obliquity = maximum(dz, 0.0) * minimum(
+                inverse * inverse, 4.0 / (grid.depth_step * grid.depth_step)
+            )
             for field, value in (
-                (SLOWNESS_X, fma(along, dx, distance * slopes[0] * (1.0 / frame.x_step))),
-                (SLOWNESS_Z, fma(along, dz, distance * (bottoms[0] - tops[0]) * (1.0 / frame.z_step))),
+                (SLOWNESS_X, fma(along, dx, distance * slopes[0] * x_from_x)),
+                (SLOWNESS_Z, fma(along, dz, distance * (bottoms[0] - tops[0]) * (1.0 / grid.z_step))),
                 (OBLIQUITY, obliquity),
             ):
-                legs.store(value, position, field, column, sample, count=count)
-            with when(legs.shape[1] > SLOWNESS_Y):
-                legs.store(obliquity * slowness, position, OBLIQUITY, column, sample, count=count)
-                across = fma(along, dy, distance * slopes[1] * (1.0 / frame.y_step))
-                legs.store(across, position, SLOWNESS_Y, column, sample, count=count)
+                values.store(value, slot, own, field, sample)
+            with when(values.shape[2] > SLOWNESS_Y):
+                values.store(obliquity * slowness, slot, own, OBLIQUITY, sample)
+                across = fma(along, dy, distance * fma(slopes[0], y_from_x, slopes[1] * y_from_y))
+                values.store(across, slot, own, SLOWNESS_Y, sample)
 
 
 @kernel
-def _expand(
-    start: int, stop: int, legs: Array, stations: _Stations, points: Array, grid: TableGrid, coarse: Array
-) -> None:
-    for task in range(start, stop):
-        _expand_column(legs, stations, points, divmod(task, legs.shape[2]), grid, coarse)
-
-
-def expand_legs(
-    legs: Array,
-    tables: Array,
-    stations: Array,
-    shares: Array,
-    positions: Array,
-    columns: Array,
-    grid: TableGrid,
-) -> None:
-    """Fill (position, field, column, sample) with the time alone, or with 4 fields on a line and 5 over an area.
-
-    `tables` is (station, y, x, z), no finer in z than the image. Each position blends some `stations`, int32
-    (position, corner), by `shares`. `positions` holds x, y and z, and `columns` x and y, in float64.
-    """
-
-    def run(start: int, stop: int) -> None:
-        coarse = scratch(3 * (tables.shape[3] // LANES + 3), legs.dtype).reshape(3, -1)
-        _expand(start, stop, legs, _Stations(tables, stations, shares), (positions, columns), grid, coarse)
-
-    run_ranges(run, len(legs) * len(columns))
+def fill_leg(legs: Legs, tables: StationTables, patch: Patch, slot: int, own: int) -> None:
+    """Work out the leg from the position in a slot to the patch's column number `own`."""
+    _expand(legs, tables, patch, slot, own)
+    legs.is_filled[slot, own] = True

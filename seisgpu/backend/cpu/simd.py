@@ -162,6 +162,9 @@ class Value:
     def __or__(self, other: Operand) -> Value:
         return _binary("", "or_", self, other)
 
+    def __invert__(self) -> Value:
+        return Value(builders[-1].not_(self.ir))
+
     def __neg__(self) -> Value:
         return Value(builders[-1].fneg(self.ir)) if self.is_float else 0 - self
 

@@ -1,26 +1,28 @@
 """Launches of ``kernels/kirchhoff_depth.cu``."""
 
 from seisgpu.backend.arrays import Array
-from seisgpu.backend.cuda.launch import ceil_div, launch
+from seisgpu.backend.cuda.launch import WARP
+from seisgpu.backend.cuda.pairs import SAMPLES_PER_WARP, is_usual, launch_sweep
 from seisgpu.backend.settings import DepthSweep
 
-_THREADS = 128
-_STAGED_BYTES = 32
+_PAIR_REALS, _CORNER_REALS, _NODE_REALS = 16, 4, 4
 
 
 def _sweep(name: str, image: Array, bank: Array, geometry: Array, sweep: DepthSweep) -> None:
-    batch, columns, samples = image.shape
-    levels, _, traces, bank_samples = bank.shape
-    fields, area = sweep.legs.shape[1], sweep.legs.shape[2] * samples
-    launch(
-        "kirchhoff_depth",
-        name,
-        *(image, bank, geometry, sweep.legs, sweep.ends, columns * samples, sweep.first_column * samples),
-        *(area, fields, traces, levels, bank.size // levels, bank_samples, sweep.weighting, sweep.start),
-        *sweep.aperture[:2],
-        blocks=batch * ceil_div(area, _THREADS),
-        threads=_THREADS,
-        shared_bytes=_THREADS * _STAGED_BYTES,
+    tables, grid = sweep.tables, sweep.tables.grid
+    steps = min(image.shape[2], SAMPLES_PER_WARP) - 1
+    # The samples may start anywhere in one cell, and end in another.
+    nodes = min(int(steps * grid.depth_step / grid.z_step + 0.01) + 3, tables.values.shape[3])
+    kind = "USUAL" if is_usual(sweep.weighting, bank) and not sweep.angles.bins else "ANY"
+    launch_sweep(
+        *("kirchhoff_depth", name, (image, bank, geometry), sweep),
+        *(tables.values, tables.shares, tables.origins, tables.stations, sweep.ends, tables.positions),
+        *(tables.stations.shape[1], *tables.values.shape[1:], nodes),
+        *(grid.x, grid.y, grid.z, grid.first_depth, grid.x_step, grid.y_step, grid.z_step, grid.depth_step),
+        *sweep.angles,
+        warp_reals=WARP * (_PAIR_REALS + 2 * tables.stations.shape[1] * _CORNER_REALS)
+        + 2 * nodes * _NODE_REALS,
+        variant=(("IS_RADIAL", grid.is_radial), ("KIND", kind if sweep.needs_rays else "PLAIN")),
     )
 
 

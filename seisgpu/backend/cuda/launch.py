@@ -27,6 +27,9 @@ MOST_SHARED_BYTES = 48 * 1024
 _USUAL_THREADS = 128
 _FIXED_TYPES = {"float": np.float32, "double": np.float64, "int": np.int32, "index_t": np.int64}
 
+Variant = tuple[tuple[str, object], ...]
+"""Macros that a kernel is compiled with. Each variant then takes only the registers that it needs itself."""
+
 
 class Parameter(NamedTuple):
     name: str
@@ -53,6 +56,10 @@ def source(file: str) -> str:
         return re.sub(r'^#include "(.+)"$', lambda match: expand(match[1]), text, flags=re.MULTILINE)
 
     return expand(f"{file}.cu")
+
+
+def specialised(text: str, variant: Variant) -> str:
+    return "".join(f"#define {name} {value}\n" for name, value in variant) + text
 
 
 def options(real: np.dtype[Any]) -> tuple[str, ...]:
@@ -131,13 +138,21 @@ class _Kernel:
 
 
 @functools.cache
-def _kernel(text: str, name: str, first_type: np.dtype[Any]) -> _Kernel:
-    return _Kernel(text, name, real_type(np.empty(0, first_type)))
+def _kernel(text: str, variant: Variant, name: str, first_type: np.dtype[Any]) -> _Kernel:
+    return _Kernel(specialised(text, variant), name, real_type(np.empty(0, first_type)))
 
 
-def launch(file: str, name: str, *arguments: Any, blocks: int, threads: int, shared_bytes: int = 0) -> None:
+def launch(
+    file: str,
+    name: str,
+    *arguments: Any,
+    blocks: int,
+    threads: int,
+    shared_bytes: int = 0,
+    variant: Variant = (),
+) -> None:
     """Launch a kernel on the current GPU and stream, in the precision of its first argument."""
-    kernel = _kernel(source(file), name, arguments[0].dtype)
+    kernel = _kernel(source(file), variant, name, arguments[0].dtype)
     values = kernel.checked(arguments, runtime.current_device())
     for what, count, least, most in (
         ("blocks", blocks, 0, MOST_BLOCKS),

@@ -1,0 +1,135 @@
+"""Keeping the finished tiles of an image in a folder beside the target, so that a job can go on after it is killed.
+
+The folder holds the image so far, and a journal in lines of JSON: first what the job is, and then each finished tile
+with the checksum of its records. A tile counts only if the image still has those, so nothing needs to be synced.
+"""
+
+import contextlib
+import dataclasses
+import hashlib
+import io
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seisgpu.io._atomic import checked_target, move_into_place, replacing, settle
+
+
+@dataclasses.dataclass
+class Draft:
+    """An image that is being made in tiles of `width` columns. `finished` has the checksums of those that were."""
+
+    stream: io.BufferedRandom
+    width: int
+    finished: dict[int, int]
+    note: Callable[[int, int], None]
+
+
+def digest(values: Iterable[object]) -> str:
+    """Of arrays, bytes, numbers and words."""
+    total = hashlib.sha256()
+    for value in values:
+        content: Any = np.ascontiguousarray(value) if isinstance(value, np.ndarray) else repr(value).encode()
+        total.update(content)
+    return total.hexdigest()[:32]
+
+
+def folder_for(target: Path) -> Path:
+    return target.with_name(f"{target.name}.resume")
+
+
+@contextlib.contextmanager
+def passing_draft(target: Path, width: int) -> Iterator[Draft]:
+    """One that leaves nothing behind."""
+    with replacing(target) as stream:
+        yield Draft(stream, width, {}, lambda tile, checksum: None)
+
+
+def _lock(journal: io.BufferedRandom, folder: Path) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ValueError(
+                f"another job is at work in {folder}; wait for it, or give another target"
+            ) from None
+        except OSError:
+            # Some network file systems have no locks.
+            pass
+
+
+def _entries(journal: io.BufferedRandom) -> list[dict[str, Any]]:
+    """Up to the first that was cut short, which is removed."""
+    entries: list[dict[str, Any]] = []
+    end = 0
+    for line in journal.read().splitlines(keepends=True):
+        try:
+            entry = json.loads(line)
+        except ValueError:
+            break
+        if not line.endswith(b"\n") or set(entry) != ({"tile", "checksum"} if entries else {"job", "width"}):
+            break
+        entries.append(entry)
+        end += len(line)
+    journal.seek(end)
+    journal.truncate()
+    return entries
+
+
+def _open(path: Path) -> io.BufferedRandom:
+    return open(os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+b")
+
+
+@contextlib.contextmanager
+def lasting_draft(path: Path, width: int, job: Mapping[str, str]) -> Iterator[Draft]:
+    """One that goes on from what an earlier run of the same `job` finished. Its keys name what may have changed."""
+    target = checked_target(path)
+    folder = folder_for(target)
+    image, log = folder / "image", folder / "journal"
+    if folder.exists() and (not folder.is_dir() or (not log.exists() and any(folder.iterdir()))):
+        raise ValueError(
+            f"{folder} is in the way of the finished tiles, and is not ours; move it, or give another target"
+        )
+    folder.mkdir(exist_ok=True)
+    with _open(log) as journal:
+        _lock(journal, folder)
+
+        def write(**entry: object) -> None:
+            journal.write(json.dumps(entry).encode() + b"\n")
+            journal.flush()
+
+        def note(tile: int, checksum: int) -> None:
+            write(tile=tile, checksum=checksum)
+            finished[tile] = checksum
+
+        first, *tiles = _entries(journal) or [{}]
+        finished = {entry["tile"]: entry["checksum"] for entry in tiles if image.exists()}
+        if not finished:
+            journal.seek(0)
+            journal.truncate()
+            write(job=job, width=width)
+        elif changed := [name for name in job if first["job"].get(name) != job[name]]:
+            raise ValueError(
+                f"{folder} holds {len(finished)} finished tiles of a job that differs in {', '.join(changed)}; put "
+                "that back to go on, or delete the folder to start again"
+            )
+        try:
+            with _open(image) as stream:
+                yield Draft(stream, first["width"] if finished else width, dict(finished), note)
+                settle(stream, target)
+            move_into_place(image, target)
+            finished.clear()
+        finally:
+            if not finished:
+                image.unlink(missing_ok=True)
+                journal.close()
+                log.unlink()
+                with contextlib.suppress(OSError):
+                    folder.rmdir()
