@@ -48,12 +48,12 @@ def _time_2d() -> Callable[[Array], Array]:
     return sg.migration.KirchhoffTime(256, DT, x - 100, x + 100, 2000, x, max_dip=60).adjoint
 
 
-def _depth_3d() -> Callable[[Array], Array]:
+def _depth_3d(width: int = 1) -> Callable[[Array], Array]:
     """Ten shots of a streamer, so that every trace has a receiver position of its own."""
-    x, z = 25.0 * np.arange(16), 10.0 * np.arange(64)
+    x, y, z = 25.0 * np.arange(16 * width), 25.0 * np.arange(16), 10.0 * np.arange(64)
     sources = np.random.default_rng(0).uniform(50, 150, (10, 1, 2)).repeat(20, axis=1)
     ends = (part.reshape(-1, 2) for part in (sources, sources + np.outer(np.arange(1, 21), (10, 1))))
-    return sg.migration.KirchhoffDepth(200, DT, *ends, 1800 + 0.6 * z, x, z, y=x, max_dip=60).adjoint
+    return sg.migration.KirchhoffDepth(200, DT, *ends, 1800 + 0.6 * z, x, z, y=y, max_dip=60).adjoint
 
 
 WORKLOADS = {
@@ -73,8 +73,11 @@ WORKLOADS = {
         Cost(20, 20, 1100),
         Cost(8, 8, 600),
     ),
-    "time-2d": Workload((150, 256), _time_2d, pairs=150 * 150 * 256),
-    "depth-3d": Workload((200, 200), _depth_3d, pairs=200 * 16 * 16 * 64),
+    "time-2d": Workload((150, 256), _time_2d, Cost(30, 130, 85), Cost(10, 50, 55), 150 * 150 * 256),
+    "depth-3d": Workload((200, 200), _depth_3d, Cost(30, 300, 200), Cost(10, 80, 100), 200 * 16 * 16 * 64),
+    "depth-3d-wide": Workload(
+        (200, 200), lambda: _depth_3d(10), Cost(30, math.inf, 400), Cost(10, math.inf, 150), 200 * 16 * 16 * 64
+    ),
 }
 
 

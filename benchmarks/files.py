@@ -90,7 +90,7 @@ def ibm_write(setup: Setup) -> Iterator[Case]:
         )
 
 
-def _command(*words: object) -> tuple[float, float]:
+def run_command(*words: object) -> tuple[float, float]:
     """The seconds that a command takes, start-up included, and the peak of its private memory in MB (Linux)."""
     start, peak = time.perf_counter(), 0.0
     process = subprocess.Popen([sys.executable, "-m", "seisgpu", *map(str, words)], stdout=subprocess.DEVNULL)
@@ -131,8 +131,8 @@ def streaming(setup: Setup, repeats: int) -> None:
         _write_gathers(block, 190)
         steps = {
             "copy": lambda: (_copy(source, target), 0),
-            "bandpass": lambda: _command("bandpass", source, target, "--corners", "5,10,60,80", *device),
-            "demultiple": lambda: _command(
+            "bandpass": lambda: run_command("bandpass", source, target, "--corners", "5,10,60,80", *device),
+            "demultiple": lambda: run_command(
                 "demultiple", source, target, "--moveouts", "-0.1,0.4", "--band", "0,80", *device
             ),
         }

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 
 import seisgpu as sg
+from benchmarks import marching
 from benchmarks.harness import DT, Case, Peer, Setup, correlation, noise
 from seisgpu.backend import Array
 
@@ -199,4 +200,12 @@ def time_3d(setup: Setup) -> Iterator[Case]:
 def traveltimes(setup: Setup) -> Iterator[Case]:
     velocity = setup.put((1800 + 0.6 * Z + 100 * np.sin(X / 500)[:, None]).astype(np.float32))
     work = len(STATIONS) * velocity.size
-    yield Case("traveltimes", lambda: sg.migration.traveltimes(velocity, STATIONS, X, Z), work, "nodes")
+    host = sg.to_host(velocity)
+
+    def agree(ours: Array, theirs: Array) -> float:
+        return 1 - float(np.abs(sg.to_host(ours) - theirs).max() / theirs.max())
+
+    peer = Peer("fast marching in Numba", lambda: marching.times(host, STATIONS, 10.0, setup.threads), agree, 0.9999)
+    yield Case(
+        "traveltimes", lambda: sg.migration.traveltimes(velocity, STATIONS, X, Z).times, work, "nodes", lambda: peer, 2, 6
+    )

@@ -8,8 +8,10 @@ from benchmarks import (
     denoising,
     files,
     filtering,
+    growth,
     harness,
     imaging,
+    migrations,
     moveout,
     scaling,
     shapes,
@@ -40,6 +42,8 @@ STUDIES = {
     "limits": scaling.limits,
     "streaming": files.streaming,
     "surveys": surveys.surveys,
+    "growth": growth.growth,
+    "migrations": migrations.migrations,
 }
 
 

@@ -22,8 +22,8 @@ struct Tables {
     const int *origins, *stations, *ends;
     const double* positions;
     int corners, ny, nx, nz, staged_nodes;
-    double x, y, z, first_depth;
-    real x_step, y_step, z_step, depth_step;
+    double x, y, z, first_depth, x_step, y_step;
+    real z_step, depth_step;
 };
 
 // Half the angle between the rays, times `scale` plus `shift`, counts bins from the middle of the first.
@@ -52,9 +52,10 @@ struct Leg {
     real time, x, y, z, obliquity;
 };
 
+// Slopes jump at a node, so rounding must not decide which cell a point that lies on one is in.
 __device__ inline int cell(real place, int nodes, real& share) {
     place = clamp(place, 0, nodes - 1);
-    const int node = max(min(static_cast<int>(place), nodes - 2), 0);
+    const int node = max(min(static_cast<int>(place + real(0x1p-10)), nodes - 2), 0);
     share = place - real(node);
     return node;
 }
@@ -76,13 +77,14 @@ struct DepthRays {
     Corner* corners;
     Node* nodes;
     int first_node, node_count, node[PARTS];
-    real place_x, place_y, deeper[PARTS], down[PARTS], per_x_step, per_y_step, per_z_step, most_obliquity;
+    double place_x, place_y;
+    real deeper[PARTS], down[PARTS], per_x_step, per_y_step, per_z_step, most_obliquity;
 
     __device__ __forceinline__ DepthRays(const Sweep& sweep, const Owner& owner, const Tables& tables,
                                          const Angles& angles, Image* image, Corner* corners, Node* nodes)
         : sweep(sweep), owner(owner), tables(tables), angles(angles), corners(corners), nodes(nodes) {
         gather = image + (static_cast<index_t>(owner.batch) * angles.bins * sweep.column_count + owner.column) * sweep.samples;
-        per_x_step = 1 / tables.x_step, per_y_step = 1 / tables.y_step, per_z_step = 1 / tables.z_step;
+        per_x_step = 1 / real(tables.x_step), per_y_step = 1 / real(tables.y_step), per_z_step = 1 / tables.z_step;
         place_x = (owner.x - tables.x) / tables.x_step, place_y = (owner.y - tables.y) / tables.y_step;
         // Half a cell keeps the weight under a source finite.
         most_obliquity = 4 / (tables.depth_step * tables.depth_step);
@@ -104,7 +106,7 @@ struct DepthRays {
         for (int number = 0; number < tables.corners; ++number) {
             const int at = position * tables.corners + number, station = tables.stations[at];
             Corner corner = {tables.shares[at], 0, IS_RADIAL ? per_sideways : 0, 0};
-            const real x = IS_RADIAL ? sideways_squared * per_sideways * per_x_step : place_x - tables.origins[2 * station + 1];
+            const real x = IS_RADIAL ? sideways_squared * per_sideways * per_x_step : real(place_x - tables.origins[2 * station + 1]);
             const int ix = cell(x, tables.nx, corner.right);
             const int iy = HAS_ROWS ? cell(place_y - tables.origins[2 * station], tables.ny, corner.back) : 0;
             corner.offset = ((station * tables.ny + iy) * tables.nx + ix) * tables.nz + first_node;
@@ -252,7 +254,7 @@ extern "C" __global__ void migrate_depth(
     const real* __restrict__ values, const real* __restrict__ shares, const int* __restrict__ origins,
     const int* __restrict__ stations, const int* __restrict__ ends, const double* __restrict__ positions, int corners,
     int ny, int nx, int nz, int staged_nodes, double x, double y, double z, double first_depth,
-    real x_step, real y_step, real z_step, real depth_step, int bins, real angle_scale, real angle_shift,
+    double x_step, double y_step, real z_step, real depth_step, int bins, real angle_scale, real angle_shift,
     real lowest_bin, real highest_bin) {
     const Sweep sweep = {geometry, columns, boxes, chosen, spread, column_count, chosen_count, samples, traces,
                          {levels, bank_samples}, has_weights, {dip_edge, dip_scale},
@@ -271,7 +273,7 @@ extern "C" __global__ void model_depth(
     const real* __restrict__ values, const real* __restrict__ shares, const int* __restrict__ origins,
     const int* __restrict__ stations, const int* __restrict__ ends, const double* __restrict__ positions, int corners,
     int ny, int nx, int nz, int staged_nodes, double x, double y, double z, double first_depth,
-    real x_step, real y_step, real z_step, real depth_step, int bins, real angle_scale, real angle_shift,
+    double x_step, double y_step, real z_step, real depth_step, int bins, real angle_scale, real angle_shift,
     real lowest_bin, real highest_bin) {
     const Sweep sweep = {geometry, columns, boxes, chosen, spread, column_count, chosen_count, samples, traces,
                          {levels, bank_samples}, has_weights, {dip_edge, dip_scale},

@@ -142,6 +142,10 @@ class Kirchhoff(LinearOperator):
         derivative = (survey.dimensions - 1) / 2 if options.weights else 0
         self._bank = FilterBank(self.nt, steepest if options.antialias else 0, derivative)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy works out its own blocks."""
+        return {name: value for name, value in vars(self).items() if name != "_whole"}
+
     def _make_class(self, survey: Survey, members: Array) -> TraceClass:
         geometry = np.zeros((members.size, _RADIUS + 1))
         if not members.size:
@@ -187,7 +191,6 @@ class Kirchhoff(LinearOperator):
     def _evened(self) -> Self:
         """The same with one weight and one spacing for all traces, since a recorded one owes nothing to the others."""
         evened = copy.copy(self)
-        vars(evened).pop("_whole", None)
         columns = np.r_[_WEIGHT, _SPACINGS, _LEANS]
         evened._classes = [group._replace(geometry=group.geometry.copy()) for group in self._classes]
         for group in evened._classes:

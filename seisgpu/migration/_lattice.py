@@ -20,6 +20,8 @@ SIDE_BY_SIDE = 16
 
 # Slowness on a smaller lattice is kept whole. The model is sampled this many nodes at a time.
 _MOST_KEPT, _SAMPLED_AT_ONCE = 2**24, 2**20
+# Steps that are fitted to rounded coordinates must not tip a whole number of them.
+_SLACK = 0.02
 
 
 class Window(NamedTuple):
@@ -30,7 +32,7 @@ class Window(NamedTuple):
 
 def _factors(earth: Earth, cell: float) -> Array:
     """How many of the model's steps make one of at most `cell`."""
-    return np.maximum((cell / earth.steps + 1e-6).astype(int), 1)
+    return np.maximum((cell / earth.steps + _SLACK).astype(int), 1)
 
 
 def cell_for(earth: Earth, widths: Sequence[float], nodes: float) -> float:
@@ -52,7 +54,7 @@ class Lattice:
         self.earth, self.factors = earth, _factors(earth, cell)
         self.steps = earth.steps * self.factors
         extents = np.array([np.ptp(axis) for axis in earth.axes])
-        strides = np.minimum(spacing, extents) / self.steps + 1e-6
+        strides = np.minimum(spacing, extents) / self.steps + _SLACK
         strides[2] = max(strides[2], math.ceil(least_dz / self.steps[2] - 1e-6))
         self.strides = np.maximum(strides.astype(int), 1)
         cells = np.maximum(np.ceil(extents / (self.steps * self.strides) - 1e-6), [earth.is_3d, 1, 1]).astype(

@@ -16,7 +16,7 @@ def _axis_over(values: Array, spacing: float) -> Array:
     distinct = np.unique(values)
     if np.ptp(distinct) < spacing / 4:
         return np.array([(distinct[0] + distinct[-1]) / 2])
-    count = math.ceil(np.ptp(distinct) / spacing) + 1
+    count = math.ceil(np.ptp(distinct) / spacing - 0.02) + 1
     return distinct if distinct.size <= count else np.linspace(distinct[0], distinct[-1], count)
 
 

@@ -124,7 +124,7 @@ def medium_for(
 
     # However far apart the image's columns are, the rays between them need the model.
     finest = max(min(step for step in (*grid.steps, *columns.steps) if step), dz)
-    dx, dy = (step / max(math.floor(step / finest + 1e-6), 1) for step in columns.steps)
+    dx, dy = (step / max(math.floor(step / finest + 0.02), 1) for step in columns.steps)
     x = _covering(columns.local.real, dx, ends.real)
     y = _covering(columns.local.imag, dy, ends.imag) if is_3d else np.zeros(1)
     backend.require_memory(100.0 * x.size * y.size, f"a velocity model of {y.size} x {x.size} columns")

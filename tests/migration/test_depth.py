@@ -180,10 +180,16 @@ def test_image_gathers_are_flat_at_the_right_velocity(device, factor):
 @pytest.mark.parametrize("kind", ["time", "depth"])
 def test_least_squares_beats_the_adjoint_with_half_the_traces_missing(fast_device, random, kind):
     x, times = X[:80], np.arange(150) * DT
-    truth = sum(
-        ricker(times - start - dip * x[:, None], 20) for start, dip in ((0.2, 0), (0.3, 1e-4), (0.5, -1e-4))
-    )
-    truth *= np.sin(np.linspace(0, np.pi, 80))[:, None] ** 2
+    truth = data = 1e-20
+    for start, dip in ((0.2, 0), (0.3, np.radians(10)), (0.5, np.radians(-10))):
+        depths = 1000 * start + (x[:, None] - 400) * np.tan(dip)
+        normals = depths * np.cos(dip)
+        for_image, for_data = (
+            np.cos(np.clip(places / 350 - 8 / 7, -1, 1) * np.pi / 2) ** 2
+            for places in (x[:, None], x[:, None] - normals * np.sin(dip))
+        )
+        truth = truth + for_image * ricker((times - depths / 1000) * np.cos(dip), 20)
+        data = data + for_data * ricker(times - normals / 1000, 20)
     kept = np.sort(random.permutation(80)[:40])
     survey = (150, DT, x[kept], x[kept], 2000, x)
     operator = (
@@ -192,12 +198,10 @@ def test_least_squares_beats_the_adjoint_with_half_the_traces_missing(fast_devic
         else sg.migration.KirchhoffDepth(*survey, 1000 * times)
     )
 
-    data = operator.forward(truth)
-    migrated = operator.adjoint(data)
-    fitted = fast_device.run(lambda values: sg.migration.least_squares(operator, values), data)
-    assert error(fitted, truth) < 0.8 * error(
-        migrated * np.vdot(migrated, truth) / np.vdot(migrated, migrated), truth
-    )
+    migrated = operator.adjoint(data[kept])
+    fitted = fast_device.run(lambda values: sg.migration.least_squares(operator, values), data[kept])
+    plain, least = (error(each * np.vdot(each, truth) / np.vdot(each, each), truth) for each in (migrated, fitted))
+    assert least < 0.8 * plain
 
 
 def test_only_geometry_grows_with_the_traces(monkeypatch):

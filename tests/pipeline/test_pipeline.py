@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import seisgpu as sg
-from seisgpu.pipeline import _process, _summing
+from seisgpu.pipeline import _process, _tiling
 from tests import host_device
 from tests.truth import error, peak
 
@@ -266,7 +266,7 @@ def test_refusals_come_before_any_work(line, tmp_path):
 
 
 def test_migration_reads_each_trace_once_and_a_block_ahead(line, tmp_path, monkeypatch):
-    reads, sums, read, sweep = [], [], _summing.read_through, sg.migration.KirchhoffTime._sweep
+    reads, sums, read, sweep = [], [], _tiling.read_through, sg.migration.KirchhoffTime._sum
     second_read = threading.Event()
 
     def noted_read(courier, file, numbers):
@@ -279,9 +279,9 @@ def test_migration_reads_each_trace_once_and_a_block_ahead(line, tmp_path, monke
         sums.append(second_read.wait(5))
         sweep(*arguments)
 
-    monkeypatch.setattr(_summing, "read_through", noted_read)
-    monkeypatch.setattr(sg.migration.KirchhoffTime, "_sweep", waiting_sweep)
-    monkeypatch.setattr("seisgpu.backend.memory.WORKING_BYTES", 2**22)
+    monkeypatch.setattr(_tiling, "read_through", noted_read)
+    monkeypatch.setattr(sg.migration.KirchhoffTime, "_sum", waiting_sweep)
+    monkeypatch.setattr("seisgpu.backend.memory.WORKING_BYTES", 2**20)
     sg.pipeline.migrate(line, tmp_path / "image.sgy", 2000, device="cpu")
     assert len(sums) > 2
     assert all(sums)

@@ -34,6 +34,8 @@ from seisgpu.backend.settings import DepthSweep, StationTables
 
 TIME, SLOWNESS_X, SLOWNESS_Z, OBLIQUITY, SLOWNESS_Y = range(5)
 _KEPT_BYTES, _MOST_SLOTS = 3 * 2**20, 64
+# Slopes jump at a node, so rounding must not decide which cell a point that lies on one is in.
+_NUDGE = 2.0**-10
 
 
 class Legs(NamedTuple):
@@ -78,7 +80,7 @@ def slot_for(legs: Legs, position: int, spared: int) -> int:
 
 def _cell(place: Value, nodes: Value) -> tuple[Value, Value]:
     place = minimum(maximum(place, 0.0), nodes - 1)
-    node = maximum(minimum(place.to(INT32), nodes.to(INT32) - 2), 0)
+    node = maximum(minimum((place + _NUDGE).to(INT32), nodes.to(INT32) - 2), 0)
     return node, place - node.to(place.element)
 
 
