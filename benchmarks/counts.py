@@ -76,7 +76,11 @@ WORKLOADS = {
     "time-2d": Workload((150, 256), _time_2d, Cost(30, 130, 85), Cost(10, 50, 55), 150 * 150 * 256),
     "depth-3d": Workload((200, 200), _depth_3d, Cost(30, 300, 200), Cost(10, 80, 100), 200 * 16 * 16 * 64),
     "depth-3d-wide": Workload(
-        (200, 200), lambda: _depth_3d(10), Cost(30, math.inf, 400), Cost(10, math.inf, 150), 200 * 16 * 16 * 64
+        (200, 200),
+        lambda: _depth_3d(10),
+        Cost(30, math.inf, 400),
+        Cost(10, math.inf, 150),
+        200 * 16 * 16 * 64,
     ),
 }
 

@@ -205,7 +205,15 @@ def traveltimes(setup: Setup) -> Iterator[Case]:
     def agree(ours: Array, theirs: Array) -> float:
         return 1 - float(np.abs(sg.to_host(ours) - theirs).max() / theirs.max())
 
-    peer = Peer("fast marching in Numba", lambda: marching.times(host, STATIONS, 10.0, setup.threads), agree, 0.9999)
+    peer = Peer(
+        "fast marching in Numba", lambda: marching.times(host, STATIONS, 10.0, setup.threads), agree, 0.9999
+    )
     yield Case(
-        "traveltimes", lambda: sg.migration.traveltimes(velocity, STATIONS, X, Z).times, work, "nodes", lambda: peer, 2, 6
+        "traveltimes",
+        lambda: sg.migration.traveltimes(velocity, STATIONS, X, Z).times,
+        work,
+        "nodes",
+        lambda: peer,
+        2,
+        6,
     )

@@ -153,7 +153,10 @@ def mean_slowness(slowness: Array, steps: Array, source: Array) -> Array:
 
 def times(velocity: Array, stations: Array, step: float, threads: int) -> Array:
     """(station, x, z) from stations at the surface of a square grid, shared among the threads."""
-    slowness, out = 1 / velocity[None].astype(float), np.empty((len(stations), *velocity.shape), velocity.dtype)
+    slowness, out = (
+        1 / velocity[None].astype(float),
+        np.empty((len(stations), *velocity.shape), velocity.dtype),
+    )
     x, z = (step * axis for axis in np.ogrid[: velocity.shape[0], : velocity.shape[1]])
 
     def fill(number: int) -> None:

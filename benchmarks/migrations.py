@@ -40,7 +40,11 @@ def _long_line(folder: Path) -> Iterator[list[str]]:
         process.kill()
     kept, cost = _finished_tiles(target), run_command(*words)
     is_same = filecmp.cmp(target, folder / "whole.sgy", shallow=False)
-    yield [f"The same, resumed after {kept} of 24 tiles", *map(figure, cost), "The same bytes" if is_same else "DIFFERS"]
+    yield [
+        f"The same, resumed after {kept} of 24 tiles",
+        *map(figure, cost),
+        "The same bytes" if is_same else "DIFFERS",
+    ]
 
 
 def _speed(points: Array) -> Array:
@@ -51,7 +55,8 @@ def _area(folder: Path) -> Iterator[list[str]]:
     """225 shots into 900 receivers each, over diffractors in a tilted gradient, whose times have a closed form."""
     source, model, target = (folder / name for name in ("area.sgy", "model.npy", "cube.sgy"))
     shots, channels = (
-        np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2) for axis in (800 + 100 * np.arange(15), 50 * np.arange(30) - 725)
+        np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
+        for axis in (800 + 100 * np.arange(15), 50 * np.arange(30) - 725)
     )
     ends = [np.repeat(shots, len(channels), axis=0), (shots[:, None] + channels).reshape(-1, 2)]
     data, slope = np.zeros((len(ends[0]), 500), np.float32), np.linalg.norm(_GRADIENT)
@@ -68,7 +73,9 @@ def _area(folder: Path) -> Iterator[list[str]]:
     axis, z = 25.0 * np.arange(121), 10.0 * np.arange(160)
     np.save(model, _speed(np.stack(np.meshgrid(axis, axis, z), -1)).astype(np.float32))
     grid = ["--x", "0,3000,25", "--y", "0,3000,25", "--z", "0,1590,10"]
-    cost = run_command("migrate", source, target, "--velocity", model, *grid, "--max-dip", 45, "--aperture", 1000)
+    cost = run_command(
+        "migrate", source, target, "--velocity", model, *grid, "--max-dip", 45, "--aperture", 1000
+    )
     image, misses = sg.filters.envelope(sg.io.read(target).data).reshape(121, 121, -1), []
     for x, y, depth in (_DIFFRACTORS / (25, 25, 10)).astype(int):
         near = image[y - 8 : y + 9, x - 8 : x + 9, depth - 15 : depth + 16]

@@ -69,7 +69,9 @@ class Earth:
         y, x, z = axes
         widest = _MOST_ASPECT * step_of(z, step_of(x))
         y, x = (
-            np.linspace(axis[0], axis[-1], (axis.size - 1) * max(math.ceil(step_of(axis, 0) / widest - 0.02), 1) + 1)
+            np.linspace(
+                axis[0], axis[-1], (axis.size - 1) * max(math.ceil(step_of(axis, 0) / widest - 0.02), 1) + 1
+            )
             for axis in (y, x)
         )
         return cls((y, x, z), is_3d, sample, fastest, slowest)

@@ -13,7 +13,9 @@ def reflection(sources, receivers, dip, azimuth=0.0):
     """From the plane through DEPTH under the origin."""
     dip, azimuth = np.radians([dip, azimuth])
     normal = np.array([-np.sin(dip) * np.cos(azimuth), -np.sin(dip) * np.sin(azimuth), np.cos(dip)])
-    source, receiver = (np.pad(ends.reshape(len(ends), -1), [(0, 0), (0, 4 - ends.ndim - 1)]) for ends in (sources, receivers))
+    source, receiver = (
+        np.pad(ends.reshape(len(ends), -1), [(0, 0), (0, 4 - ends.ndim - 1)]) for ends in (sources, receivers)
+    )
     mirrored = source + 2 * (DEPTH * normal[2] - source @ normal)[:, None] * normal
     return events(np.linalg.norm(mirrored - receiver, axis=1) / V, 400, frequency=20).astype(np.float32)
 
@@ -30,7 +32,9 @@ kinds = pytest.mark.parametrize("kind", ["time", "depth"])
 
 
 @kinds
-@pytest.mark.parametrize(("shots", "dip"), [([0], 20), ([-600], -15), ([300], 25), ([-100, 0, 150], 20), ([300, 9000], 25)])
+@pytest.mark.parametrize(
+    ("shots", "dip"), [([0], 20), ([-600], -15), ([300], 25), ([-100, 0, 150], 20), ([300, 9000], 25)]
+)
 @pytest.mark.parametrize("is_reciprocal", [False, True])
 def test_shot_and_receiver_gathers(device, kind, shots, dip, is_reciprocal):
     channels = np.arange(-2600, 2601, 10.0)

@@ -200,7 +200,9 @@ def test_least_squares_beats_the_adjoint_with_half_the_traces_missing(fast_devic
 
     migrated = operator.adjoint(data[kept])
     fitted = fast_device.run(lambda values: sg.migration.least_squares(operator, values), data[kept])
-    plain, least = (error(each * np.vdot(each, truth) / np.vdot(each, each), truth) for each in (migrated, fitted))
+    plain, least = (
+        error(each * np.vdot(each, truth) / np.vdot(each, each), truth) for each in (migrated, fitted)
+    )
     assert least < 0.8 * plain
 
 

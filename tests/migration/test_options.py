@@ -18,7 +18,9 @@ kinds = pytest.mark.parametrize("kind", ["time", "depth"])
 def migrate(device, kind, data, sources, receivers, x, **options):
     """Samples are 8 m or 8 ms apart either way."""
     if kind == "time":
-        return device.run(sg.migration.kirchhoff_time, data, DT, sources, receivers, V, x, **options)[..., ::2]
+        return device.run(sg.migration.kirchhoff_time, data, DT, sources, receivers, V, x, **options)[
+            ..., ::2
+        ]
     z = 8.0 * np.arange(data.shape[-1] // 2)
     return device.run(sg.migration.kirchhoff_depth, data, DT, sources, receivers, V, x, z, **options)
 
@@ -54,12 +56,16 @@ def test_curved_rays_flatten_offsets_of_twice_the_depth(fast_device, depth, t0):
     offsets = np.linspace(0, 2 * depth, 5)
     midpoints, offset = (each.ravel() for each in np.meshgrid(np.arange(-1500, 1500, 25.0), offsets))
     dt, times = 0.002, t0 + 0.002 * np.arange(1300)
-    data = events(2 * gradient_times(np.hypot(offset / 2, depth), 1800, 1800 + 0.6 * depth, 0.6), 1300, dt, t0=t0)
+    data = events(
+        2 * gradient_times(np.hypot(offset / 2, depth), 1800, 1800 + 0.6 * depth, 0.6), 1300, dt, t0=t0
+    )
     rms = 1800 * np.sqrt(np.expm1(0.6 * times + 1e-9) / (0.6 * times + 1e-9))
     survey = (data.astype(np.float32), dt, midpoints - offset / 2, midpoints + offset / 2, rms, [0.0])
     edges = np.linspace(-0.25, 2.25, 6).clip(0) * depth
     straight, curved = (
-        fast_device.run(sg.migration.kirchhoff_time, *survey, offset_bins=edges, curved_rays=flag, t0=t0)[:, 0]
+        fast_device.run(sg.migration.kirchhoff_time, *survey, offset_bins=edges, curved_rays=flag, t0=t0)[
+            :, 0
+        ]
         for flag in (False, True)
     )
     vertical = 2 * np.log1p(0.6 * depth / 1800) / 0.6
@@ -97,11 +103,15 @@ def random_operator(random, kind, is_3d, is_layered, **options):
     sideways = 0 if is_layered else random.uniform(0, 150, (4, 5, 1) if is_3d else (19, 1))
     if kind == "time":
         velocity = 1800 + 6 * np.arange(140) + sideways
-        return sg.migration.KirchhoffTime(140, DT, sources, receivers, velocity, x, y=y, spacing=20, **options)
+        return sg.migration.KirchhoffTime(
+            140, DT, sources, receivers, velocity, x, y=y, spacing=20, **options
+        )
     z = np.arange(45 if is_3d else 140) * (14.0 if is_3d else 4.0)
     velocity = 2000 + 0.8 * z - 500 * np.exp(-(((z - 300) / 100) ** 2)) + sideways
     depths = {"source_depths": random.uniform(0, 60, 70), "table_error": 0.02}
-    return sg.migration.KirchhoffDepth(140, DT, sources, receivers, velocity, x, z, y=y, spacing=20, **depths, **options)
+    return sg.migration.KirchhoffDepth(
+        140, DT, sources, receivers, velocity, x, z, y=y, spacing=20, **depths, **options
+    )
 
 
 OPTIONS = st.fixed_dictionaries(
@@ -119,10 +129,20 @@ OPTIONS = st.fixed_dictionaries(
 
 @kinds
 @settings(max_examples=6)
-@given(seed=st.integers(0, 999), is_3d=st.booleans(), is_layered=st.booleans(), has_extra=st.booleans(), options=OPTIONS)
-def test_every_option_has_its_adjoint_on_both_devices(device, dtype, kind, seed, is_3d, is_layered, has_extra, options):
+@given(
+    seed=st.integers(0, 999),
+    is_3d=st.booleans(),
+    is_layered=st.booleans(),
+    has_extra=st.booleans(),
+    options=OPTIONS,
+)
+def test_every_option_has_its_adjoint_on_both_devices(
+    device, dtype, kind, seed, is_3d, is_layered, has_extra, options
+):
     random = np.random.default_rng(seed)
-    extra = {"curved_rays": True} if kind == "time" else {"angle_bins": [(0, 30, 60, 90), (5, 15, 25)][seed % 2]}
+    extra = (
+        {"curved_rays": True} if kind == "time" else {"angle_bins": [(0, 30, 60, 90), (5, 15, 25)][seed % 2]}
+    )
     operator = random_operator(random, kind, is_3d, is_layered, **options, **(extra if has_extra else {}))
     data = random.standard_normal((2, 70, 140)).astype(dtype)
     expected = operator.adjoint(data.astype(float))
@@ -167,10 +187,18 @@ def test_a_window_of_a_larger_model_follows_closed_form_times(device, random, is
         speeds = 1800 + tilt * ends, 1800 + 0.6 * z + tilt * x[:, None]
         return gradient_times(np.hypot(x[:, None] - ends, z), *speeds, np.hypot(0.6, tilt))
 
-    options = {"weights": False, "antialias": False, "max_dip": 90, "velocity_axes": (own_x, own_z)[is_layered:]}
+    options = {
+        "weights": False,
+        "antialias": False,
+        "max_dip": 90,
+        "velocity_axes": (own_x, own_z)[is_layered:],
+    }
     survey = (events(arrivals, 350, frequency=10), DT, sources, receivers, velocity, x, z)
     image = device.run(sg.migration.kirchhoff_depth, *survey, **options)
-    assert error(image, ricker(times(sources) + times(receivers) - arrivals[:, None, None], 10).sum(axis=0)) < 0.02
+    assert (
+        error(image, ricker(times(sources) + times(receivers) - arrivals[:, None, None], 10).sum(axis=0))
+        < 0.02
+    )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,9 @@ def test_the_solver_on_flat_and_tall_cells(device, dtype, steps):
     times = device.get(sg.migration.traveltimes(device.put(velocity), positions, x, z, depths=33).times)
     assert times.dtype == dtype
     for table, place in zip(times, positions, strict=True):
-        expected = gradient_times(np.hypot(x[:, None] - place, z - 33), 1849.5 + 0.3 * place, velocity, np.hypot(1.5, 0.3))
+        expected = gradient_times(
+            np.hypot(x[:, None] - place, z - 33), 1849.5 + 0.3 * place, velocity, np.hypot(1.5, 0.3)
+        )
         assert np.abs(table - expected).max() < 6e-4
 
 
@@ -29,7 +31,9 @@ def test_a_head_wave_and_the_shadow_of_a_slow_block(device):
     x, z = np.arange(121) * 10.0, np.arange(41) * 5.0
     velocity = np.where(z < 100, 1500, 3000) + 1e-3 * x[:, None]
     surface = device.get(sg.migration.traveltimes(device.put(velocity), [0.0], x, z).times)[0, :, 0]
-    assert surface == pytest.approx(np.minimum(x / 1500, x / 3000 + 2 * 97.5 * np.sqrt(0.75) / 1500), abs=2.5e-3)
+    assert surface == pytest.approx(
+        np.minimum(x / 1500, x / 3000 + 2 * 97.5 * np.sqrt(0.75) / 1500), abs=2.5e-3
+    )
 
 
 def test_a_3d_solution_is_the_same_on_both_devices(device, dtype):
@@ -55,21 +59,33 @@ def test_tables_are_refined_for_one_anomaly_among_many_stations(tolerance):
     arrivals = 2 * np.hypot(stations - point[0], point[1]) * (1 / weathered(*paths)).mean(axis=1)
     data = np.zeros((601, 500))
     data[380:451] = events(arrivals, 500, DT, frequency=40)
-    image = sg.migration.kirchhoff_depth(data, DT, x, x, weathered(x[:, None], z), x, z, table_error=tolerance, **PLAIN)
+    image = sg.migration.kirchhoff_depth(
+        data, DT, x, x, weathered(x[:, None], z), x, z, table_error=tolerance, **PLAIN
+    )
     assert image[415, 90] / stations.size > 0.93
-    with pytest.warns(UserWarning, match=r"tables are wrong by up to \d.* ms at sample stations, not the 1 ms"):
-        coarse = sg.migration.kirchhoff_depth(data, DT, x, x, weathered(x[:, None], z), x, z, station_spacing=160, **PLAIN)
+    with pytest.warns(
+        UserWarning, match=r"tables are wrong by up to \d.* ms at sample stations, not the 1 ms"
+    ):
+        coarse = sg.migration.kirchhoff_depth(
+            data, DT, x, x, weathered(x[:, None], z), x, z, station_spacing=160, **PLAIN
+        )
     assert coarse[415, 90] / stations.size < 0.85
 
 
 def lens(is_3d, **options):
     random = np.random.default_rng(1)
-    x, y, z = np.arange(24 if is_3d else 300) * 20.0, np.arange(20) * 20.0 if is_3d else None, np.arange(30) * 10.0
+    x, y, z = (
+        np.arange(24 if is_3d else 300) * 20.0,
+        np.arange(20) * 20.0 if is_3d else None,
+        np.arange(30) * 10.0,
+    )
     velocity = 1800 + z + 200 * np.sin(x[:, None] / 300 + (y[:, None, None] / 200 if is_3d else 0))
     sources, receivers = random.uniform(0, 1, (2, 90, 2) if is_3d else (2, 90)) * (380 if is_3d else 1)
     if not is_3d:
         sources, receivers = 5700 * sources, 5700 * sources + 200 * receivers
-    operator = sg.migration.KirchhoffDepth(80, 0.004, sources, receivers, velocity, x, z, y=y, spacing=20, **options)
+    operator = sg.migration.KirchhoffDepth(
+        80, 0.004, sources, receivers, velocity, x, z, y=y, spacing=20, **options
+    )
     return operator, random.standard_normal((90, 80)).astype(np.float32)
 
 
@@ -96,7 +112,9 @@ def test_a_solver_grid_that_is_too_coarse_is_refined(monkeypatch):
     velocity = 2000 + 0.5 * z - 700 * np.exp(-(((x[:, None] - 1000) / 120) ** 2) - ((z - 300) / 60) ** 2)
     truth = sg.migration.traveltimes(velocity, [950.0], x, z).times[0]
     ramp = np.tile(np.arange(700) * DT, (2, 1)) * [[1], [0]]
-    image = sg.migration.kirchhoff_depth(ramp, DT, [950, 0], [950, 0], velocity, x, z, table_error=5e-4, spacing=10, **PLAIN)
+    image = sg.migration.kirchhoff_depth(
+        ramp, DT, [950, 0], [950, 0], velocity, x, z, table_error=5e-4, spacing=10, **PLAIN
+    )
     is_inside = (truth > 0.05) & (truth < 0.6)
     assert np.percentile(np.abs(image / 2 - truth)[is_inside], 95) < 5e-4
 
@@ -104,7 +122,9 @@ def test_a_solver_grid_that_is_too_coarse_is_refined(monkeypatch):
 def test_tables_of_a_line_do_not_grow_with_its_length():
     def table_shape(columns):
         x, z = np.arange(columns) * 20.0, np.arange(30) * 10.0
-        operator = sg.migration.KirchhoffDepth(100, 0.004, x, x, 1800 + z + 50 * np.sin(x[:, None] / 900), x, z)
+        operator = sg.migration.KirchhoffDepth(
+            100, 0.004, x, x, 1800 + z + 50 * np.sin(x[:, None] / 900), x, z
+        )
         operator.adjoint(np.ones((columns, 100), np.float32))
         return operator._tables._values.shape[1:]
 

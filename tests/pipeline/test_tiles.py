@@ -70,9 +70,16 @@ def shots_over_an_area(path):
 
 @pytest.mark.parametrize(
     "options",
-    [{"curved_rays": True}, {"z": Z}, {"z": Z[:20], "angle_bins": (0, 20, 40), "dy": 40}, {"offset_bins": (0, 101, 500), "dy": 40}],
+    [
+        {"curved_rays": True},
+        {"z": Z},
+        {"z": Z[:20], "angle_bins": (0, 20, 40), "dy": 40},
+        {"offset_bins": (0, 101, 500), "dy": 40},
+    ],
 )
-def test_the_file_does_not_depend_on_tiles_or_threads(fast_device, stack, tmp_path, monkeypatch, tiles, options):
+def test_the_file_does_not_depend_on_tiles_or_threads(
+    fast_device, stack, tmp_path, monkeypatch, tiles, options
+):
     source, velocity = stack, PICKS
     if "dy" in options:
         source, options = shots_over_an_area(tmp_path / "area.sgy"), options | {"dx": 20, "position": "x,y"}
@@ -100,10 +107,14 @@ def test_tiles_go_through_a_gpu(device, stack, tmp_path, monkeypatch):
 def test_a_window_reads_only_the_traces_that_reach_it(stack, tmp_path, monkeypatch):
     sg.pipeline.migrate(stack, tmp_path / "whole.sgy", PICKS, aperture=200)
     reads, read = [], _tiling.read_through
-    monkeypatch.setattr(_tiling, "read_through", lambda *arguments: reads.append(arguments[2]) or read(*arguments))
+    monkeypatch.setattr(
+        _tiling, "read_through", lambda *arguments: reads.append(arguments[2]) or read(*arguments)
+    )
     sg.pipeline.migrate(stack, tmp_path / "part.sgy", PICKS, aperture=200, x=X[300:340])
     assert np.array_equal(np.sort(np.concatenate(reads)), np.arange(285, 355))
-    assert error(sg.io.read(tmp_path / "part.sgy").data, sg.io.read(tmp_path / "whole.sgy").data[300:340]) < 1e-5
+    assert (
+        error(sg.io.read(tmp_path / "part.sgy").data, sg.io.read(tmp_path / "whole.sgy").data[300:340]) < 1e-5
+    )
 
 
 def test_far_apart_columns_still_see_the_model_between_them(tmp_path):
@@ -131,7 +142,9 @@ def test_a_diffractor_focuses_under_a_model_that_varies_sideways(tmp_path, monke
         gradient_times(np.hypot(np.hypot(*(end - point).T), 350), speed(end, 0), speed(point, 350), gradient)
         for end in (sources, receivers)
     )
-    traces = sg.io.Traces(events(arrivals, 200).astype(np.float32), DT, sources=sources + 500, receivers=receivers + 500)
+    traces = sg.io.Traces(
+        events(arrivals, 200).astype(np.float32), DT, sources=sources + 500, receivers=receivers + 500
+    )
     sg.io.write(tmp_path / "in.sgy", traces)
     velocity = speed(places[:, None], z).reshape(21, 21, -1)
     sg.pipeline.migrate(tmp_path / "in.sgy", tmp_path / "out.sgy", velocity, x=axis + 500, y=axis + 500, z=z)
@@ -163,7 +176,9 @@ def test_no_room_shows_before_any_work_and_leaves_nothing(stack, tmp_path, tiles
     resource.setrlimit(resource.RLIMIT_FSIZE, (10**8, limits[1]))
     try:
         with pytest.raises(OSError, match=r"no room for the 144 MB of out\.sgy") as refusal:
-            sg.pipeline.migrate(stack, tmp_path / "out.sgy", 2000, x=np.linspace(0, 9000, 200000), resume=resume)
+            sg.pipeline.migrate(
+                stack, tmp_path / "out.sgy", 2000, x=np.linspace(0, 9000, 200000), resume=resume
+            )
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert refusal.value.errno == errno.EFBIG
@@ -203,7 +218,10 @@ main()
     assert subprocess.run([sys.executable, "-c", dying, *words], capture_output=True).returncode == -9
     again = subprocess.run([sys.executable, "-c", dying, *words], capture_output=True, text=True)
     assert again.returncode == 0, again.stderr
-    assert "800 traces into 800 columns of 120 samples: 0.5796 MB in 24 tiles, of which 17 are finished" in again.stderr
+    assert (
+        "800 traces into 800 columns of 120 samples: 0.5796 MB in 24 tiles, of which 17 are finished"
+        in again.stderr
+    )
     assert re.search(r"estimated time: about \d+ seconds", again.stderr)
     sg.pipeline.migrate(stack, tmp_path / "whole.sgy", 2000)
     assert (tmp_path / "out.sgy").read_bytes() == (tmp_path / "whole.sgy").read_bytes()
@@ -268,12 +286,17 @@ def test_only_a_long_job_is_announced(stack, tmp_path, capsys, monkeypatch):
     sg.pipeline.migrate(stack, tmp_path / "out.sgy", PICKS, z=Z, progress=False)
     assert not capsys.readouterr().err
     sg.pipeline.migrate(stack, tmp_path / "out.sgy", PICKS, z=Z)
-    assert re.search(r"traveltime tables take .* MB, and are within .* ms.*\nestimated time", capsys.readouterr().err)
+    assert re.search(
+        r"traveltime tables take .* MB, and are within .* ms.*\nestimated time", capsys.readouterr().err
+    )
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"angle_bins": (0, 30)}, "angle_bins is for depth"), ({"z": Z, "curved_rays": True}, "curved_rays is for time")],
+    [
+        ({"angle_bins": (0, 30)}, "angle_bins is for depth"),
+        ({"z": Z, "curved_rays": True}, "curved_rays is for time"),
+    ],
 )
 def test_options_of_the_other_domain_are_refused(stack, tmp_path, options, message):
     with pytest.raises(ValueError, match=message):

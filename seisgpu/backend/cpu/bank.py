@@ -4,6 +4,7 @@ A first pass leaves each image sample's time, level and weight in `Taps`. Migrat
 the very same taps, so they are adjoint to rounding. ``kernels/bank.cuh`` describes the bank.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from seisgpu.backend.arrays import Array, complex_type
 from seisgpu.backend.cpu.simd import (
     FLOAT32,
+    GATHERS_FAST,
     INT32,
     INT64,
     LANES,
@@ -100,6 +102,24 @@ def _read_one_by_one(taps: Taps, bank: Memory, trace: Value, sample: Value, has_
     return _mix(sharp, read_pairs(bank, taps, trace + _level_stride(bank), sample, later), blend)
 
 
+def can_gather(bank: Memory) -> bool:
+    return GATHERS_FAST and bank.element == FLOAT32
+
+
+def gather(bank: Memory, trace: Array, offset: Value, later: Value) -> Value:
+    return _mix(*bank.gathered_pairs(trace, offset), later)
+
+
+def _read_gathered(taps: Taps, bank: Memory, trace: Value, sample: Value, has_levels: bool) -> Value:
+    offset, later, blend = _split(taps, bank, sample, has_levels)
+    sharp = gather(bank, trace, offset, later)
+    return (
+        sharp
+        if blend is None
+        else _mix(sharp, gather(bank, trace + _level_stride(bank), offset, later), blend)
+    )
+
+
 def _window(bank: Memory, origin: Value, offset: Value, later: Value) -> Value:
     low, high = bank.at(origin), bank.at(origin + LANES)
     return _mix(pick(low, high, offset), pick(low, high, offset + 1), later)
@@ -164,7 +184,9 @@ def _read_vector(taps: Taps, bank: Memory, trace: Value, sample: Value, has_leve
     total = Variable(later)
     for is_spread in either(strays.any() | (origin > _end(bank) - 2 * LANES)):
         if is_spread:
-            total.value = _read_windows(taps, bank, trace, sample, has_levels)
+            total.value = (_read_gathered if GATHERS_FAST else _read_windows)(
+                taps, bank, trace, sample, has_levels
+            )
         elif has_levels:
             sharp = origin + _level_stride(bank) * lowest
             both = (_window(bank, at, offset, later) for at in (sharp, sharp + _level_stride(bank)))
@@ -172,6 +194,30 @@ def _read_vector(taps: Taps, bank: Memory, trace: Value, sample: Value, has_leve
         else:
             total.value = _window(bank, origin, offset, later)
     return total.value
+
+
+def _add_trace(
+    read: Callable[..., Value],
+    image: Memory,
+    bank: Memory,
+    taps: Taps,
+    places: tuple[tuple[Value, Value], ...],
+) -> None:
+    row, source, (first, stop) = places
+    origin: Array = bank.offset(*source, 0, 0)
+    for has_levels in either(bank.shape[2] > 1):
+        if read is _read_one_by_one:
+            # In a pass of their own, offsets are ready long before the loads that wait for them.
+            for sample in loop(first, stop, LANES):
+                taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
+        for sample in loop(first, stop, LANES):
+            at, count = (*row, sample), image.shape[2] - sample
+            value = read(taps, bank, origin, sample, has_levels)
+            image.store(fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count)
+
+
+def _near_reader(bank: Memory) -> Callable[..., Value]:
+    return _read_vector if LANES == 16 and bank.element == FLOAT32 else _read_one_by_one
 
 
 @traced
@@ -185,17 +231,27 @@ def read_taps(
     stop: Value,
 ) -> None:
     """Add the bank's (batch, trace) `source` to samples `first` to `stop` of the image's (plane, column) `row`."""
-    origin: Array = bank.offset(*source, 0, 0)
-    read = _read_vector if LANES == 16 and bank.element == FLOAT32 else _read_one_by_one
-    for has_levels in either(bank.shape[2] > 1):
-        if read is _read_one_by_one:
-            # In a pass of their own, offsets are ready long before the loads that wait for them.
-            for sample in loop(first, stop, LANES):
-                taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
-        for sample in loop(first, stop, LANES):
-            at, count = (*row, sample), image.shape[2] - sample
-            value = read(taps, bank, origin, sample, has_levels)
-            image.store(fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count)
+    _add_trace(_near_reader(bank), image, bank, taps, (row, source, (first, stop)))
+
+
+@traced
+def read_far_taps(
+    image: Memory,
+    bank: Memory,
+    taps: Taps,
+    row: tuple[Value, Value],
+    source: tuple[Value, Value],
+    first: Value,
+    stop: Value,
+) -> None:
+    """As `read_taps`, where neighbouring taps tend to lie several samples apart."""
+    _add_trace(
+        _read_gathered if can_gather(bank) else _near_reader(bank),
+        image,
+        bank,
+        taps,
+        (row, source, (first, stop)),
+    )
 
 
 @traced

@@ -2,7 +2,17 @@
 
 from seisgpu.backend.arrays import Array
 from seisgpu.backend.cpu.angles import Gather, gather_for, open_angles, share_by_angle
-from seisgpu.backend.cpu.bank import Taps, add_shares, put_shares, put_tap, read_pairs, read_taps, write_taps
+from seisgpu.backend.cpu.bank import (
+    Taps,
+    add_shares,
+    can_gather,
+    gather,
+    put_shares,
+    put_tap,
+    read_far_taps,
+    read_pairs,
+    write_taps,
+)
 from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.legs import (
     OBLIQUITY,
@@ -24,10 +34,10 @@ from seisgpu.backend.cpu.pairs import (
     SPACING_Y,
     Patch,
     cross_factor,
+    dip_tapered,
     find_pairs,
     place_patch,
     run_sweep,
-    taper,
     traces_near,
 )
 from seisgpu.backend.cpu.simd import (
@@ -87,7 +97,7 @@ def _fill_taps(
         if is_3d:
             y = total[SLOWNESS_Y]
             length_squared, dip = fma(y, y, length_squared), maximum(dip, abs(y) * spacing_y)
-        weight = Variable(taper(z * rsqrt(length_squared), weighting.dip) * trace_weight)
+        weight = Variable(dip_tapered(trace_weight, z, length_squared, weighting.dip))
         with when(weighting.has_weights > 0):
             weight.value = weight.value * fma(
                 from_source[OBLIQUITY], 1.0 - lean, from_receiver[OBLIQUITY] * (1.0 + lean)
@@ -141,6 +151,10 @@ def _sum_plainly(
     origin, zeros = bank.offset(batch, trace, 0, 0), bank.shape[3] - 2
     weight, stop = patch.weights.item(own), patch.ranges.item(1, own).to(zeros.element)
 
+    def add(sample: Value, value: Value) -> None:
+        at, count = (batch, column, sample), image.shape[2] - sample
+        image.store(fma(value, weight, image.load(*at, count=count)), *at, count=count)
+
     for reads in either(migrate):
         for sample in loop(0, stop, LANES):
             down, up = (legs.values.load(slot, own, TIME, sample) for slot in slots)
@@ -148,7 +162,9 @@ def _sum_plainly(
             position = select(position < 0.0, zeros, minimum(position, zeros))
             offset = position.to(INT32)
             later = position - offset.to(bank.element)
-            if reads:
+            if reads and can_gather(bank):
+                add(sample, gather(bank, origin, offset, later))
+            elif reads:
                 taps.offsets.store(offset, sample)
                 taps.positions.store(later, sample)
             else:
@@ -156,11 +172,9 @@ def _sum_plainly(
                 put_shares(taps, sample, offset, later, [value * weight])
         if not reads:
             add_shares(bank, taps, origin, 0, stop, 1)
-            continue
-        for sample in loop(0, stop, LANES):
-            at, count = (batch, column, sample), image.shape[2] - sample
-            value = read_pairs(bank, taps, origin, sample, taps.positions.load(sample))
-            image.store(fma(value, weight, image.load(*at, count=count)), *at, count=count)
+        elif not can_gather(bank):
+            for sample in loop(0, stop, LANES):
+                add(sample, read_pairs(bank, taps, origin, sample, taps.positions.load(sample)))
 
 
 @kernel
@@ -176,7 +190,7 @@ def _sweep(
     patch: Patch,
     taps: Taps,
     legs: Legs,
-    gather: Gather,
+    angles: Gather,
 ) -> None:
     """Migrate or model a range of the chosen columns and a range of traces."""
     bins = sweep.angles.bins
@@ -207,12 +221,12 @@ def _sweep(
                     if first >= stop:
                         continue
                     if bins or sweep.weighting.opening.scale:
-                        open_angles(gather, taps, legs, sweep, ends, first, stop)
-                    target, row = (gather.column, (0, 0)) if bins else (image, (batch, column))
+                        open_angles(angles, taps, legs, sweep, ends, first, stop)
+                    target, row = (angles.column, (0, 0)) if bins else (image, (batch, column))
                     if migrate:
-                        read_taps(target, bank, taps, row, (batch, trace), first, stop)
+                        read_far_taps(target, bank, taps, row, (batch, trace), first, stop)
                     if bins:
-                        share_by_angle(migrate, image, gather, bins, (batch, column), first, stop)
+                        share_by_angle(migrate, image, angles, bins, (batch, column), first, stop)
                     if not migrate:
                         write_taps(target, bank, taps, row, (batch, trace), first, stop)
 

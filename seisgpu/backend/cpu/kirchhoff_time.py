@@ -11,6 +11,7 @@ from seisgpu.backend.cpu.pairs import (
     SPACING_Y,
     Patch,
     cross_factor,
+    dip_tapered,
     find_pairs,
     place_patch,
     run_sweep,
@@ -91,8 +92,10 @@ def _fill_taps(
             length_squared = fma(y, y, length_squared)
             squared_dip = maximum(squared_dip, y * y * (spacing_y * spacing_y))
 
-        per_length = rsqrt(length_squared)
-        weight, arrival = Variable(taper(z * per_length, weighting.dip) * trace_weight), Variable(time)
+        weight, arrival = (
+            Variable(dip_tapered(trace_weight, z, length_squared, weighting.dip)),
+            Variable(time),
+        )
         with when(weighting.has_weights > 0):
             per_both = per_down * per_up
             spreading = per_both * per_both * (slowness if is_3d else rsqrt(time * per_both))
@@ -102,7 +105,7 @@ def _fill_taps(
                 with when(abs(cross_lean) > 0.0):
                     weight.value = weight.value * cross_factor(down, up, 1.0 / time, cross_lean)
         with when(weighting.opening.scale > 0.0):
-            weight.value = weight.value * taper(length_squared * per_length * 0.5, weighting.opening)
+            weight.value = weight.value * taper(sqrt(length_squared) * 0.5, weighting.opening)
         with when(medium.shape[1] > 1):
             legs = [
                 _curved_time(vertical, squared * end, field(1), field(2))

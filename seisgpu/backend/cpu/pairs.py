@@ -20,7 +20,9 @@ from seisgpu.backend.cpu.simd import (
     loop,
     maximum,
     minimum,
+    rsqrt,
     select,
+    splat,
     sqrt,
     when,
 )
@@ -108,6 +110,16 @@ def traces_near(patch: Patch, reach: Reach, bundle: int, traces: tuple[int, int]
 def taper(value: Value, shape: Taper) -> Value:
     share = minimum(maximum((value - shape.edge) * shape.scale, 0.0), 1.0)
     return share * share * fma(share, -2.0, 3.0)
+
+
+def dip_tapered(weight: Value, down: Value, length_squared: Value, shape: Taper) -> Value:
+    """`weight` for vectors with this part `down`. Most are well within the dips, and need no root."""
+    limits: Array = shape
+    inner = limits.edge + 1.0 / limits.scale
+    result = Variable(splat(weight, down.element, down.ir.type.count))
+    with when((down * abs(down) < length_squared * (inner * abs(inner))).any()):
+        result.value = taper(down * rsqrt(length_squared), shape) * weight
+    return result.value
 
 
 def _length(x: Value, y: Value) -> Value:

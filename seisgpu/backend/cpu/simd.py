@@ -25,6 +25,9 @@ LANES = 16 if "+avx512f" in _FEATURES else 8
 CAN_PERMUTE = "+avx2" in _FEATURES
 """Whether `permute` exists on this CPU."""
 
+GATHERS_FAST = LANES == 16 and "+avx512fp16" in _FEATURES
+"""Whether gather instructions beat plain loads: on Intel's server cores since 2023, but not on older ones or AMD's."""
+
 FLOAT32, FLOAT64, INT32, INT64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 # Numba compiles under a global lock, so one stack serves all threads.

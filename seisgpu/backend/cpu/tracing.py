@@ -151,7 +151,7 @@ class Memory:
         return Value(vector)
 
     def pairs(self, offsets: Sequence[Index]) -> tuple[Value, Value]:
-        """The reals at `LANES` offsets anywhere, and those after them. Plain loads beat gather instructions."""
+        """The reals at `LANES` offsets anywhere, and those after them. On most CPUs, plain loads do that best."""
         word = ir.IntType(128 if self.element == simd.FLOAT64 else 64)
         halves, places = [], [0] * LANES
         for half in (0, 1):
@@ -169,6 +169,27 @@ class Memory:
             Value(shuffle(halves[0], halves[1], [at + part for at in places])) for part in (0, 1)
         )
         return first, second
+
+    def gathered_pairs(self, origin: Index, offsets: Value) -> tuple[Value, Value]:
+        """As `pairs`, at ``origin + offsets``, for float32 where `simd.GATHERS_FAST`."""
+        kind, every = (
+            ir.VectorType(simd.FLOAT64, LANES // 2),
+            ir.Constant(ir.VectorType(ir.IntType(1), LANES // 2), 1),
+        )
+        halves = []
+        for first in (0, LANES // 2):
+            indices = shuffle(offsets.ir, offsets.ir, range(first, first + LANES // 2))
+            arguments = [
+                ir.Constant(kind, 0.0),
+                self._pointer(origin, ir.IntType(8)),
+                indices,
+                every,
+                INT32(4),
+            ]
+            words = simd.call("llvm.x86.avx512.mask.gather.dpd.512", kind, arguments)
+            halves.append(builders[-1].bitcast(words, ir.VectorType(self.element, LANES)))
+        earlier, later = (Value(shuffle(halves[0], halves[1], range(part, 2 * LANES, 2))) for part in (0, 1))
+        return earlier, later
 
     def set_item(self, value: Value | Complex, *index: Index) -> None:
         for part, number in enumerate(value if isinstance(value, Complex) else [value]):
