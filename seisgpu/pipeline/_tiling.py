@@ -83,6 +83,14 @@ def _duration(seconds: float) -> str:
     return f"{max(seconds, 2):.0f} seconds"
 
 
+def tile_width(columns: int, column_bytes: int, is_resumable: bool, slots: int = 0) -> int:
+    """As many columns as fit, unless more tiles are wanted for resuming, or for the `slots` of a cluster."""
+    fitting = max(_TILE_BYTES // column_bytes, min(4 * _TILE_BYTES // column_bytes, _WIDE_TILE), 1)
+    wanted = max(_RESUMABLE_TILES * is_resumable, 2 * slots)
+    count = max(-(-columns // fitting), min(wanted, columns // _NARROW_TILE))
+    return -(-columns // count)
+
+
 class Tiling:
     """One run of a summation, from its file to its image."""
 
@@ -98,18 +106,6 @@ class Tiling:
         self._like = Courier(summation.device if self._client is None else "cpu").upload(
             np.zeros(1, file._dtype)
         )
-
-    def _tile_width(self, is_resumable: bool) -> int:
-        """As many columns as fit, unless more tiles are wanted."""
-        columns = self._operator.column_count
-        fitting = max(
-            _TILE_BYTES // self._column_bytes, min(4 * _TILE_BYTES // self._column_bytes, _WIDE_TILE), 1
-        )
-        wanted = max(
-            _RESUMABLE_TILES * is_resumable, 1 if self._client is None else 2 * _cluster.slots(self._client)
-        )
-        count = max(-(-columns // fitting), min(wanted, columns // _NARROW_TILE))
-        return -(-columns // count)
 
     def _require_memory(self, width: int) -> None:
         tile, what = width * self._column_bytes, f"migrating a tile of {width} columns"
@@ -175,7 +171,8 @@ class Tiling:
 
     def run(self, job: Mapping[str, str] | None) -> None:
         """With a `job`, which tells it from any other, the run can be resumed."""
-        output, width = self._output, self._tile_width(job is not None)
+        output, slots = self._output, 0 if self._client is None else _cluster.slots(self._client)
+        width = tile_width(self._operator.column_count, self._column_bytes, job is not None, slots)
         self._require_memory(width)
         with (
             passing_draft(output.target, width)
