@@ -9,12 +9,14 @@ from seisgpu import _checks, backend
 from seisgpu.backend import Array, Constant, primitives
 from seisgpu.backend.settings import DepthSweep, Reach, StationTables
 from seisgpu.migration._index import box_of
-from seisgpu.migration._kirchhoff import Block, Kirchhoff, Tile
+from seisgpu.migration._kirchhoff import Kirchhoff
 from seisgpu.migration._medium import Earth, Medium, even_axis, medium_around, step_of
 from seisgpu.migration._options import Options, angle_bins_of
+from seisgpu.migration._reach import farthest
 from seisgpu.migration._survey import Survey, check_trace_count
 from seisgpu.migration._table_plan import Demand
 from seisgpu.migration._tables import Tables
+from seisgpu.migration._tiles import Block, Tile
 from seisgpu.migration._traveltimes import Traveltimes, with_depths
 
 
@@ -48,22 +50,6 @@ def _distinct(points: Array) -> tuple[Array, Array]:
     numbers = np.empty(len(points), np.int32)
     numbers[order] = np.cumsum(is_new) - 1
     return points[order[is_new]], numbers
-
-
-def _farthest(earth: Earth, deepest_station: float, time: float) -> float:
-    """How far sideways a wave can get in this time, in layers as fast as the model is anywhere at their depth."""
-    z, step = earth.axes[2], earth.steps[2]
-    # A station lies somewhere within a cell, and the wave may be that much faster.
-    fastest = np.maximum(earth.fastest, np.r_[earth.fastest[1:], 0])
-    below = fastest[z > deepest_station + step]
-    speeds = np.unique(np.maximum.accumulate(fastest))
-    # A wave that is to go faster than all above must first get down there.
-    delays = [
-        step * np.sqrt(1 / below[np.maximum.accumulate(below) < speed] ** 2 - 1 / speed**2).sum()
-        for speed in speeds
-    ]
-    is_shallow = speeds <= fastest[z <= deepest_station + step].max(initial=0)
-    return 1.02 * float((speeds * (time - np.where(is_shallow, 0, delays))).max())
 
 
 class KirchhoffDepth(Kirchhoff):
@@ -163,7 +149,7 @@ class KirchhoffDepth(Kirchhoff):
         self._ends = numbers.reshape(2, -1).T
 
         from_midpoint = 1.02 * speeds[1] * self._latest / 2
-        from_ends = _farthest(earth, self._points[:, 2].max(), self._latest / 2)
+        from_ends = farthest(earth, self._points[:, 2].max(), self._latest / 2)
         half_offset = self._longest_half_offset()
         reach = min(from_midpoint, from_ends + half_offset, options.aperture or np.inf) * 1.002 + half_offset
         self._tables = self._make_tables(survey, earth, reach, tables)

@@ -1,7 +1,7 @@
-"""What Kirchhoff migration in time and in depth share: trace weights, tiles of the image, and blocks of traces.
+"""What Kirchhoff migration in time and in depth share: trace weights, and the loops over blocks of traces.
 
-A tile is some columns of the image, with the traces that can reach them. An image in memory is one tile. Its traces are
-taken a block at a time: each block goes through the filter bank once, and is summed into the columns that it reaches.
+An image in memory is one tile. Each block of its traces goes through the filter bank once, and is summed into the
+columns that it reaches.
 """
 
 import abc
@@ -9,99 +9,36 @@ import copy
 import functools
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._progress import progress_bar
 from seisgpu.backend import Array, Constant
-from seisgpu.backend.settings import BUNDLE
 from seisgpu.linalg import LinearOperator
 from seisgpu.migration import _index, _sampling
 from seisgpu.migration._bank import FIRST_SHIFT, OVERSAMPLING, FilterBank
 from seisgpu.migration._leaning import leans
 from seisgpu.migration._options import Options
 from seisgpu.migration._survey import Survey
+from seisgpu.migration._tiles import (
+    LEANS,
+    RADIUS,
+    SPACINGS,
+    WEIGHT,
+    Block,
+    Tile,
+    TraceClass,
+    half_offsets_of,
+    midpoints_of,
+)
 
-# The columns of a class's geometry, which the primitives describe.
-_WEIGHT, _SPACINGS, _LEANS, _RADIUS = 4, slice(5, 7), slice(7, 9), 9
 # A block on the CPU has at most so many traces for each thread.
 _TRACES_PER_THREAD = 512
-# What a tile keeps of its blocks, for an operator that is applied again.
-_KEPT_BYTES = 64 * 2**20
 
 Reader = Callable[[slice, Constant, Array], Array]
 """Gives some items of a flat batch, at a block's traces. The last argument is the traces that will likely be next."""
-
-
-def _midpoints(geometry: Array) -> Array:
-    return (geometry[:, :2] + geometry[:, 2:4]) / 2
-
-
-def _half_offsets(geometry: Array) -> Array:
-    return np.hypot(*(geometry[:, 2:4] - geometry[:, :2]).T) / 2
-
-
-class TraceClass(NamedTuple):
-    """The traces that make one image, in the order in which they are summed."""
-
-    members: Array
-    geometry: Array
-    boxes: Array
-
-    def rows_near(self, box: Array) -> Array:
-        """The traces that may reach a box."""
-        rows = (np.flatnonzero(_index.overlap(self.boxes, box))[:, None] * BUNDLE + np.arange(BUNDLE)).ravel()
-        rows = rows[rows < len(self.members)]
-        is_near = np.empty(rows.size, bool)
-        for part in backend.spans(rows.size, 2**16):
-            geometry = self.geometry[rows[part]]
-            is_near[part] = _index.distances_to(box, _midpoints(geometry)) < geometry[:, _RADIUS]
-        return rows[is_near]
-
-
-class Block:
-    """Neighbouring traces of one class. `details` is for the subclass of the operator."""
-
-    def __init__(self, group: TraceClass, rows: Array) -> None:
-        own = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows
-        self.members, self.geometry = Constant(group.members[own]), Constant(group.geometry[own])
-        self.details: Any = None
-
-    def reach(self, places: Array, spread: float) -> tuple[Constant, Array]:
-        """The boxes of its bundles, and the numbers of the (x, y) `places` that are near any."""
-        geometry = self.geometry.host
-        radii = np.minimum(geometry[:, _RADIUS], _half_offsets(geometry) + spread) * (1 + 1e-6)
-        boxes = _index.bundle_boxes(_midpoints(geometry), radii)
-        is_inside = _index.distances_to(_index.box_of(boxes.reshape(-1, 2)), places) == 0
-        return Constant(boxes), np.flatnonzero(is_inside).astype(np.int32)
-
-
-class Tile:
-    """The image's columns with these `numbers`, and for each class the rows of the traces that may reach them."""
-
-    def __init__(self, numbers: Array, places: Array, classes: list[TraceClass]) -> None:
-        self.numbers, self.places, self.classes = numbers, Constant(places), classes
-        self.rows = [group.rows_near(_index.box_of(places)) for group in classes]
-        self.details: dict[object, Any] = {}
-        self.keeps_blocks = False
-        self._blocks: dict[tuple[int, int, int], Block] = {}
-
-    @property
-    def trace_count(self) -> int:
-        return sum(rows.size for rows in self.rows)
-
-    def block(self, number: int, part: slice) -> Block:
-        key = (number, part.start, part.stop)
-        if (block := self._blocks.get(key)) is None:
-            block = Block(self.classes[number], self.rows[number][part])
-            if (
-                self.keeps_blocks
-                and len(self._blocks) * (self.numbers.nbytes + 3 * block.geometry.nbytes) < _KEPT_BYTES
-            ):
-                self._blocks[key] = block
-        return block
 
 
 class Kirchhoff(LinearOperator):
@@ -128,7 +65,7 @@ class Kirchhoff(LinearOperator):
         self._places, self._image_step = survey.columns(), survey.image_step()
 
         self._classes = [self._make_class(survey, members) for members in classes]
-        spacings = np.concatenate([group.geometry[:, _SPACINGS].max(axis=1) for group in self._classes])
+        spacings = np.concatenate([group.geometry[:, SPACINGS].max(axis=1) for group in self._classes])
         spacings *= FIRST_SHIFT * OVERSAMPLING
         usual = float(np.median(spacings))
         _checks.velocity_units("velocity", np.array(speeds), usual, self.dt, self.nt)
@@ -147,7 +84,7 @@ class Kirchhoff(LinearOperator):
         return {name: value for name, value in vars(self).items() if name != "_whole"}
 
     def _make_class(self, survey: Survey, members: Array) -> TraceClass:
-        geometry = np.zeros((members.size, _RADIUS + 1))
+        geometry = np.zeros((members.size, RADIUS + 1))
         if not members.size:
             return TraceClass(members, geometry, np.empty((0, 4)))
         members = members[_index.along_curve(np.hstack([survey.sources[members], survey.receivers[members]]))]
@@ -160,11 +97,11 @@ class Kirchhoff(LinearOperator):
         else:
             sampling = _sampling.over_area(sources, receivers, self._image_step)
         spacings = sampling.spacings if self._options.spacing is None else self._options.spacing
-        geometry[:, _SPACINGS] = spacings / (FIRST_SHIFT * OVERSAMPLING)
-        geometry[:, _WEIGHT] = 1
+        geometry[:, SPACINGS] = spacings / (FIRST_SHIFT * OVERSAMPLING)
+        geometry[:, WEIGHT] = 1
         if self._options.weights:
-            geometry[:, _WEIGHT] = sampling.shares / math.tau ** ((survey.dimensions - 1) / 2)
-            geometry[:, _LEANS] = leans(sources, receivers)
+            geometry[:, WEIGHT] = sampling.shares / math.tau ** ((survey.dimensions - 1) / 2)
+            geometry[:, LEANS] = leans(sources, receivers)
         return TraceClass(members, geometry, np.empty((0, 4)))
 
     def _index_traces(self, from_midpoint: float, from_ends: float) -> None:
@@ -172,26 +109,26 @@ class Kirchhoff(LinearOperator):
         for number, group in enumerate(self._classes):
             if len(group.members):
                 radii = (
-                    np.minimum(from_midpoint, from_ends + _half_offsets(group.geometry)) * 1.001
+                    np.minimum(from_midpoint, from_ends + half_offsets_of(group.geometry)) * 1.001
                     + 1e-6 * self._image_step
                 )
-                group.geometry[:, _RADIUS] = radii = np.minimum(radii, self._options.aperture or math.inf)
+                group.geometry[:, RADIUS] = radii = np.minimum(radii, self._options.aperture or math.inf)
                 self._classes[number] = group._replace(
-                    boxes=_index.bundle_boxes(_midpoints(group.geometry), radii)
+                    boxes=_index.bundle_boxes(midpoints_of(group.geometry), radii)
                 )
 
     def _longest_half_offset(self) -> float:
-        return max(_half_offsets(group.geometry).max(initial=0) for group in self._classes)
+        return max(half_offsets_of(group.geometry).max(initial=0) for group in self._classes)
 
     def _unevenness(self) -> float:
         """The standard deviation of the spacing along a line."""
-        spacings = [group.geometry[:, _SPACINGS.start] for group in self._classes if len(group.members)]
+        spacings = [group.geometry[:, SPACINGS.start] for group in self._classes if len(group.members)]
         return float(np.mean([own.std() for own in spacings])) * FIRST_SHIFT * OVERSAMPLING * (self.y is None)
 
     def _evened(self) -> Self:
         """The same with one weight and one spacing for all traces, since a recorded one owes nothing to the others."""
         evened = copy.copy(self)
-        columns = np.r_[_WEIGHT, _SPACINGS, _LEANS]
+        columns = np.r_[WEIGHT, SPACINGS, LEANS]
         evened._classes = [group._replace(geometry=group.geometry.copy()) for group in self._classes]
         for group in evened._classes:
             if len(group.members):

@@ -12,11 +12,12 @@ from seisgpu.backend import Array
 from seisgpu.backend.settings import BUNDLE
 from seisgpu.migration import _index
 from seisgpu.migration._depth import KirchhoffDepth, TableOptions
-from seisgpu.migration._kirchhoff import Kirchhoff, Reader, Tile
+from seisgpu.migration._kirchhoff import Kirchhoff, Reader
 from seisgpu.migration._medium import Earth
 from seisgpu.migration._options import Options
 from seisgpu.migration._speeds import Speeds
 from seisgpu.migration._survey import Survey
+from seisgpu.migration._tiles import Tile
 from seisgpu.migration._time import KirchhoffTime
 
 # Reading a trace and making its filter bank cost about as much as summing it into this many columns.
@@ -158,10 +159,9 @@ class DepthOnColumns(Tiled, KirchhoffDepth):
         self._tables.folder = folder
         if self._tables.is_complete or not len(self._tables.demand.points):
             return ""
-        stations, plan = self._tables.prepare(like), self._tables.plan
-        assert plan is not None
+        plan = self._tables.settle(like)
         return (
-            f"{len(stations.points)} traveltime tables take {plan.nbytes / 1e6:.3g} MB, and are within "
+            f"{len(plan.stations.points)} traveltime tables take {plan.nbytes / 1e6:.3g} MB, and are within "
             f"{1000 * plan.error:.2g} ms at sample stations"
         )
 

@@ -26,13 +26,14 @@ class Sampling(NamedTuple):
 
 def _local_gaps(places: Array, gap: float, may_be_finer: bool) -> Array:
     """The spacing at each of the rising `places`: `gap`, unless a stretch of the line is clearly otherwise."""
+    gaps = np.diff(places)
+    counted = np.minimum(gaps, _LONGEST_GAP * gap)
+    if counted[(gaps > 1.5 * gap) | may_be_finer & (gaps < gap / 1.5)].sum() < _LOCAL_GAPS * gap / 4:
+        return np.full(places.size, gap)
     from scipy import ndimage
 
-    gaps = np.diff(places)
-    ends = np.r_[0, np.cumsum(np.minimum(gaps, _LONGEST_GAP * gap))]
+    ends = np.r_[0, np.cumsum(counted)]
     probes = np.arange(0.382 * gap, ends[-1], 0.987 * gap)
-    if probes.size < _LOCAL_GAPS:
-        return np.full(places.size, gap)
     usual = ndimage.median_filter(gaps[np.searchsorted(ends, probes) - 1], _LOCAL_GAPS, mode="reflect")
     local = usual[np.minimum(np.searchsorted(probes, ends), probes.size - 1)]
     return np.where((local > 1.5 * gap) | may_be_finer & (local < gap / 1.5), local, gap)

@@ -10,20 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, backend
+from seisgpu import backend
 from seisgpu.backend import Array
 from seisgpu.backend.settings import NO_LIMIT, TableGrid
 from seisgpu.migration._index import box_of, compact_groups, distances_to
 from seisgpu.migration._lattice import SIDE_BY_SIDE
-from seisgpu.migration._medium import Earth, distances, step_of
+from seisgpu.migration._medium import step_of
+from seisgpu.migration._own_tables import adopted
+from seisgpu.migration._reach import spread_of
 from seisgpu.migration._stations import Stations
-from seisgpu.migration._survey import surface_positions
 from seisgpu.migration._table_plan import Demand, Plan, plan_tables
-from seisgpu.migration._traveltimes import Traveltimes, with_depths
+from seisgpu.migration._traveltimes import Traveltimes
 
 # Smaller tables go to the device whole. Larger ones are cut to what a block of traces needs, at most as much.
 _WHOLE_BYTES = 128 * 2**20
-_NODES_AT_ONCE = 2**18
 
 
 class Cut(NamedTuple):
@@ -41,17 +41,16 @@ class Tables:
     def __init__(self, demand: Demand, unit: float, dip_tangent: float) -> None:
         self.demand, self._unit, self._dip_tangent = demand, unit, dip_tangent
         self.is_radial = False
-        self.plan: Plan | None = None
+        self._plan: Plan | None = None
         self.folder: str | None = None
         self._values: Array = None
         self._seconds_each = 0.0
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, object]:
-        """Tables that went to disk are solved again where they are needed."""
-        return (
-            vars(self) | {"_lock": None} | ({"_values": None} if isinstance(self._values, np.memmap) else {})
-        )
+        """Tables that are unfinished, perhaps in another thread, or on disk are solved again where they are needed."""
+        goes_along = self.is_complete and (self._plan is None or self._is_small())
+        return vars(self) | {"_lock": None, "_whole": None} | ({} if goes_along else {"_values": None})
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state, _lock=threading.RLock())
@@ -86,7 +85,7 @@ class Tables:
         cls, demand: Demand, unit: float, dip_tangent: float, given: Traveltimes, axes: list[Array]
     ) -> "Tables":
         """A user's own, on the image's (y, x, z) `axes`."""
-        values, stations = _adopted(given, demand.earth, demand.points, axes)
+        values, stations = adopted(given, demand.earth, demand.points, axes)
         values /= np.float32(unit)
         values = np.pad(values, [(0, 0), (0, 0), *((0, size == 1) for size in values.shape[2:])], "edge")
         steps = [step_of(axes[1]), demand.dz]
@@ -111,11 +110,17 @@ class Tables:
         self._lay_out(values, stations, axes, np.zeros((len(values), 2), np.int32))
         self._note_bounds(np.arange(len(values)))
 
+    def settle(self, like: Array) -> Plan:
+        """The spacings, which are tried on the device of `like`."""
+        with self._lock:
+            self._plan = self._plan or plan_tables(self.demand, like)
+            return self._plan
+
     def prepare(self, like: Array) -> Stations:
-        """Settle the spacings, on the device of `like`, and make room for the tables in its precision."""
+        """Make room for the tables, in the precision of `like`."""
         with self._lock:
             if self._values is None:
-                plan = self.plan = self.plan or plan_tables(self.demand, like)
+                plan = self.settle(like)
                 points = plan.stations.points
                 axes = [
                     axis[::stride]
@@ -146,11 +151,11 @@ class Tables:
             numbers = np.arange(len(self._least)) if self._is_small() else numbers
             if not (missing := numbers[np.isnan(self._least[numbers])]).size:
                 return
-            assert self.plan is not None
-            lattice, points, start = self.plan.lattice, self.stations.points, time.perf_counter()
+            assert self._plan is not None
+            lattice, points, start = self._plan.lattice, self.stations.points, time.perf_counter()
             groups = [self._groups[number] for number in np.unique(self._group_of[missing])]
             jobs = sorted(
-                ((lattice.window_around(points[members], self.plan.reach), members) for members in groups),
+                ((lattice.window_around(points[members], self._plan.reach), members) for members in groups),
                 key=lambda job: job[0].shape,
             )
             like = backend.allocate((0,), self._values.dtype, like)
@@ -170,56 +175,34 @@ class Tables:
 
     def _keep(self, station: int, means: Array, origin: Array) -> None:
         """Nodes beyond the solver's window are out of the station's reach, and repeat its edge."""
-        assert self.plan is not None
-        firsts = np.r_[self._origins[station] - origin, self.plan.lowest[2]]
+        assert self._plan is not None
+        firsts = np.r_[self._origins[station] - origin, self._plan.lowest[2]]
         nodes = (
             np.clip(first + np.arange(size), 0, limit - 1)
-            for first, size, limit in zip(firsts, self.plan.shape, means.shape, strict=True)
+            for first, size, limit in zip(firsts, self._plan.shape, means.shape, strict=True)
         )
         rows, columns, levels = nodes
         self._values[station] = means[rows[:, None], columns, levels[0] : levels[-1] + 1] / self._unit
 
     def _note_bounds(self, numbers: Array) -> None:
+        """This is what marks stations as solved."""
+
         def note(part: slice) -> None:
             for station in numbers[part]:
                 means = np.asarray(self._values[station])
-                self._spreads[station] = (
-                    self._spread_of(station, means) if self._dip_tangent < np.inf else np.inf
-                )
+                if self._dip_tangent < np.inf:
+                    firsts, point = (*self._origins[station], 0), self.stations.points[station, [1, 0, 2]]
+                    axes = [
+                        axis[first : first + size] - place
+                        for axis, first, size, place in zip(
+                            self._axes, firsts, means.shape, point, strict=True
+                        )
+                    ]
+                    limits = self.demand.latest / self._unit, self.demand.reach
+                    self._spreads[station] = spread_of(means, axes, self._dip_tangent, *limits)
                 self._least[station] = means.min()
 
         backend.run_blocks(note, numbers.size, 8 * self._values[0].nbytes, None)
-
-    def _spread_of(self, station: int, means: Array) -> Array:
-        """At each depth, the farthest that a column can lie beyond both ends of a trace and not be too steep.
-
-        A leg that has come r sideways, of which d in the direction that leads away from the trace, has at least
-        ``outward * d / r - across`` of its slowness in that direction. If that is too steep for both legs, so is their
-        sum.
-        """
-        point, firsts = self.stations.points[station], (*self._origins[station], 0)
-        y, x, z = np.ix_(
-            *(
-                (axis[first : first + size] - point[own]).astype(np.float32)
-                for axis, first, size, own in zip(self._axes, firsts, means.shape, (1, 0, 2), strict=True)
-            )
-        )
-        along_y, along_x, along_z = (
-            np.gradient(means, step_of(axis), axis=number) if axis.size > 1 else 0
-            for number, axis in enumerate(self._axes)
-        )
-        sideways = np.hypot(x, y)
-        distance = np.sqrt(sideways * sideways + z * z + 1e-20)
-        # The first two are times `sideways`.
-        outward = means * sideways**2 / distance + distance * (along_x * x + along_y * y)
-        across = distance * np.abs(along_x * y - along_y * x)
-        down = np.maximum(means * z / distance + distance * along_z, 0)
-        allowed = down * sideways * self._dip_tangent + across
-        spreads = sideways * np.where(outward > allowed, allowed / np.maximum(outward, 1e-30), 1)
-        is_used = (means * distance * self._unit < 1.1 * self.demand.latest) & (sideways <= self.demand.reach)
-        return (spreads * is_used).max(axis=(0, 1)) + 2 * max(
-            self.grid.x_step, self.grid.y_step * (len(means) > 1)
-        )
 
     def blend(self, points: Array, like: Array) -> tuple[Array, Array]:
         """(point, corner) numbers of solved stations, and their shares."""
@@ -274,46 +257,3 @@ class Tables:
         yield Cut(
             chosen, backend.Constant(values), origins, backend.Constant(renumbered.reshape(numbers.shape))
         )
-
-
-def _adopted(given: Traveltimes, earth: Earth, points: Array, axes: list[Array]) -> tuple[Array, Stations]:
-    """A user's times as time over distance, in the order of their stations."""
-    if not isinstance(given, Traveltimes):
-        raise TypeError(
-            f"traveltimes must be sg.migration.Traveltimes(times, positions), but got a {type(given).__name__}"
-        )
-    places = with_depths(
-        "traveltimes.depths",
-        surface_positions("traveltimes.positions", given.positions, earth.is_3d),
-        given.depths,
-    )
-    times, shape = _checks.numbers_of("traveltimes.times", given.times), [axis.size for axis in axes]
-    if times.shape != (wanted := (len(places), *shape[not earth.is_3d :])):
-        raise ValueError(
-            f"traveltimes.times must have shape {wanted}, a table on the image's "
-            f"grid for each position, but has shape {times.shape}"
-        )
-    stations, slack = Stations.at(places), [step_of(axes[axis]) for axis in (1, 0, 2)]
-    is_beyond = ((points < places.min(axis=0) - slack) | (points > places.max(axis=0) + slack)).any(axis=1)
-    if (lost := is_beyond | ~stations.surround(points)).any():
-        raise ValueError(
-            f"traveltimes has no station at, and no grid of stations around, the position (x, y, z) = "
-            f"{_checks.show(points[lost][0])}"
-        )
-    stations.spacing = float(
-        np.linalg.norm(stations.points[stations.blend(points)[0]] - points[:, None], axis=2).max()
-    )
-
-    velocity = earth.fastest[None, None] if earth.sample is None else earth.sample(*axes[:2])
-    local = 1 / velocity[..., np.rint((axes[2] - earth.axes[2][0]) / earth.steps[2]).astype(int)]
-    values = np.empty((len(stations.points), *shape), np.float32)
-    for number, own, place in zip(stations.blend(places)[0][:, 0], times, places, strict=True):
-        apart = distances(axes, place)
-        values[number] = np.where(
-            apart > min(slack) / 2, own.reshape(shape) / np.maximum(apart, 1e-30), local
-        )
-    if not 0.1 < (ratio := float(np.median(values[0] / local))) < 10:
-        raise ValueError(
-            f"traveltimes.times are {ratio:.3g} times what velocity implies; give them in seconds"
-        )
-    return values, stations

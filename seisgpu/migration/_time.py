@@ -8,11 +8,12 @@ from seisgpu import _checks, backend
 from seisgpu.backend import Array, Constant, primitives
 from seisgpu.backend.settings import NO_LIMIT, Reach, TimeSweep
 from seisgpu.migration._bank import OVERSAMPLING
-from seisgpu.migration._kirchhoff import Block, Kirchhoff, Tile
+from seisgpu.migration._kirchhoff import Kirchhoff
 from seisgpu.migration._medium import image_velocity
 from seisgpu.migration._options import Options
 from seisgpu.migration._speeds import CURVED_SPEED_UP, Speeds, curvature
 from seisgpu.migration._survey import Survey, check_trace_count
+from seisgpu.migration._tiles import Block, Tile
 
 _SPEEDS_AT_ONCE = 2**18
 

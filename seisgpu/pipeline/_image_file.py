@@ -46,7 +46,7 @@ class ImageFile:
         ends = section.blank(np.array([0, section.columns - 1]))
         formats = running.get("kind"), running.get("byte_order"), running.get("sample_format", "ieee")
         self.encoding = Encoding.choose(target, ends, *formats)
-        self.encoding.records(ends, ends.data)
+        self.end_records = self.encoding.records(ends, ends.data)
         count = section.columns * section.bins
         self.head = self.encoding.head(ends, count, note, survey.section_labels(section.bins))
         self._tail = self.encoding.tail(ends)

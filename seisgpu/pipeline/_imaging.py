@@ -57,7 +57,11 @@ class _Method(NamedTuple):
         return operator, {
             "the velocities": marks,
             "the traces' positions": ends,
-            "the image's columns": [layout.columns.local],
+            "the image's columns": [
+                layout.columns.local,
+                layout.columns.points,
+                *layout.columns.numbers.values(),
+            ],
         }
 
     def section(self, file: io.File, layout: Layout) -> Section:
@@ -105,7 +109,7 @@ def _job_of(
         **{name: digest(values) for name, values in marks.items()},
         "the input file": file._checksum(),
         "the traces' times": digest([tuple(map(float, summation.record)), *file._sampling()]),
-        "the output's format": digest([output.encoding, len(output.head)]),
+        "the output's format or headers": digest([output.encoding, len(output.head), output.end_records]),
         "the version of seisgpu": seisgpu.__version__,
     }
 

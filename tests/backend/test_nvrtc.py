@@ -34,6 +34,26 @@ def test_no_access_goes_through_a_generic_pointer(file):
     assert not GENERIC_ACCESS.findall(nvrtc.compile_ptx(launch.source(file), SINGLE))
 
 
+VARIANTS = [
+    *(("kirchhoff_time", {"IS_USUAL": is_usual}) for is_usual in (0, 1)),
+    *(
+        ("kirchhoff_depth", {"IS_RADIAL": is_radial, "KIND": kind})
+        for is_radial in (0, 1)
+        for kind in ("PLAIN", "USUAL", "ANY")
+    ),
+]
+
+
+@pytest.mark.parametrize("is_3d", [0, 1])
+@pytest.mark.parametrize(("file", "macros"), VARIANTS)
+def test_every_variant_is_as_sound(file, macros, is_3d):
+    text = launch.specialised(launch.source(file), (*macros.items(), ("IS_3D", is_3d)))
+    status, log, _ = nvrtc.compile_cubin(text, SINGLE, 80)
+    assert (status, "warning" in log.lower()) == (0, False), log
+    assert not any(spilled for _, spilled, _ in nvrtc.resources(log).values())
+    assert not GENERIC_ACCESS.findall(nvrtc.compile_ptx(text, SINGLE))
+
+
 def test_a_generic_pointer_shows():
     sound = "spill ? solve_in(spill + own * room) : solve_in(shared_memory"
     text = launch.source("toeplitz").replace(sound, "solve_in(spill ? spill + own * room : shared_memory")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import seisgpu as sg
 from seisgpu.backend.settings import NO_LIMIT
-from seisgpu.migration import _kirchhoff
+from seisgpu.migration import _tiles
 from tests.truth import by_precision, error, events, gradient_times, ricker
 
 DT, V = 0.004, 2000.0
@@ -167,11 +167,11 @@ def test_the_index_skips_only_what_adds_nothing(kind, seed, is_3d, is_layered, o
     def everywhere(block, places, _):
         return reach(block, places, NO_LIMIT)
 
-    reach, operator._sweeps = _kirchhoff.Block.reach, unbounded
+    reach, operator._sweeps = _tiles.Block.reach, unbounded
     operator._index_traces(NO_LIMIT, NO_LIMIT)
     del operator._whole
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_kirchhoff.Block, "reach", everywhere)
+        patch.setattr(_tiles.Block, "reach", everywhere)
         assert error(indexed, operator.adjoint(data)) < 1e-12
 
 

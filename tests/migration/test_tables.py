@@ -7,6 +7,7 @@ import pytest
 
 import seisgpu as sg
 from seisgpu.backend import memory
+from seisgpu.backend.cuda import eikonal
 from seisgpu.migration import _lattice, _table_plan, _tables
 from tests.truth import by_precision, error, events, gradient_times
 
@@ -129,3 +130,15 @@ def test_tables_of_a_line_do_not_grow_with_its_length():
         return operator._tables._values.shape[1:]
 
     assert table_shape(200) == table_shape(2000)
+
+
+def test_tables_are_solved_on_the_gpu_in_a_few_launches(host_gpu, monkeypatch):
+    solved, launch = [], eikonal.launch
+    monkeypatch.setattr(
+        eikonal, "launch", lambda *given, **shape: solved.append(shape["blocks"]) or launch(*given, **shape)
+    )
+    operator, data = lens(False, station_spacing=160)
+    image = host_gpu.run(operator.adjoint, data)
+    assert len(solved) <= 4
+    assert sum(solved) > len(operator._tables.stations.points) > 30
+    assert error(image, lens(False, station_spacing=160)[0].adjoint(data)) < 1e-3

@@ -44,6 +44,8 @@ def _many_batches(monkeypatch):
         ("fan_filter", [], {"reject": (0, 1500)}),
         ("migrate", [2000], {"offset_bins": (0, 160, 320)}),
         ("migrate", [2000], {"z": np.arange(40) * 10.0}),
+        ("migrate", [[(5, 0, 1800), (70, 0, 2200)]], {"dx": 5, "curved_rays": True, "resume": True}),
+        ("migrate", [[(5, 0, 1800), (70, 0, 2200)]], {"dx": 5, "z": np.arange(40) * 10.0, "progress": True}),
     ],
 )
 def test_results_equal_the_local_run(client, line, tmp_path, name, arguments, options):

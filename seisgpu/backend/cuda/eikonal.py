@@ -10,6 +10,8 @@ _MOST_WARPS = 16
 
 
 def solve_eikonal(out: Array, slowness: Array, sources: Array, origins: Array, grid: SolverGrid) -> None:
+    if slowness.size >= 2**31:
+        raise ValueError(f"a model of shape {slowness.shape} is too large for the kernel's 32-bit offsets")
     ny, nx, nz = grid.shape
     warps = min(ceil_div(ny * min(nz, nx + ny - 1), WARP), _MOST_WARPS)
     launch(
