@@ -212,6 +212,9 @@ def _refined(demand: Demand, plan: Plan, causes: Spacing) -> Plan | None:
         True, demand.table_spacing is None, demand.station_spacing is None and plan.stations.spacing > 0
     )
     finest = demand.earth.steps[not demand.earth.is_3d :].min()
+    if finest < plan.spacing.cell > plan.spacing.stations / 1.5:
+        # Stations so close differ by the solver's own error, which depends on where in a cell they lie.
+        causes = causes._replace(cell=max(causes.cell, 1.01 * causes.stations))
     for cause in np.argsort(causes)[::-1].tolist():
         if not is_free[cause] or causes[cause] < demand.error / 4:
             continue
