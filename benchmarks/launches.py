@@ -37,7 +37,9 @@ def _operator() -> migration.DepthOnColumns:
     receivers = (shots + cables * np.exp(0.02j * random.standard_normal(shots.shape))).ravel()
     ends = (np.column_stack([each.real, each.imag]) for each in (shots.repeat(cables.size), receivers))
     survey = migration.ColumnSurvey(*ends, np.tile(_AXIS, 400), _AXIS.repeat(400), 0.0, 25.0)
-    earth = migration.Earth.over((25.0 * np.arange(-16, 416), _AXIS, _Z), True, _velocity, 1950 + 0.6 * _Z, 1650)
+    earth = migration.Earth.over(
+        (25.0 * np.arange(-16, 416), _AXIS, _Z), True, _velocity, 1950 + 0.6 * _Z, 1650
+    )
     options = migration.Options(70, None, None, True, True, None, None, 0)
     return migration.DepthOnColumns(
         _SAMPLES, DT, survey, earth, _Z, np.zeros((2, receivers.size)), options, None, None
@@ -76,7 +78,14 @@ def _rows() -> Iterator[list[str]]:
         # At worst, each 16 stations are a launch of their own.
         total = blocks * (each - 1) + sums + math.ceil(len(plan.stations.points) / 16)
         tables = f"{len(plan.stations.points)}, {plan.nbytes / 1e6:.0f} MB, within {1000 * plan.error:.2f} ms"
-        yield ["Yes" if is_resumable else "No", str(len(tiles)), f"{blocks} of {length}", str(each), tables, str(total)]
+        yield [
+            "Yes" if is_resumable else "No",
+            str(len(tiles)),
+            f"{blocks} of {length}",
+            str(each),
+            tables,
+            str(total),
+        ]
 
 
 def launches(setup: Setup, repeats: int) -> None:
@@ -91,4 +100,7 @@ def launches(setup: Setup, repeats: int) -> None:
 if __name__ == "__main__":
     host_device.install()
     with host_device.plugged_in():
-        print_table(("Resumable", "Tiles", "Blocks of traces", "Launches each", "Tables", "Launches, extrapolated"), _rows())
+        print_table(
+            ("Resumable", "Tiles", "Blocks of traces", "Launches each", "Tables", "Launches, extrapolated"),
+            _rows(),
+        )

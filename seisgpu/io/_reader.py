@@ -6,7 +6,6 @@ import dataclasses
 import itertools
 import mmap
 import os
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Unpack
@@ -401,15 +400,6 @@ class File(Located):
         order, edges = in_gathers(self._columns(flat), inner, np.ones(len(self), bool))
         self._find_rules()
         return (self._read(order[start:stop]) for start, stop in itertools.pairwise(edges))
-
-    def _checksum(self) -> str:
-        """Of all that decides which samples are read."""
-        total = 0
-        with open(self._absolute, "rb") as stream:
-            while chunk := stream.read(_BLOCK_BYTES):
-                total = zlib.crc32(chunk, total)
-        layout = self._layout
-        return f"{total:08x} {layout.start} {layout.end} {layout.order}{layout.code} {self.samples} {self._weight}"
 
     def _detached(self) -> "File":
         """A closed copy, small enough to send to another process."""

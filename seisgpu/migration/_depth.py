@@ -1,7 +1,7 @@
 """Kirchhoff depth migration."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -96,7 +96,7 @@ class KirchhoffDepth(Kirchhoff):
         aperture: float | None = None,
         stretch: float | None = None,
         antialias: bool = True,
-        weights: bool = True,
+        weights: bool | Literal["even"] = True,
         spacing: float | tuple[float, float] | None = None,
         offset_bins: Array = None,
         angle_bins: Array = None,
@@ -246,7 +246,7 @@ def kirchhoff_depth(
     aperture: float | None = None,
     stretch: float | None = None,
     antialias: bool = True,
-    weights: bool = True,
+    weights: bool | Literal["even"] = True,
     spacing: float | tuple[float, float] | None = None,
     offset_bins: Array = None,
     angle_bins: Array = None,
@@ -287,8 +287,8 @@ def kirchhoff_depth(
     traveltimes : Traveltimes, optional
         Your own tables, at the sources and receivers or on a grid around them. Default: as by `traveltimes`.
     table_error : float, optional
-        In seconds, one way, at 95% of the image points that a station reaches. Default: half of `dt`. There is a
-        warning if it cannot be met.
+        In seconds, one way, at 95% of the image points that each of a few sample stations reaches; others may be worse.
+        Default: half of `dt`. There is a warning if it cannot be met.
     table_spacing, station_spacing : float, optional
         Between the nodes of a table, and between tables. Default: what `table_error` needs.
     t0 : float

@@ -68,6 +68,9 @@ class Kirchhoff(LinearOperator):
         spacings = np.concatenate([group.geometry[:, SPACINGS].max(axis=1) for group in self._classes])
         spacings *= FIRST_SHIFT * OVERSAMPLING
         usual = float(np.median(spacings))
+        self._unevenness = float(spacings.std()) if survey.y is None else 0.0
+        if options.weights == "even":
+            self._even_out()
         _checks.velocity_units("velocity", np.array(speeds), usual, self.dt, self.nt)
         survey.check_overlap(min(speeds[1] * self._latest / 2, options.aperture or math.inf))
         if options.aperture is not None and options.aperture < usual and len(survey.sources) > 1:
@@ -101,7 +104,9 @@ class Kirchhoff(LinearOperator):
         geometry[:, WEIGHT] = 1
         if self._options.weights:
             geometry[:, WEIGHT] = sampling.shares / math.tau ** ((survey.dimensions - 1) / 2)
-            geometry[:, LEANS] = leans(sources, receivers)
+            geometry[:, LEANS] = leans(
+                sources[:, : survey.dimensions - 1], receivers[:, : survey.dimensions - 1]
+            )
         return TraceClass(members, geometry, np.empty((0, 4)))
 
     def _index_traces(self, from_midpoint: float, from_ends: float) -> None:
@@ -120,20 +125,19 @@ class Kirchhoff(LinearOperator):
     def _longest_half_offset(self) -> float:
         return max(half_offsets_of(group.geometry).max(initial=0) for group in self._classes)
 
-    def _unevenness(self) -> float:
-        """The standard deviation of the spacing along a line."""
-        spacings = [group.geometry[:, SPACINGS.start] for group in self._classes if len(group.members)]
-        return float(np.mean([own.std() for own in spacings])) * FIRST_SHIFT * OVERSAMPLING * (self.y is None)
-
     def _evened(self) -> Self:
-        """The same with one weight and one spacing for all traces, since a recorded one owes nothing to the others."""
+        """The same, as with ``weights="even"``."""
         evened = copy.copy(self)
-        columns = np.r_[WEIGHT, SPACINGS, LEANS]
         evened._classes = [group._replace(geometry=group.geometry.copy()) for group in self._classes]
-        for group in evened._classes:
+        evened._even_out()
+        return evened
+
+    def _even_out(self) -> None:
+        """Give all traces one weight and one spacing, since a recorded one owes nothing to its neighbours."""
+        columns = np.r_[WEIGHT, SPACINGS, LEANS]
+        for group in self._classes:
             if len(group.members):
                 group.geometry[:, columns] = np.median(group.geometry[:, columns], axis=0)
-        return evened
 
     @abc.abstractmethod
     def _sweeps(self, tile: Tile, block: Block, like: Array) -> Iterable[Any]:

@@ -90,12 +90,16 @@ class Lattice:
                 fine = slowness.swapaxes(0, axis)
                 slowness = ((fine[:-2:2] + 2 * fine[1::2] + fine[2::2]) / 4).swapaxes(0, axis)
         last, factor = earth.axes[2].size - 1, self.factors[2]
-        middles = np.minimum(np.arange(self.shape[2]) * factor, last)
-        # Cells shrink toward the top and the bottom, so as to stay centred on their nodes.
-        halves = np.minimum(np.minimum(middles, last - middles), factor // 2)
-        total = np.cumsum(slowness, axis=-1) - slowness / 2 if factor > 1 else slowness
-        means = (total[..., middles + halves] - total[..., middles - halves]) / np.maximum(2 * halves, 1)
-        return np.where(halves > 0, means, slowness[..., middles])
+        middles = np.arange(self.shape[2]) * factor
+        at_nodes = slowness[..., np.minimum(middles, last)]
+        if factor == 1:
+            return at_nodes
+        edges = np.clip(np.r_[middles - factor / 2, middles[-1] + factor / 2], 0, last)
+        totals = np.cumsum(slowness, axis=-1) - slowness / 2
+        above = edges.astype(int)
+        first, second, past = slowness[..., above], slowness[..., np.minimum(above + 1, last)], edges - above
+        totals = totals[..., above] + past * (first + past * (second - first) / 2)
+        return np.where(np.diff(edges) > 0, np.diff(totals) / np.maximum(np.diff(edges), 1e-9), at_nodes)
 
     def _sampled_in_parts(self, origin: Sequence[int], shape: Sequence[int]) -> Array:
         slowness = backend.allocate(tuple(shape), np.float32, None)

@@ -1,60 +1,72 @@
 """How a trace's source and receiver move as its midpoint does, which decides their shares of its weight.
 
 Along a common-offset section both move with the midpoint. Along a shot gather the receiver moves twice as fast and the
-source stands still, so that only the receiver's ray turns (Bleistein, Cohen & Stockwell 2001, chapter 6). A survey may
-be anything between. The lean is the slope of half the offset against the midpoint: 0 in the first case, 1 in the
-second, and -1 in a receiver gather. Where many gathers overlap, what counts is the mean half offset at each midpoint.
+source stands still, so that only the receiver's ray turns. A survey may be anything between. The lean is the slope of
+half the offset against the midpoint: 0 in the first case, 1 in the second, and -1 in a receiver gather. What counts is
+the mean half offset over a Fresnel zone, so gathers that overlap, or are narrow and lie side by side, do not lean.
 """
+
+import itertools
+import math
 
 import numpy as np
 
 from seisgpu.backend import Array
 
-# A gather is this many cells long. One whose midpoints spread by less than this share of its half offsets is
-# narrower than a Fresnel zone, and so is part of a common-offset section.
-_CELLS, _NARROW = 24, 0.1
-_LEAST_TRACES = 4
+# Leans matter where offsets are like the depth, and a Fresnel zone is then about this share of the half offset.
+_ZONE = 0.2
+# Slopes are averaged over so many zones, since the offsets of a few traces say little.
+_ZONES_AVERAGED = 2.5
+_MOST_CELLS = 2**18
 
 
-def _owners(points: Array) -> Array:
-    return np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)[1]
-
-
-def _means(values: Array, owners: Array) -> Array:
-    counts = np.bincount(owners)
-    return np.column_stack([np.bincount(owners, column) / counts for column in values.T])
-
-
-def _products(left: Array, right: Array, owners: Array) -> Array:
-    """(gather, 2, 2) means of outer products."""
-    return np.stack([_means(column[:, None] * right, owners) for column in left.T], axis=1)
+def _spread_over(places: Array, values: Array, shape: tuple[int, ...]) -> Array:
+    """Sums of (value, trace) on the nodes around (axis, trace) places."""
+    below = places.astype(int)
+    past, sums = places - below, np.zeros((len(values), math.prod(shape)))
+    for corner in itertools.product((0, 1), repeat=len(shape)):
+        steps = np.array(corner)[:, None]
+        nodes, shares = (
+            np.ravel_multi_index(tuple(below + steps), shape),
+            np.where(steps, past, 1 - past).prod(axis=0),
+        )
+        for total, own in zip(sums, values, strict=True):
+            total += np.bincount(nodes, own * shares, total.size)
+    return sums.reshape(-1, *shape)
 
 
 def leans(sources: Array, receivers: Array) -> Array:
-    """(trace, 2) leans along the offset and across it, from (trace, 2) positions."""
-    result = np.zeros_like(sources)
-    halves = (receivers - sources) / 2
-    if not np.ptp(halves, axis=0).any():
+    """(trace, 2) leans along the offset and across it, from (trace, axis) positions on a line or an area."""
+    result, halves = np.zeros((len(sources), 2)), (receivers - sources).T / 2
+    midpoints, axes = (sources + receivers).T / 2, sources.shape[1]
+    extents, zone = np.ptp(midpoints, axis=1), _ZONE * math.sqrt((halves * halves).sum(axis=0).mean())
+    if np.ptp(halves, axis=1).max() <= max(0.1 * zone, 1e-6 * extents.max()) or extents.max() < 0.1 * zone:
         return result
-    gathers = min(_owners(sources), _owners(receivers), key=np.max)
-    if len(sources) < _LEAST_TRACES * (gathers.max() + 1):
-        return result
-    midpoints = sources + halves - sources.min(axis=0)
-    around = midpoints - _means(midpoints, gathers)[gathers]
-    spreads = _products(around, around, gathers)
-    length = np.sqrt(12 * np.median(np.trace(spreads, axis1=1, axis2=2)[gathers]))
-    if not length:
-        return result
+    from scipy import ndimage
 
-    # A cell's edge must not run through a row of midpoints, where rounding would decide.
-    cells = _owners(np.floor(midpoints * (_CELLS / length) + 0.382))
-    slopes = _products(_means(halves, cells)[cells], around, gathers)
-    floor = _NARROW**2 * _means(halves * halves, gathers).sum(axis=1) + (length / 1e3) ** 2
-    slopes = slopes @ spreads @ np.linalg.inv(spreads @ spreads + floor[:, None, None] ** 2 * np.eye(2))
+    cell = zone / 2
+    while (extents / cell + 4).prod() > _MOST_CELLS:
+        cell *= 1.25
+    shape = tuple((extents // cell + 4).astype(int).tolist())
+    midpoints -= (midpoints.min(axis=1) + extents / 2)[:, None]
+    places = midpoints / cell + (np.array(shape)[:, None] - 1) / 2
 
-    x, y = halves.T
-    squared, turned = x * x + y * y, slopes + slopes.swapaxes(1, 2)
-    along = slopes[gathers, 0, 0] * x * x + turned[gathers, 0, 1] * x * y + slopes[gathers, 1, 1] * y * y
-    result[:, 0] = along / np.where(squared > 0, squared, 1)
-    result[:, 1] = np.trace(slopes, axis1=1, axis2=2)[gathers] - result[:, 0]
+    def smoothed(values: Array, cells: float) -> Array:
+        return ndimage.gaussian_filter(values, cells, mode="constant", axes=range(-axes, 0))
+
+    # The mean midpoint is smoothed alike, so that the edges of the survey bias both slopes alike.
+    sums = _spread_over(places, np.vstack([np.ones(len(sources)), halves, midpoints]), shape)
+    means = smoothed(sums[1:], 2) / np.maximum(smoothed(sums[0], 2), 1e-30)
+    slopes = np.stack([np.gradient(means, axis=1 + axis) for axis in range(axes)], axis=1)
+    slopes = np.moveaxis(smoothed(slopes * sums[0], 2 * _ZONES_AVERAGED), (0, 1), (-2, -1))
+    of_halves, of_midpoints = slopes[..., :axes, :], slopes[..., axes:, :]
+    # A direction in which the midpoints do not spread has no lean.
+    field = of_halves @ np.linalg.pinv(of_midpoints, 1e-3)
+
+    squared = np.maximum((halves * halves).sum(axis=0), 1e-30)
+    for row, column in itertools.product(range(axes), repeat=2):
+        own = ndimage.map_coordinates(field[..., row, column], places, order=1)
+        result[:, 0] += own * halves[row] * halves[column] / squared
+        result[:, 1] += own * (row == column)
+    result[:, 1] = (result[:, 1] - result[:, 0]) * (axes > 1)
     return result.clip(-1, 1)

@@ -15,7 +15,7 @@ _SMOOTHING = 1.5
 
 def _smoother(operator: Kirchhoff) -> linalg.LinearOperator | None:
     """Along a line whose spacing is uneven. Without it, the least image that fits has a hole in every gap."""
-    length, steps = _SMOOTHING * operator._unevenness(), np.diff(operator.x)
+    length, steps = _SMOOTHING * operator._unevenness, np.diff(operator.x)
     if not steps.size or length < 0.1 * abs(steps[0]) or np.ptp(steps) >= 0.01 * abs(steps[0]):
         return None
     length /= abs(steps[0])
@@ -47,7 +47,8 @@ def least_squares(
     fit. Migration weights each trace by its share of the surface, which a recorded amplitude does not depend on, so the
     fit gives every trace the usual share. Where the spacing along a line is uneven, the damping also falls on the
     image's change sideways, on the scale of the gaps, which carries reflectors across them. The image keeps the
-    wavelet. Where spacing and fold are even, it is scaled so that ``operator @ image`` matches the data.
+    wavelet. It is scaled so that ``operator @ image`` matches the data, where spacing and fold are even or the operator
+    has ``weights="even"``. Use that also to model data that are to be fitted.
 
     Parameters
     ----------

@@ -25,7 +25,7 @@ class Options:
     aperture: float | None
     stretch: float | None
     antialias: bool
-    weights: bool
+    weights: bool | str
     spacing: Array
     offset_bins: Array
     t0: float
@@ -37,6 +37,8 @@ class Options:
             raise ValueError(f"max_dip={self.max_dip:g} leaves no aperture; it is in degrees, not radians")
         self.aperture = None if self.aperture is None else _checks.positive("aperture", self.aperture)
         _checks.stretch_limit(self.stretch)
+        if isinstance(self.weights, str):
+            _checks.choice("weights", self.weights, (True, False, "even"))
         if self.spacing is not None:
             self.spacing = _checks.velocities("spacing", self.spacing)
             if self.spacing.shape not in ((), (2,)):

@@ -42,6 +42,9 @@ def _local_gaps(places: Array, gap: float, may_be_finer: bool) -> Array:
 def along_line(sources: Array, receivers: Array, fallback: float, smeared_gap: float = 0.0) -> Sampling:
     """Sampling of a 2D line. `fallback` is the spacing if all traces have one midpoint."""
     midpoints = (sources + receivers) / 2
+    if np.ptp(midpoints) < 1e-3 * np.ptp(receivers - sources):
+        # One gather, whose midpoints differ by the rounding of its coordinates.
+        midpoints = np.full_like(midpoints, midpoints.mean())
     own = usual_gap(midpoints)
     gap = max(own, shot_gap(sources, receivers)) or fallback
     # Midpoints of a crooked or feathered line smear, and the gaps between them say nothing.

@@ -1,6 +1,7 @@
 """Kirchhoff time migration."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class KirchhoffTime(Kirchhoff):
         stretch: float | None = None,
         curved_rays: bool = False,
         antialias: bool = True,
-        weights: bool = True,
+        weights: bool | Literal["even"] = True,
         spacing: float | tuple[float, float] | None = None,
         offset_bins: Array = None,
         t0: float = 0.0,
@@ -147,7 +148,7 @@ def kirchhoff_time(
     stretch: float | None = None,
     curved_rays: bool = False,
     antialias: bool = True,
-    weights: bool = True,
+    weights: bool | Literal["even"] = True,
     spacing: float | tuple[float, float] | None = None,
     offset_bins: Array = None,
     t0: float = 0.0,
@@ -187,11 +188,13 @@ def kirchhoff_time(
         Mute where the angle between the rays lengthens the wavelet by this share, as in `sg.velocity.nmo`. The last ten
         degrees of the angle of reflection are tapered. Muted traces still count toward the fold.
     curved_rays : bool
-        Bend the rays through the flat layers that each column's velocities imply. For offsets beyond the depth.
+        Bend the rays through the flat layers that each column's velocities imply. For offsets beyond the depth. All
+        above `t0` counts as one layer.
     antialias : bool
         Low-pass each contribution to what the midpoint spacing supports at the operator's slope.
-    weights : bool
-        False gives a plain diffraction sum, with neither weights nor derivative.
+    weights : bool or "even"
+        False gives a plain diffraction sum, with neither weights nor derivative. "even" gives every trace the usual
+        share and spacing, as modelling should: it is the operator that `least_squares` fits.
     spacing : float or (float, float), optional
         The midpoint spacing for anti-aliasing. Default: measured from the positions.
     offset_bins : array, shape (bin + 1,), optional

@@ -72,7 +72,9 @@ def speeds_for(layout: Layout, model: Any, labels: Labels) -> tuple[migration.Sp
     return migration.Speeds(sampler, field.greatest(times), field.least(times)), _marks_of(field, positions)
 
 
-def _medium_for(layout: Layout, model: Any, labels: Labels, depths: Array, z: Array) -> survey.Medium:
+def _medium_for(
+    layout: Layout, model: Any, labels: Labels, depths: Array, z: Array, tolerance: float
+) -> survey.Medium:
     site, grid, columns, stations, record = layout
     if isinstance(model, survey.Model):
         field, placement = survey.interval_field(model, site, labels.headers(), record.times(), z[-1])
@@ -80,7 +82,7 @@ def _medium_for(layout: Layout, model: Any, labels: Labels, depths: Array, z: Ar
             field,
             lambda local: placement.of_points(columns.shape.place(local)),
             model.domain == "time",
-            *(columns, grid, stations, depths, z),
+            *(columns, grid, stations, depths, z, tolerance),
         )
     if z[0] > max(depths.min(), 0) + (z[1] - z[0] if z.size > 1 else 0) / 2:
         raise ValueError(
@@ -88,14 +90,14 @@ def _medium_for(layout: Layout, model: Any, labels: Labels, depths: Array, z: Ar
             "give the velocities as a file or Traces, which may cover more than the image"
         )
     field = survey.field_on_columns(columns.rows_of(model, z.size), z, columns)
-    return survey.medium_for(field, np.asarray, False, columns, grid, stations, depths, z)
+    return survey.medium_for(field, np.asarray, False, columns, grid, stations, depths, z, np.inf)
 
 
 def earth_for(
-    layout: Layout, model: Any, labels: Labels, depths: Array, z: Array
+    layout: Layout, model: Any, labels: Labels, depths: Array, z: Array, table_error: float | None
 ) -> tuple[migration.Earth, Iterator[object]]:
     """Interval velocities out to every station, and what tells them from any others."""
-    medium = _medium_for(layout, model, labels, depths, z)
+    medium = _medium_for(layout, model, labels, depths, z, (table_error or layout.record.dt / 2) / 4)
     sample = None if medium.positions is None else medium.at
     earth = migration.Earth.over(
         (medium.y, medium.x, medium.z), layout.columns.is_3d, sample, *medium.limits()

@@ -1,5 +1,6 @@
 """Kirchhoff migration from file to file."""
 
+import os
 import pathlib
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple, Unpack
@@ -50,7 +51,7 @@ class _Method(NamedTuple):
             )
         else:
             ends.append(depths := survey.station_depths(layout.site.geometry, stations, self.z, self.datum))
-            earth, marks = earth_for(layout, model, labels, depths, self.z)
+            earth, marks = earth_for(layout, model, labels, depths, self.z, self.table_error)
             operator = migration.DepthOnColumns(
                 *start, earth, self.z, depths, self.options, self.angle_bins, self.table_error
             )
@@ -69,7 +70,12 @@ class _Method(NamedTuple):
             (each for each in (self.angle_bins, self.options.offset_bins) if each is not None), np.zeros(2)
         )
         geometry, z = layout.site.geometry, self.z
-        stamps = survey.ImageStamps(geometry, layout.grid, layout.columns, (edges[1:] + edges[:-1]) / 2)
+        middles, are_angles = (edges[1:] + edges[:-1]) / 2, self.angle_bins is not None
+        if are_angles and not np.diff(middles := np.floor(middles + 0.5 + 1e-9)).all():
+            raise ValueError(
+                "angle_bins must be at least a degree wide, since the offset header holds whole numbers"
+            )
+        stamps = survey.ImageStamps(geometry, layout.grid, layout.columns, middles, are_angles)
         axis = layout.record if z is None else survey.Axis(z[0] / 1000, migration.step_of(z) / 1000, z.size)
         weighting = file._read(layout.stations.traces[:1]).headers["trwf"][0]
         domain: survey.Domain = "time" if z is None else "depth"
@@ -107,11 +113,22 @@ def _job_of(
     job = {name: digest([np.asarray(value, float)]) for name, value in given.items()}
     return job | {
         **{name: digest(values) for name, values in marks.items()},
-        "the input file": file._checksum(),
+        "the input file": summation.checksum(file),
         "the traces' times": digest([tuple(map(float, summation.record)), *file._sampling()]),
         "the output's format or headers": digest([output.encoding, len(output.head), output.end_records]),
         "the version of seisgpu": seisgpu.__version__,
     }
+
+
+def _spare_velocity(velocity: object, target: Path) -> None:
+    path = velocity._absolute if isinstance(velocity, io.File) else velocity
+    if (
+        isinstance(path, str | os.PathLike)
+        and os.path.exists(path)
+        and os.path.exists(target)
+        and os.path.samefile(path, target)
+    ):
+        raise ValueError(f"{target} holds the velocities, and is never overwritten; give another name")
 
 
 def migrate(
@@ -197,6 +214,8 @@ def migrate(
     z = None if z is None else migration.even_axis("z", z)
     datum = None if datum is None else _checks.number("datum", datum)
     angle_bins = None if angle_bins is None else _checks.vector("angle_bins", angle_bins)
+    table_error = None if table_error is None else _checks.positive("table_error", table_error)
+    _spare_velocity(velocity, target)
     with opened(source, target, running) as file:
         require_time(file, "migrate")
         geometry = file._survey()

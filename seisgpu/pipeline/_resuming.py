@@ -11,6 +11,7 @@ import io
 import json
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,10 @@ def folder_for(target: Path) -> Path:
 @contextlib.contextmanager
 def passing_draft(target: Path, width: int) -> Iterator[Draft]:
     """One that leaves nothing behind."""
+    if (folder := folder_for(checked_target(target))).is_dir():
+        warnings.warn(
+            f"{folder} is left as it is; only a job that is resumed uses the tiles in it", stacklevel=1
+        )
     with replacing(target) as stream:
         yield Draft(stream, width, {}, lambda tile, checksum: None)
 
@@ -83,6 +88,15 @@ def _entries(journal: io.BufferedRandom) -> list[dict[str, Any]]:
     return entries
 
 
+def _is_ours(folder: Path) -> bool:
+    if not folder.is_dir():
+        return False
+    if not (log := folder / "journal").is_file() or not log.stat().st_size:
+        return all(path == log for path in folder.iterdir())
+    with log.open("rb") as journal:
+        return b'{"job"'.startswith(journal.read(6))
+
+
 def _open(path: Path) -> io.BufferedRandom:
     return open(os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+b")
 
@@ -93,7 +107,7 @@ def lasting_draft(path: Path, width: int, job: Mapping[str, str]) -> Iterator[Dr
     target = checked_target(path)
     folder = folder_for(target)
     image, log = folder / "image", folder / "journal"
-    if folder.exists() and (not folder.is_dir() or (not log.exists() and any(folder.iterdir()))):
+    if folder.exists() and not _is_ours(folder):
         raise ValueError(
             f"{folder} is in the way of the finished tiles, and is not ours; move it, or give another target"
         )
@@ -127,7 +141,12 @@ def lasting_draft(path: Path, width: int, job: Mapping[str, str]) -> Iterator[Dr
             move_into_place(image, target)
             finished.clear()
         finally:
-            if not finished:
+            if finished:
+                print(
+                    f"{len(finished)} finished tiles are kept in {folder}; run the same again to go on",
+                    file=sys.stderr,
+                )
+            else:
                 image.unlink(missing_ok=True)
                 journal.close()
                 log.unlink()

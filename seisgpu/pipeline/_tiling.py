@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import sys
+import zlib
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -13,6 +14,7 @@ from seisgpu import backend, io, migration, survey
 from seisgpu._progress import progress_bar
 from seisgpu.backend import Array
 from seisgpu.backend.transfers import Courier
+from seisgpu.io._reader import identity
 from seisgpu.pipeline import _cluster
 from seisgpu.pipeline._aligning import aligned
 from seisgpu.pipeline._image_file import ImageFile
@@ -25,6 +27,7 @@ _TILE_BYTES, _WIDE_TILE = 64 * 2**20, 2048
 _RESUMABLE_TILES, _NARROW_TILE = 24, 32
 # More effort than this is several seconds on a few cores, and is announced.
 _LONG_EFFORT = 1e10
+_READ_BYTES = 16 * 2**20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,6 +67,17 @@ class Summation:
         """(bin, column, sample)."""
         with self._reading(file) as (read, like):
             return backend.to_host(self.operator.migrate_tile(columns, read, like, advance))
+
+    def checksum(self, file: io.File) -> str:
+        """Of all headers and samples. NaN is refused now, since mending it later would spoil the finished tiles."""
+        is_used, total = np.zeros(len(file), bool), 0
+        is_used[self.numbers] = True
+        for part in backend.spans(len(file), max(_READ_BYTES // (4 * file.samples), 1)):
+            traces = file._read(np.arange(part.start, part.stop))
+            if not np.isfinite(traces.data).all() and (used := np.flatnonzero(is_used[part])).size:
+                refuse_non_finite(file, traces[used], part.start + used)
+            total = zlib.crc32(traces.data, zlib.crc32(traces.headers._raw, total))
+        return f"{total:08x}"
 
     def rate(self, file: io.File, columns: Array) -> tuple[float, float]:
         """Seconds for a unit of effort, and for what is left to prepare."""
@@ -169,6 +183,14 @@ class Tiling:
                     deliver(number, images)
                     advance(number, 1)
 
+    def _require_same_input(self) -> None:
+        """A tile that was made while the input changed must not be kept. One that is open here outlasts its name."""
+        file = self._file
+        with contextlib.suppress(FileNotFoundError):
+            now, opened = identity(file._absolute), file._origin.identity or ()
+            if now[1:] != opened[1:] and (self._client is not None or now[1:2] == opened[1:2]):
+                raise survey.FormatError(f"{file.path} changed while it was being migrated")
+
     def run(self, job: Mapping[str, str] | None) -> None:
         """With a `job`, which tells it from any other, the run can be resumed."""
         output, slots = self._output, 0 if self._client is None else _cluster.slots(self._client)
@@ -193,6 +215,7 @@ class Tiling:
             self._announce(tiles, efforts, len(every) - len(left), tables)
 
             def deliver(number: int, images: Array) -> None:
+                self._require_same_input()
                 draft.note(left[number], output.put(draft.stream, tiles[number], images))
 
             self._sum(tiles, efforts, deliver)

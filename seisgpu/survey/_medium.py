@@ -18,6 +18,8 @@ from seisgpu.survey._grid import Grid, Stations
 
 # Velocities from picks are smoothed sideways over this share of the image's depth.
 _SMOOTHING = 0.03
+# A step of the image is cut into up to so many, to keep vertical times through this many of a model's functions.
+_MOST_PARTS, _FUNCTIONS_TRIED = 32, 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,14 +81,35 @@ def station_depths(geometry: Geometry, stations: Stations, z: Array, datum: floa
     return depths
 
 
-def _covering(values: Array, step: float, others: Array) -> Array:
-    """An even axis through the least of `values`, over all of them and to within half a step of the `others`."""
-    before = max(math.ceil((values.min() - others.min()) / step - 0.5), 0)
+def _covering(values: Array, step: float, others: Array, slack: float = 0.5) -> Array:
+    """An even axis through the least of `values`, over all of them and to within `slack` steps of the `others`."""
+    before = max(math.ceil((values.min() - others.min()) / step - slack), 0)
     after = max(
-        math.ceil(np.ptp(values) / step - 1e-3), math.ceil((others.max() - values.min()) / step - 0.5)
+        math.ceil(np.ptp(values) / step - 1e-3), math.ceil((others.max() - values.min()) / step - slack)
     )
     backend.require_memory(8.0 * (before + after), f"a velocity model in steps of {step:g}")
     return values.min() + step * np.arange(-before, after + 1)
+
+
+def _resolving(field: Field, levels: Array, tolerance: float) -> Array:
+    """Even `levels`, with as many between them as it takes to keep the time through thin layers within `tolerance`."""
+    count = len(field.functions.values)
+    places = np.unique(np.linspace(0, count - 1, min(count, _FUNCTIONS_TRIED)).astype(int))
+    finest = np.linspace(levels[0], levels[-1], (levels.size - 1) * 2 * _MOST_PARTS + 1)
+    slowness = 1 / field.functions.at(places, finest)
+
+    def times(parts: int) -> Array:
+        own = slowness[:, :: 2 * _MOST_PARTS // parts]
+        return (
+            np.cumsum(own[:, 1:] + own[:, :-1], axis=1)[:, parts - 1 :: parts]
+            * np.ptp(levels[:2])
+            / (2 * parts)
+        )
+
+    truth, parts = times(2 * _MOST_PARTS), 1
+    while parts < _MOST_PARTS and np.abs(times(parts) - truth).max(initial=0) > tolerance:
+        parts *= 2
+    return finest[:: 2 * _MOST_PARTS // parts]
 
 
 def _surface(nodes: Array, ends: Array, depths: Array, widths: list[float]) -> Array:
@@ -112,13 +135,14 @@ def medium_for(
     stations: Stations,
     depths: Array,
     z: Array,
+    tolerance: float,
 ) -> Medium:
-    """`positions_of` turns points on the columns' axes into the field's positions."""
+    """`positions_of` turns points on the columns' axes into the field's positions. `tolerance` is in seconds."""
     ends, is_3d = np.r_[stations.sources, stations.receivers], columns.is_3d
     is_flat = not is_from_time or not np.ptp(depths.mean(axis=0))
     dz = float(np.ptp(z)) / (z.size - 1) if z.size > 1 else min(grid.steps[0] or np.inf, columns.steps[0])
-    levels = _covering(z, dz, depths)
     top = np.float64(depths.mean() if is_from_time else 0.0)
+    levels = _resolving(field, _covering(z, dz, depths, 1e-3) - top, tolerance) + top
     if field.is_uniform and is_flat:
         return Medium(field, np.zeros(1), np.zeros(1), levels, None, top, 0.0)
 

@@ -83,14 +83,20 @@ def height_stamp(geometry: Geometry, owners: Array, firsts: Array) -> Stamp:
 
 
 class ImageStamps:
-    """The headers of an image that has a trace for each of these `offsets` in each column, a few columns at a time."""
+    """The headers of an image that has a trace for each of these `offsets` in each column, a few columns at a time.
 
-    def __init__(self, geometry: Geometry, grid: Grid, columns: Columns, offsets: Array) -> None:
+    Offsets that `are_angles` do not part the coordinates of source and receiver.
+    """
+
+    def __init__(
+        self, geometry: Geometry, grid: Grid, columns: Columns, offsets: Array, are_angles: bool
+    ) -> None:
         self._frame, self._points, self._offsets = geometry.rules.frame, columns.points, offsets
         shape, count = columns.shape, len(columns.local)
         self._courses = (
             shape.courses(columns.local.real) if isinstance(shape, Line) else np.full(count, shape.course)
         )
+        self._courses = self._courses * (not are_angles)
         self._scalar = self._common_scalar(geometry.count_size)
 
         self._by_column: Stamp = dict(columns.numbers) | {"trid": SEISMIC, "muts": 0, "mute": 0}

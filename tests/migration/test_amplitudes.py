@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seisgpu as sg
-from tests.truth import events
+from tests.truth import error, events
 
 DT, V, DEPTH = 0.004, 2500.0, 1000.0
 
@@ -57,6 +57,42 @@ def test_a_shot_over_an_area(fast_device, kind, shot, azimuth):
     receivers = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
     found = strength(fast_device, kind, 0 * receivers + shot, receivers, 18, azimuth)
     assert found == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize("azimuth", [0, 180])
+def test_streamers_side_by_side_are_common_offsets(azimuth):
+    shots = (np.arange(-2200, 1400, 50.0) + 1j * np.arange(-1000, 1001, 200)[:, None]).reshape(-1, 1)
+    cables = (np.arange(100, 1600, 50.0) + 1j * np.arange(-150, 151, 100)[:, None]).ravel()
+    sources, receivers = (
+        np.c_[each.real, each.imag] for each in (shots.repeat(cables.size), (shots + cables).ravel())
+    )
+    data = reflection(sources, receivers, 20, azimuth)
+    image = sg.migration.kirchhoff_time(data, DT, sources, receivers, V, [0.0], y=np.arange(-75, 100, 50.0))
+    assert image[..., 190:210].max(axis=-1) == pytest.approx(1, abs=0.05)
+
+
+def test_a_shot_is_told_though_its_position_scatters(random):
+    receivers = np.arange(-2600, 2601, 10.0)
+    sources = random.normal(0, 0.02, receivers.size)
+    image = sg.migration.kirchhoff_time(reflection(sources, receivers, 20), DT, sources, receivers, V, [0.0])
+    assert image[0, 190:210].max() == pytest.approx(1, abs=0.03)
+
+
+def test_rounding_is_not_the_spacing_of_one_gather():
+    halves = np.arange(1, 49) * 12.37
+    ends = np.array([1234.56 - halves, 1234.56 + halves])
+    data, x = reflection(*ends, 0), 1234.56 + np.arange(-2, 3) * 10.0
+    exact, rounded = (sg.migration.kirchhoff_time(data, DT, *ends.astype(kind), V, x) for kind in "df")
+    assert error(rounded, exact) < 1e-3
+
+
+def test_even_weights_model_one_amplitude_at_any_spacing(random):
+    x = np.arange(121) * 10.0
+    kept = np.sort(random.permutation(x[30:90])[:30])
+    operator = sg.migration.KirchhoffTime(150, DT, kept, kept, V, x, weights="even")
+    data = operator @ events(np.full(121, 0.3), 150)
+    assert np.ptp(data[:, 75]) < 0.01 * data[:, 75].max()
+    assert error(operator @ sg.migration.least_squares(operator, data), data) < 0.05
 
 
 @pytest.mark.parametrize(("near", "far"), [(5, 40), (40, 5), (12.5, 100), (8, 20)])

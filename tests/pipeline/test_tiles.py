@@ -128,6 +128,71 @@ def test_far_apart_columns_still_see_the_model_between_them(tmp_path):
     assert error(sg.io.read(tmp_path / "few.sgy").data, sg.io.read(tmp_path / "all.sgy").data[::40]) < 0.01
 
 
+@pytest.mark.parametrize(("thickness", "z"), [(4, np.arange(410, 800, 20.0)), (12, np.arange(0, 800, 10.0))])
+@pytest.mark.parametrize("tilt", [0, 1e-3])
+def test_a_layer_that_is_thinner_than_the_depth_step_keeps_its_time(tmp_path, thickness, z, tilt):
+    x, own = X[:81], np.arange(900.0)
+    velocity = np.where(own < thickness, 600, 2500) + tilt * x[:, None]
+    model = sg.io.Traces(velocity, 0.001, domain="depth", sources=x, receivers=x)
+    arrival = 2 * np.trapezoid(1 / velocity[0, :611])
+    data = events(np.full(x.size, arrival), 400, 0.002, frequency=12).astype(np.float32)
+    sg.io.write(tmp_path / "in.sgy", sg.io.Traces(data, 0.002, sources=x, receivers=x))
+    sg.pipeline.migrate(tmp_path / "in.sgy", tmp_path / "out.sgy", model, x=[500.0], z=z, max_dip=40)
+    (column,) = sg.io.read(tmp_path / "out.sgy").data
+    top = column.argmax()
+    curve = np.polyfit(z[top - 1 : top + 2], column[top - 1 : top + 2], 2)
+    assert -curve[1] / (2 * curve[0]) == pytest.approx(610, abs=2.5)
+
+
+def test_angle_gathers_have_a_header_value_each_and_stack_to_the_image(line, tmp_path):
+    sg.pipeline.migrate(line, tmp_path / "gathers.sgy", 2000, z=Z, angle_bins=np.arange(91))
+    sg.pipeline.migrate(line, tmp_path / "image.sgy", 2000, z=Z)
+    gathers, image = (sg.io.read(tmp_path / name) for name in ("gathers.sgy", "image.sgy"))
+    assert np.array_equal(gathers.headers["offset"], np.tile(np.arange(1, 91), len(image)))
+    for name in ("sx", "gx", "cdpx", "cdp"):
+        assert np.array_equal(gathers.headers[name], image.headers[name].repeat(90))
+    assert error(gathers.data.reshape(len(image), 90, -1).sum(axis=1), image.data) < 1e-4
+    sg.pipeline.stack(tmp_path / "gathers.sgy", tmp_path / "stack.sgy")
+    assert np.array_equal(sg.io.read(tmp_path / "stack.sgy").headers["cdp"], image.headers["cdp"])
+
+
+def test_nan_is_found_before_any_tile_is_kept(tmp_path, tiles):
+    data = np.ones((X.size, 120), np.float32)
+    data[790, 7] = np.nan
+    sg.io.write(tmp_path / "in.sgy", sg.io.Traces(data, DT, sources=X, receivers=X))
+    with pytest.raises(ValueError, match="NaN or infinity at trace 790, sample 7"):
+        sg.pipeline.migrate(tmp_path / "in.sgy", tmp_path / "out.sgy", 2000, resume=True)
+    assert not tiles
+
+
+def test_an_input_that_is_rewritten_meanwhile_stops_the_job(stack, tmp_path, monkeypatch):
+    tile = _tiling.Summation.tile
+
+    def rewriting(*arguments):
+        with open(stack, "r+b") as stream:
+            stream.seek(5000)
+            stream.write(bytes(4))
+        return tile(*arguments)
+
+    monkeypatch.setattr(_tiling.Summation, "tile", rewriting)
+    with pytest.raises(ValueError, match="changed while it was being migrated"):
+        sg.pipeline.migrate(stack, tmp_path / "out.sgy", 2000, resume=True)
+    assert os.listdir(tmp_path) == ["in.sgy"]
+
+
+def test_the_velocities_are_never_the_target(stack, tmp_path):
+    np.save(tmp_path / "v.npy", np.full(120, 2000.0))
+    with pytest.raises(ValueError, match="holds the velocities"):
+        sg.pipeline.migrate(stack, tmp_path / "v.npy", tmp_path / "v.npy")
+
+
+def test_kept_tiles_are_mentioned(stack, tmp_path, tiles, capsys):
+    interrupted(tiles, stack, tmp_path / "out.sgy")
+    assert "17 finished tiles are kept in" in capsys.readouterr().err
+    with pytest.warns(UserWarning, match=r"out\.sgy\.resume is left as it is"):
+        sg.pipeline.migrate(stack, tmp_path / "out.sgy", PICKS)
+
+
 def test_a_diffractor_focuses_under_a_model_that_varies_sideways(tmp_path, monkeypatch):
     monkeypatch.setattr(_tiling, "_TILE_BYTES", 5000)
     axis, z = np.arange(21) * 30.0, np.arange(50) * 10.0
@@ -273,7 +338,8 @@ def test_two_jobs_cannot_share_a_target_and_a_strangers_folder_is_spared(stack, 
     with pytest.raises(ValueError, match="another job is at work"):
         again()
     (tmp_path / "out.sgy.resume").mkdir()
-    (tmp_path / "out.sgy.resume/image").write_text("mine")
+    for name in ("image", "journal"):
+        (tmp_path / "out.sgy.resume" / name).write_text("mine")
     with pytest.raises(ValueError, match="is not ours"):
         again()
     assert (tmp_path / "out.sgy.resume/image").read_text() == "mine"
@@ -296,6 +362,7 @@ def test_only_a_long_job_is_announced(stack, tmp_path, capsys, monkeypatch):
     [
         ({"angle_bins": (0, 30)}, "angle_bins is for depth"),
         ({"z": Z, "curved_rays": True}, "curved_rays is for time"),
+        ({"z": Z, "angle_bins": np.arange(0, 9, 0.5)}, "a degree wide"),
     ],
 )
 def test_options_of_the_other_domain_are_refused(stack, tmp_path, options, message):
