@@ -15,8 +15,8 @@ from seisgpu.backend import Array
 
 # Leans matter where offsets are like the depth, and a Fresnel zone is then about this share of the half offset.
 _ZONE = 0.2
-# Slopes are averaged over so many zones, since the offsets of a few traces say little.
-_ZONES_AVERAGED = 2.5
+# Slopes are averaged over so many zones, which evens out the jumps where one of a few shots ends.
+_ZONES_AVERAGED = 5
 _MOST_CELLS = 2**18
 
 
