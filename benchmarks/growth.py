@@ -29,10 +29,18 @@ def _depth_2d(setup: Setup, size: int, variation: float) -> Callable[[], Array]:
     return lambda: sg.migration.kirchhoff_depth(data, DT, sources, receivers, velocity, x, z, max_dip=30)
 
 
+def _stack_2d(setup: Setup, size: int) -> Callable[[], Array]:
+    """With so few traces, the tables are most of the work."""
+    x, z = 12.5 * np.arange(600 * size), 10.0 * np.arange(200)
+    velocity, data = 1800 + 0.6 * z + 150 * np.sin(x / 700)[:, None], setup.put(noise(x.size, 500))
+    return lambda: sg.migration.kirchhoff_depth(data, DT, x, x, velocity, x, z, max_dip=20)
+
+
 _WORKLOADS: dict[str, Callable[[Setup, int], Callable[[], Array]]] = {
     "3D time": _time_3d,
     "2D depth, v(z)": lambda setup, size: _depth_2d(setup, size, 0),
     "2D depth, v(x, z)": lambda setup, size: _depth_2d(setup, size, 150),
+    "2D depth, v(x, z), stacked": _stack_2d,
 }
 
 

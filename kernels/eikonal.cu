@@ -51,7 +51,8 @@ __device__ __forceinline__ real causal_change(const Term (&terms)[3], const real
         real a = real(1e-30), b = 0, c = -slowness * slowness, last = -1;
 #pragma unroll
         for (int axis = FIRST; axis < 3; ++axis) {
-            const Term term = terms[axis].time < latest ? terms[axis] : Term{slants[axis], slants[axis] * reference, -1};
+            const Term term =
+                terms[axis].time < latest ? terms[axis] : Term{slants[axis], slants[axis] * reference, -1};
             a = fma(term.slope, term.slope, a), b = fma(term.slope, term.level, b), c = fma(term.level, term.level, c);
             last = fmax(last, term.time);
             kept[axis] = term;
@@ -162,7 +163,8 @@ extern "C" __global__ void solve_eikonal(real* __restrict__ out, real* work, con
     out += static_cast<index_t>(blockIdx.x) * (rows * columns * levels);
     for (int at = threadIdx.x; at < rows * columns * levels; at += blockDim.x) {
         const int column = at / levels;
-        const Node node = nodes[(column / columns * y_stride * nx + column % columns * x_stride) * nz + at % levels * z_stride];
+        const Node node =
+            nodes[(column / columns * y_stride * nx + column % columns * x_stride) * nz + at % levels * z_stride];
         out[at] = gives_times ? node.time : node.mean;
     }
 }

@@ -59,7 +59,8 @@ struct alignas(16) Pair {
 
 // The distance from the origin to a segment that starts at x and y.
 __device__ inline real to_segment(real x, real y, real along_x, real along_y) {
-    const real share = clamp(-fma(x, along_x, y * along_y) / fma(along_x, along_x, fma(along_y, along_y, real(1e-30))), 0, 1);
+    const real share =
+        clamp(-fma(x, along_x, y * along_y) / fma(along_x, along_x, fma(along_y, along_y, real(1e-30))), 0, 1);
     x = fma(share, along_x, x), y = fma(share, along_y, y);
     return sqrt(fma(x, x, y * y));
 }
@@ -99,7 +100,8 @@ __device__ inline real cross_factor(real down, real up, real cross_lean) {
 
 // Moves a value between an image sample and a trace.
 template <bool MIGRATE, bool HAS_LEVELS, typename Bank>
-__device__ __forceinline__ void exchange(real& value, Bank* trace, BankShape shape, real position, real dip, real weight) {
+__device__ __forceinline__ void exchange(real& value, Bank* trace, BankShape shape, real position, real dip,
+                                         real weight) {
     const Tap tap = make_tap<HAS_LEVELS>(shape, position, dip * dip);
     if constexpr (MIGRATE) {
         value = fma(weight, read_tap<HAS_LEVELS>(trace, shape, tap), value);

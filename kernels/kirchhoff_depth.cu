@@ -1,8 +1,10 @@
-// Kirchhoff depth migration and its adjoint, in 2D and 3D, from coarse tables. kirchhoff.cuh says how the work is shared.
+// Kirchhoff depth migration and its adjoint, in 2D and 3D, from coarse tables. kirchhoff.cuh says how the work is
+// shared.
 //
-// Tables are (station, y, x, z) and hold traveltime over distance, which interpolates well. For each trace, a warp blends
-// the stations around both ends and the nodes around its column, one lane to a node in depth, into shared memory. Each
-// thread then interpolates in depth and puts the distance back, which gives the times and the rays' directions.
+// Tables are (station, y, x, z) and hold traveltime over distance, which interpolates well. For each trace, a warp
+// blends the stations around both ends and the nodes around its column, one lane to a node in depth, into shared
+// memory. Each thread then interpolates in depth and puts the distance back, which gives the times and the rays'
+// directions.
 //
 // The launcher defines IS_3D, KIND, and IS_RADIAL: whether a table's x is the distance sideways from its station.
 #include "kirchhoff.cuh"
@@ -83,7 +85,8 @@ struct DepthRays {
     __device__ __forceinline__ DepthRays(const Sweep& sweep, const Owner& owner, const Tables& tables,
                                          const Angles& angles, Image* image, Corner* corners, Node* nodes)
         : sweep(sweep), owner(owner), tables(tables), angles(angles), corners(corners), nodes(nodes) {
-        gather = image + (static_cast<index_t>(owner.batch) * angles.bins * sweep.column_count + owner.column) * sweep.samples;
+        const index_t first_plane = static_cast<index_t>(owner.batch) * angles.bins;
+        gather = image + (first_plane * sweep.column_count + owner.column) * sweep.samples;
         per_x_step = 1 / real(tables.x_step), per_y_step = 1 / real(tables.y_step), per_z_step = 1 / tables.z_step;
         place_x = (owner.x - tables.x) / tables.x_step, place_y = (owner.y - tables.y) / tables.y_step;
         // Half a cell keeps the weight under a source finite.
@@ -106,7 +109,8 @@ struct DepthRays {
         for (int number = 0; number < tables.corners; ++number) {
             const int at = position * tables.corners + number, station = tables.stations[at];
             Corner corner = {tables.shares[at], 0, IS_RADIAL ? per_sideways : 0, 0};
-            const real x = IS_RADIAL ? sideways_squared * per_sideways * per_x_step : real(place_x - tables.origins[2 * station + 1]);
+            const real x = IS_RADIAL ? sideways_squared * per_sideways * per_x_step
+                                     : real(place_x - tables.origins[2 * station + 1]);
             const int ix = cell(x, tables.nx, corner.right);
             const int iy = HAS_ROWS ? cell(place_y - tables.origins[2 * station], tables.ny, corner.back) : 0;
             corner.offset = ((station * tables.ny + iy) * tables.nx + ix) * tables.nz + first_node;
@@ -139,7 +143,8 @@ struct DepthRays {
             real step = *far - *near, mean = fma(corner.right, step, *near);
             if (HAS_ROWS) {
                 const int row = tables.nx * tables.nz;
-                const real step_behind = far[row] - near[row], across = fma(corner.right, step_behind, near[row]) - mean;
+                const real step_behind = far[row] - near[row];
+                const real across = fma(corner.right, step_behind, near[row]) - mean;
                 mean = fma(corner.back, across, mean), step = mix(step, step_behind, corner.back);
                 sum.along_y = fma(corner.share * per_y_step, across, sum.along_y);
             }
@@ -167,7 +172,8 @@ struct DepthRays {
         const real per_distance = rsqrt(squared), distance = squared * per_distance, along = mean * per_distance;
         const real obliquity = fmax(z, real(0)) * fmin(per_distance * per_distance, most_obliquity);
         const real slope = mix(top.along_x, bottom.along_x, deeper[part]);
-        Leg leg = {distance * mean, 0, 0, fma(along, z, distance * step * per_z_step), IS_3D ? obliquity * mean : obliquity};
+        Leg leg =
+            {distance * mean, 0, 0, fma(along, z, distance * step * per_z_step), IS_3D ? obliquity * mean : obliquity};
         if (IS_RADIAL) {
             const real inward = fma(distance, slope, along);
             leg.x = inward * x, leg.y = IS_3D ? inward * y : 0;
@@ -192,8 +198,9 @@ struct DepthRays {
         if (weight == 0) return;
         if (KIND == USUAL || sweep.has_weights) {
             const real both = from.time * to.time;
-            weight *= fma(pair.source_weight, from.obliquity, pair.receiver_weight * to.obliquity) *
-                      (IS_3D ? cross_factor(from.time, to.time, pair.cross_lean) : both * rsqrt(fma(both, time, real(1e-30))));
+            const real spreading = IS_3D ? cross_factor(from.time, to.time, pair.cross_lean)
+                                         : both * rsqrt(fma(both, time, real(1e-30)));
+            weight *= fma(pair.source_weight, from.obliquity, pair.receiver_weight * to.obliquity) * spreading;
         } else {
             weight *= pair.source_weight;
         }
@@ -208,8 +215,9 @@ struct DepthRays {
             if (sweep.bank.levels > 1) exchange<MIGRATE, true>(own, trace, sweep.bank, position, dip, weight);
             else exchange<MIGRATE, false>(own, trace, sweep.bank, position, dip, weight);
         };
+        const int sample = owner.sample(part);
         if (!angles.bins) run(value);
-        else if (owner.sample(part) < sweep.samples) by_angle(angle_of(sqrt(apart) * scale, cosine), owner.sample(part), run);
+        else if (sample < sweep.samples) by_angle(angle_of(sqrt(apart) * scale, cosine), sample, run);
     }
 
     // Shares a contribution between the two nearest bins. The thread owns its sample in all of them.

@@ -1,11 +1,11 @@
 // Kirchhoff time migration and its adjoint, in 2D and 3D. kirchhoff.cuh says how the work is shared.
 //
-// `medium` is (column or 1, field, sample), and its first field is slowness. With V and X the squares of a leg's vertical
-// and sideways times, a straight ray takes sqrt(V + X). Two more fields, A and B, curve it to
+// `medium` is (column or 1, field, sample), and its first field is slowness. With V and X the squares of a leg's
+// vertical and sideways times, a straight ray takes sqrt(V + X). Two more fields, A and B, curve it to
 // sqrt(V + X - A X^2 / (V + B X)). Angles and weights are those of the straight rays either way.
 //
-// The launcher defines IS_3D and IS_USUAL. That promises weights, anti-aliasing, straight rays and no mute, which leaves
-// no test in the inner loop.
+// The launcher defines IS_3D and IS_USUAL. That promises weights, anti-aliasing, straight rays and no mute, which
+// leaves no test in the inner loop.
 #include "kirchhoff.cuh"
 
 #ifndef IS_USUAL
@@ -47,7 +47,8 @@ struct TimeRays {
     __device__ void prepare(int) const {}
 
     __device__ real curved_time(real vertical, real sideways, int part) const {
-        return sqrt(vertical + sideways - field(1, part) * sideways * sideways / fma(field(2, part), sideways, vertical));
+        const real a = field(1, part), b = field(2, part);
+        return sqrt(vertical + sideways - a * sideways * sideways / fma(b, sideways, vertical));
     }
 
     template <typename Bank>

@@ -67,17 +67,10 @@ class Kirchhoff(LinearOperator):
         self._classes = [self._make_class(survey, members) for members in classes]
         spacings = np.concatenate([group.geometry[:, SPACINGS].max(axis=1) for group in self._classes])
         spacings *= FIRST_SHIFT * OVERSAMPLING
-        usual = float(np.median(spacings))
+        self._check_lengths(survey, speeds, float(np.median(spacings)))
         self._unevenness = float(spacings.std()) if survey.y is None else 0.0
         if options.weights == "even":
             self._even_out()
-        _checks.velocity_units("velocity", np.array(speeds), usual, self.dt, self.nt)
-        survey.check_overlap(min(speeds[1] * self._latest / 2, options.aperture or math.inf))
-        if options.aperture is not None and options.aperture < usual and len(survey.sources) > 1:
-            raise ValueError(
-                f"aperture={options.aperture:g} is less than the {usual:g} between midpoints; it is a distance, in the "
-                "unit of the positions"
-            )
         steepest = 2 * spacings.max() * math.sin(math.radians(options.max_dip)) / (speeds[0] * self.dt)
         derivative = (survey.dimensions - 1) / 2 if options.weights else 0
         self._bank = FilterBank(self.nt, steepest if options.antialias else 0, derivative)
@@ -85,6 +78,16 @@ class Kirchhoff(LinearOperator):
     def __getstate__(self) -> dict[str, object]:
         """A copy works out its own blocks."""
         return {name: value for name, value in vars(self).items() if name != "_whole"}
+
+    def _check_lengths(self, survey: Survey, speeds: tuple[float, float], spacing: float) -> None:
+        aperture = self._options.aperture or math.inf
+        _checks.velocity_units("velocity", np.array(speeds), spacing, self.dt, self.nt)
+        survey.check_overlap(min(speeds[1] * self._latest / 2, aperture))
+        if aperture < spacing and len(survey.sources) > 1:
+            raise ValueError(
+                f"aperture={aperture:g} is less than the {spacing:g} between midpoints; it is a distance, in the unit "
+                "of the positions"
+            )
 
     def _make_class(self, survey: Survey, members: Array) -> TraceClass:
         geometry = np.zeros((members.size, RADIUS + 1))
@@ -104,23 +107,20 @@ class Kirchhoff(LinearOperator):
         geometry[:, WEIGHT] = 1
         if self._options.weights:
             geometry[:, WEIGHT] = sampling.shares / math.tau ** ((survey.dimensions - 1) / 2)
-            geometry[:, LEANS] = leans(
-                sources[:, : survey.dimensions - 1], receivers[:, : survey.dimensions - 1]
-            )
+            axes = survey.dimensions - 1
+            geometry[:, LEANS] = leans(sources[:, :axes], receivers[:, :axes])
         return TraceClass(members, geometry, np.empty((0, 4)))
 
     def _index_traces(self, from_midpoint: float, from_ends: float) -> None:
         """No trace reaches farther than these from its midpoint, or from the line between its ends."""
         for number, group in enumerate(self._classes):
-            if len(group.members):
-                radii = (
-                    np.minimum(from_midpoint, from_ends + half_offsets_of(group.geometry)) * 1.001
-                    + 1e-6 * self._image_step
-                )
-                group.geometry[:, RADIUS] = radii = np.minimum(radii, self._options.aperture or math.inf)
-                self._classes[number] = group._replace(
-                    boxes=_index.bundle_boxes(midpoints_of(group.geometry), radii)
-                )
+            if not len(group.members):
+                continue
+            bounds = np.minimum(from_midpoint, from_ends + half_offsets_of(group.geometry))
+            radii = np.minimum(1.001 * bounds + 1e-6 * self._image_step, self._options.aperture or math.inf)
+            group.geometry[:, RADIUS] = radii
+            boxes = _index.bundle_boxes(midpoints_of(group.geometry), radii)
+            self._classes[number] = group._replace(boxes=boxes)
 
     def _longest_half_offset(self) -> float:
         return max(half_offsets_of(group.geometry).max(initial=0) for group in self._classes)

@@ -69,10 +69,10 @@ class Tables:
         if np.ptp(earth.fastest):
             tables = cls(dataclasses.replace(radial, earth=earth.in_section(reach)), unit, dip_tangent)
             tables.is_radial = True
-            tables.require(
-                np.arange(len(tables.prepare(np.empty(0, np.float32)).points)), np.empty(0, np.float32)
-            )
+            on_host = np.empty(0, np.float32)
+            tables.require(np.arange(len(tables.prepare(on_host).points)), on_host)
             return tables
+        # In a constant velocity there is nothing to solve, and the spread is a cone.
         tables = cls(radial, unit, dip_tangent)
         tables.is_radial = True
         axes = [np.zeros(1), np.array([0, reach + demand.dz]), np.add(demand.depths, (0, demand.dz))]
@@ -177,11 +177,10 @@ class Tables:
         """Nodes beyond the solver's window are out of the station's reach, and repeat its edge."""
         assert self._plan is not None
         firsts = np.r_[self._origins[station] - origin, self._plan.lowest[2]]
-        nodes = (
+        rows, columns, levels = (
             np.clip(first + np.arange(size), 0, limit - 1)
             for first, size, limit in zip(firsts, self._plan.shape, means.shape, strict=True)
         )
-        rows, columns, levels = nodes
         self._values[station] = means[rows[:, None], columns, levels[0] : levels[-1] + 1] / self._unit
 
     def _note_bounds(self, numbers: Array) -> None:
@@ -217,10 +216,8 @@ class Tables:
             return np.full(z.size, NO_LIMIT), least
         spread = np.interp(z, self._axes[2], np.maximum.accumulate(self._spreads[numbers].max(axis=0)))
         # A position lies to the side of its stations, and may lie above them.
-        slack = 1.5 * self.stations.spacing + self._dip_tangent * min(
-            self.stations.spacing, np.ptp(self.demand.points[:, 2])
-        )
-        return 1.05 * spread + slack, least
+        above = min(self.stations.spacing, np.ptp(self.demand.points[:, 2]))
+        return 1.05 * spread + 1.5 * self.stations.spacing + self._dip_tangent * above, least
 
     def cuts(self, stations: backend.Constant, places: Array, chosen: backend.Constant) -> Iterator[Cut]:
         """The tables of (position, corner) `stations` over the `chosen` among (x, y) `places`, in parts that fit."""
@@ -232,20 +229,14 @@ class Tables:
             yield Cut(chosen, *self._whole, stations)
             return
         used, renumbered = np.unique(numbers, return_inverse=True)
-        grid, box, limits = (
-            self.grid,
-            box_of(places[columns]).reshape(2, 2),
-            np.array(self._values.shape[1:3]),
-        )
+        grid, limits = self.grid, np.array(self._values.shape[1:3])
+        box = box_of(places[columns]).reshape(2, 2)
         low, high = np.floor((box[:, ::-1] - (grid.y, grid.x)) / (grid.y_step, grid.x_step)).astype(int)
         # A node to spare on each side allows for the kernels' rounding.
         ny, nx = sizes = limits if self.is_radial else np.minimum(high - low + 4, limits)
         shape = (used.size, int(ny), int(nx), self._values.shape[3])
-        if (
-            math.prod(shape) * self._values.itemsize > _WHOLE_BYTES
-            and columns.size > 1
-            and not self.is_radial
-        ):
+        is_too_large = math.prod(shape) * self._values.itemsize > _WHOLE_BYTES
+        if is_too_large and columns.size > 1 and not self.is_radial:
             for group in compact_groups(places[columns], -(-columns.size // 2)):
                 yield from self.cuts(stations, places, backend.Constant(columns[group]))
             return
