@@ -56,7 +56,7 @@ class Kirchhoff(LinearOperator):
         self.nt, self.dt, self.t0 = _checks.count("nt", nt), _checks.positive("dt", dt), options.t0
         self.x, self.y = survey.x, survey.y
         self._options, self._samples, self._angles = options, samples, max(angles, 1)
-        self._fine_dt = self.dt / OVERSAMPLING
+        self._fine_dt, self._has_modelled = self.dt / OVERSAMPLING, False
         self._latest = max(self.t0 + (self.nt + 1) * self.dt, 0)
         classes = options.classes(survey)
         bins = (angles,) if angles else () if options.offset_bins is None else (len(classes),)
@@ -131,6 +131,11 @@ class Kirchhoff(LinearOperator):
         evened._classes = [group._replace(geometry=group.geometry.copy()) for group in self._classes]
         evened._even_out()
         return evened
+
+    def _has_modelled_shares(self) -> bool:
+        """Whether `forward` has been used, and gave traces scales that differ by their shares of the surface."""
+        weights = [group.geometry[:, WEIGHT] for group in self._classes if len(group.members)]
+        return self._has_modelled and any(own.std() > 0.05 * own.mean() for own in weights)
 
     def _even_out(self) -> None:
         """Give all traces one weight and one spacing, since a recorded one owes nothing to its neighbours."""
@@ -217,6 +222,7 @@ class Kirchhoff(LinearOperator):
         return images.reshape(data.shape[:-2] + self.model_shape)
 
     def _forward(self, model: Array) -> Array:
+        self._has_modelled = True
         core, tile = len(self.model_shape), self._whole
         leading, shape = model.shape[: model.ndim - core], (tile.numbers.size, self._samples)
         data = backend.allocate(

@@ -1,6 +1,7 @@
 """Least-squares migration."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -84,6 +85,12 @@ def least_squares(
     )
     smoother = None
     if isinstance(operator, Kirchhoff):
+        if operator._has_modelled_shares():
+            warnings.warn(
+                "this operator has modelled traces, each scaled by its share of the surface, which least_squares takes "
+                "data to be free of; to fit modelled data or to look at a residual, make it with weights='even'",
+                stacklevel=2,
+            )
         smoother, operator = _smoother(operator), operator._evened()
     operator = operator if smoother is None else operator @ smoother
     with backend.device_of(data):

@@ -94,6 +94,10 @@ def test_even_weights_model_one_amplitude_at_any_spacing(random):
     assert np.ptp(data[:, 75]) < 0.01 * data[:, 75].max()
     assert error(operator @ sg.migration.least_squares(operator, data), data) < 0.05
 
+    weighted = sg.migration.KirchhoffTime(150, DT, kept, kept, V, x)
+    with pytest.warns(UserWarning, match="make it with weights='even'"):
+        sg.migration.least_squares(weighted, weighted @ events(np.full(121, 0.3), 150), iterations=1)
+
 
 @pytest.mark.parametrize(("near", "far"), [(5, 40), (40, 5), (12.5, 100), (8, 20)])
 @pytest.mark.parametrize("fold", [1, 3])
