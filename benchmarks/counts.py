@@ -137,13 +137,17 @@ def _print_counts() -> None:
     print(f"Our own Python takes {figure(_launch_microseconds())} microseconds of a launch, on this host.\n")
 
 
-def counts(setup: Setup, repeats: int) -> None:
+def run_on_host_device(module: str) -> None:
     """In a process of its own, since the host device takes over CuPy."""
     if obstacle := host_device.obstacle():
         print(f"No counts: {obstacle}.\n")
     else:
         sys.stdout.flush()
-        subprocess.run([sys.executable, "-m", "benchmarks.counts"], check=True)
+        subprocess.run([sys.executable, "-m", module], check=True)
+
+
+def counts(setup: Setup, repeats: int) -> None:
+    run_on_host_device(__name__)
 
 
 if __name__ == "__main__":

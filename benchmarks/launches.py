@@ -5,8 +5,6 @@ launches that one block takes on the host device.
 """
 
 import math
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +13,7 @@ from unittest import mock
 import numpy as np
 
 import seisgpu as sg
+from benchmarks.counts import run_on_host_device
 from benchmarks.harness import DT, Setup, noise, print_table
 from seisgpu import migration
 from seisgpu.backend import Array
@@ -89,12 +88,7 @@ def _rows() -> Iterator[list[str]]:
 
 
 def launches(setup: Setup, repeats: int) -> None:
-    """In a process of its own, since the host device takes over CuPy."""
-    if obstacle := host_device.obstacle():
-        print(f"No counts: {obstacle}.\n")
-    else:
-        sys.stdout.flush()
-        subprocess.run([sys.executable, "-m", "benchmarks.launches"], check=True)
+    run_on_host_device(__name__)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from seisgpu.backend.arrays import Array, device_of, make_room, namespace, on_gpu, real_type, with_room
-from seisgpu.backend.cuda import runtime
+from seisgpu.backend.cuda import butterflies, runtime
 
 WORKING_BYTES = 256 * 2**20
 """The budget for temporaries, summed over threads."""
@@ -118,9 +118,12 @@ def spill_bytes(like: Array, samples: float) -> float:
     return samples * real_type(like).itemsize if on_gpu(like) else 0
 
 
-def fft_bytes(like: Array, samples: float) -> float:
+def fft_bytes(like: Array, samples: float, length: int | None = None) -> float:
     """Temporaries of transforming this many padded samples there and back.
 
-    cuFFT, for long traces, needs a padded copy and a workspace. The CPU works in small tiles.
+    cuFFT, for long traces, needs a padded copy and a workspace. The CPU works in small tiles, and so does a GPU if
+    the `length` of a trace is given and fits its shared memory.
     """
+    if length is not None and butterflies.fits(length // 2, like):
+        return 0
     return spill_bytes(like, 3 * samples)

@@ -21,8 +21,6 @@ _PASS, _STOP = 0.35, 0.7
 FIRST_SHIFT = 2 * _PASS
 # The share of the band over which the interpolator falls to zero at Nyquist.
 _EDGE = 0.12
-# Shorter traces are transformed with no temporaries, on either device.
-_LONG = 2800
 
 
 class FilterBank:
@@ -47,14 +45,12 @@ class FilterBank:
         self._responses = backend.Constant(OVERSAMPLING * responses)
         self._conjugates = backend.Constant(responses.conj())
 
-    def _spectra_bytes(self, like: Array) -> float:
-        spectra = (self.levels + 2) * self._length * backend.real_type(like).itemsize
-        return spectra + backend.fft_bytes(like, self.levels * OVERSAMPLING * self._length) * (
-            self._length > _LONG
-        )
-
     def trace_bytes(self, like: Array) -> float:
-        return (self.levels + 1) * self.samples * backend.real_type(like).itemsize + self._spectra_bytes(like)
+        own, spectra = (self.levels + 1) * self.samples, (self.levels + 2) * self._length
+        fine = OVERSAMPLING * self._length
+        return (own + spectra) * backend.real_type(like).itemsize + backend.fft_bytes(
+            like, self.levels * fine, fine
+        )
 
     def zeros(self, batch: int, traces: int, like: Array) -> Array:
         return backend.allocate(

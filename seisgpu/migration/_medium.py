@@ -24,6 +24,11 @@ def step_of(axis: Array, default: float = 1.0) -> float:
     return float(axis[-1] - axis[0]) / (axis.size - 1) if axis.size > 1 else default
 
 
+def _is_outside(values: Array, axis: Array) -> Array:
+    """By more than half a step."""
+    return np.abs(values - np.clip(values, axis[0], axis[-1])) > step_of(axis, 0) / 2 + 1e-6
+
+
 def regrid(values: Array, old: Sequence[Array], new: Sequence[Array]) -> Array:
     """Linear interpolation from one grid to another, constant beyond its edges."""
     for axis, (before, after) in enumerate(zip(old, new, strict=True)):
@@ -127,9 +132,7 @@ class Medium:
         """Refuse (x, y, z) points more than half a cell outside the model."""
         for label, axis, values in zip("yxz", self.axes, points.T[[1, 0, 2]], strict=True):
             is_bounded = (everywhere or self._is_bounded > (label != "z")) and (self.is_3d or label != "y")
-            outside = np.flatnonzero(
-                np.abs(values - np.clip(values, axis[0], axis[-1])) > step_of(axis, 0) / 2 + 1e-6
-            )
+            outside = np.flatnonzero(_is_outside(values, axis))
             if is_bounded and outside.size:
                 raise ValueError(
                     f"{outside.size} {name} lie outside the velocity model, first number {outside[0]} at "
@@ -164,7 +167,7 @@ def medium_around(velocity: object, axes: Sequence[Array], survey: Survey, z: ob
         )
     for name, axis in own.items():
         wanted = {"x": survey.x, "y": survey.y, "z": even_axis("z", z)}[name]
-        if np.abs(wanted - np.clip(wanted, axis[0], axis[-1])).max() > step_of(axis, 0) / 2 + 1e-6:
+        if _is_outside(wanted, axis).any():
             raise ValueError(
                 f"the image's {name} runs from {wanted.min():g} to {wanted.max():g}, outside the velocity model, whose "
                 f"{name} runs from {axis[0]:g} to {axis[-1]:g}"

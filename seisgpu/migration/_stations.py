@@ -50,9 +50,9 @@ class Stations:
         self.spacing = spacing
 
     @classmethod
-    def at(cls, points: Array, spacing: float = 0.0) -> "Stations":
+    def at(cls, points: Array) -> "Stations":
         axes = [np.unique(values) for values in points.T]
-        return cls(axes, _nodes_around(points, axes), spacing)
+        return cls(axes, _nodes_around(points, axes), 0.0)
 
     @classmethod
     def around(cls, points: Array, spacing: float) -> "Stations":

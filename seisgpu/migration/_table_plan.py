@@ -247,8 +247,7 @@ def plan_tables(demand: Demand, like: Array) -> Plan:
         f"traveltime tables are wrong by up to {1000 * plan.error:.3g} ms at sample stations, not the "
         f"{1000 * demand.error:.3g} ms of table_error, with nodes {plan.steps[1:].max():.4g} and stations "
         f"{plan.spacing.stations:.4g} apart; smooth the velocities, image a smaller window, or give a "
-        "larger table_error "
-        "or a smaller table_spacing and station_spacing",
+        "larger table_error or a smaller table_spacing and station_spacing",
         stacklevel=2,
     )
     return plan

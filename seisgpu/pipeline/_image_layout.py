@@ -69,7 +69,7 @@ def speeds_for(layout: Layout, model: Any, labels: Labels) -> tuple[migration.Sp
     field, placement = survey.rms_field(model, layout.site, labels.headers(), times)
     positions = None if field.is_uniform else placement.of_points(layout.columns.points)
     sampler = None if field.is_uniform else _RmsSampler(field, positions, times)
-    return migration.Speeds(sampler, field.greatest(times), field.least(times)), _marks_of(field, positions)
+    return migration.Speeds(sampler, *field.limits(times)), _marks_of(field, positions)
 
 
 def _medium_for(

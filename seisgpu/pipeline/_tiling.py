@@ -109,12 +109,8 @@ class Tiling:
     """One run of a summation, from its file to its image."""
 
     def __init__(self, summation: Summation, file: io.File, output: ImageFile, running: Running) -> None:
-        self._summation, self._operator, self._file, self._output = (
-            summation,
-            summation.operator,
-            file,
-            output,
-        )
+        self._summation, self._operator = summation, summation.operator
+        self._file, self._output = file, output
         self._client, self._progress = running.get("client"), running.get("progress")
         self._column_bytes = self._operator.column_values() * file._dtype.itemsize
         self._like = Courier(summation.device if self._client is None else "cpu").upload(

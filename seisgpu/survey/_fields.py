@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,17 +28,14 @@ class Field:
         """Whether it is the same at every place."""
         return len(self.functions.values) == 1
 
-    def _everywhere(self, levels: Array) -> Iterator[Array]:
+    def limits(self, levels: Array) -> tuple[Array, float]:
+        """Over all places: the greatest value at each level, and the least at any."""
+        greatest, least = np.full(levels.size, -np.inf), np.inf
         count = len(self.functions.values)
         for rows in backend.spans(count, max(2**20 // max(levels.size, self.functions.levels.size), 1)):
-            yield self.functions.at(np.arange(rows.start, rows.stop), levels)
-
-    def greatest(self, levels: Array) -> Array:
-        """At each level, over all places."""
-        return np.max([values.max(axis=0) for values in self._everywhere(levels)], axis=0)
-
-    def least(self, levels: Array) -> float:
-        return float(min(values.min() for values in self._everywhere(levels)))
+            values = self.functions.at(np.arange(rows.start, rows.stop), levels)
+            greatest, least = np.maximum(greatest, values.max(axis=0)), min(least, float(values.min()))
+        return greatest, least
 
     def at(self, positions: Array, levels: Array) -> Array:
         """(position, level) values. Levels are shared, or each position has a row of its own."""

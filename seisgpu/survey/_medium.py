@@ -36,9 +36,10 @@ class Medium:
 
     def limits(self) -> tuple[Array, float]:
         """What no velocity exceeds at each depth, and the least anywhere."""
-        fastest = self.field.greatest(self.z - np.min(self.tops))
-        slowest = self.field.least(self.z - np.min(self.tops)), self.field.least(self.z - np.max(self.tops))
-        return np.maximum.accumulate(fastest) if np.ndim(self.tops) else fastest, min(slowest)
+        fastest, slowest = self.field.limits(self.z - np.min(self.tops))
+        if not np.ndim(self.tops):
+            return fastest, slowest
+        return np.maximum.accumulate(fastest), min(slowest, self.field.limits(self.z - self.tops.max())[1])
 
     def at(self, y: Array, x: Array) -> Array:
         """(y, x, z) velocities, for evenly spaced `y` and `x`."""

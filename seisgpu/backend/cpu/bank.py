@@ -196,62 +196,47 @@ def _read_vector(taps: Taps, bank: Memory, trace: Value, sample: Value, has_leve
     return total.value
 
 
-def _add_trace(
-    read: Callable[..., Value],
-    image: Memory,
-    bank: Memory,
-    taps: Taps,
-    places: tuple[tuple[Value, Value], ...],
-) -> None:
-    row, source, (first, stop) = places
-    origin: Array = bank.offset(*source, 0, 0)
-    for has_levels in either(bank.shape[2] > 1):
-        if read is _read_one_by_one:
-            # In a pass of their own, offsets are ready long before the loads that wait for them.
-            for sample in loop(first, stop, LANES):
-                taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
-        for sample in loop(first, stop, LANES):
-            at, count = (*row, sample), image.shape[2] - sample
-            value = read(taps, bank, origin, sample, has_levels)
-            image.store(fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count)
-
-
 def _near_reader(bank: Memory) -> Callable[..., Value]:
     return _read_vector if LANES == 16 and bank.element == FLOAT32 else _read_one_by_one
 
 
-@traced
-def read_taps(
-    image: Memory,
-    bank: Memory,
-    taps: Taps,
-    row: tuple[Value, Value],
-    source: tuple[Value, Value],
-    first: Value,
-    stop: Value,
-) -> None:
-    """Add the bank's (batch, trace) `source` to samples `first` to `stop` of the image's (plane, column) `row`."""
-    _add_trace(_near_reader(bank), image, bank, taps, (row, source, (first, stop)))
+def _far_reader(bank: Memory) -> Callable[..., Value]:
+    return _read_gathered if can_gather(bank) else _near_reader(bank)
 
 
-@traced
-def read_far_taps(
-    image: Memory,
-    bank: Memory,
-    taps: Taps,
-    row: tuple[Value, Value],
-    source: tuple[Value, Value],
-    first: Value,
-    stop: Value,
-) -> None:
-    """As `read_taps`, where neighbouring taps tend to lie several samples apart."""
-    _add_trace(
-        _read_gathered if can_gather(bank) else _near_reader(bank),
-        image,
-        bank,
-        taps,
-        (row, source, (first, stop)),
-    )
+def _reading_with(reader_for: Callable[[Memory], Callable[..., Value]]) -> Callable[..., None]:
+    @traced
+    def add_trace(
+        image: Memory,
+        bank: Memory,
+        taps: Taps,
+        row: tuple[Value, Value],
+        source: tuple[Value, Value],
+        first: Value,
+        stop: Value,
+    ) -> None:
+        origin: Array = bank.offset(*source, 0, 0)
+        read = reader_for(bank)
+        for has_levels in either(bank.shape[2] > 1):
+            if read is _read_one_by_one:
+                # In a pass of their own, offsets are ready long before the loads that wait for them.
+                for sample in loop(first, stop, LANES):
+                    taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
+            for sample in loop(first, stop, LANES):
+                at, count = (*row, sample), image.shape[2] - sample
+                value = read(taps, bank, origin, sample, has_levels)
+                image.store(
+                    fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count
+                )
+
+    return add_trace
+
+
+read_taps = _reading_with(_near_reader)
+"""Add the bank's (batch, trace) `source` to samples `first` to `stop` of the image's (plane, column) `row`."""
+
+read_far_taps = _reading_with(_far_reader)
+"""The same, where neighbouring taps tend to lie several samples apart."""
 
 
 @traced
