@@ -10,11 +10,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
+from seisgpu.backend import cgroups
 from seisgpu.backend.arrays import Array, device_of, make_room, namespace, on_gpu, real_type, with_room
 from seisgpu.backend.cuda import butterflies, runtime
 
 WORKING_BYTES = 256 * 2**20
 """The budget for temporaries, summed over threads."""
+
+# In a small container, temporaries get this share of its limit.
+_CONTAINER_SHARE = 1 / 8
 
 # Requests below this are not worth a look at the system's counters.
 _ALWAYS_FITS = 64 * 2**20
@@ -37,10 +41,15 @@ def _host_bytes() -> float:
             free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         except (AttributeError, OSError, ValueError):
             free = math.inf
-    try:
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return free
+    return min(free, cgroups.free_memory())
+
+
+def _host_budget() -> int:
+    return int(min(WORKING_BYTES, cgroups.memory_limit() * _CONTAINER_SHARE))
+
+
+def _is_small(size: float) -> bool:
+    return size <= min(_ALWAYS_FITS, cgroups.memory_limit() * _CONTAINER_SHARE / 4)
 
 
 def _free_bytes(like: Array) -> float:
@@ -49,18 +58,18 @@ def _free_bytes(like: Array) -> float:
 
 
 def working_budget(like: Array) -> int:
-    return int(min(WORKING_BYTES, _free_bytes(like) / 2)) if on_gpu(like) else WORKING_BYTES
+    return int(min(WORKING_BYTES, _free_bytes(like) / 2)) if on_gpu(like) else _host_budget()
 
 
 def has_room(size: float, like: Array) -> bool:
     """Whether a table of `size` bytes would take a small share of the host and of the device of `like`."""
-    fits_host = size <= _ALWAYS_FITS or 4 * size <= _host_bytes()
+    fits_host = _is_small(size) or 4 * size <= _host_bytes()
     return fits_host and (not on_gpu(like) or 4 * size <= _free_bytes(like))
 
 
 def require_memory(size: float, what: str, like: Array = None) -> None:
     """Refuse `what` unless `size` bytes are free on the device of `like`, by default the host."""
-    if size <= _ALWAYS_FITS or size <= _free_bytes(like):
+    if _is_small(size) or size <= _free_bytes(like):
         return
     make_room(like)
     if size > (free := _free_bytes(like)):
@@ -105,7 +114,7 @@ def reserve_disk(descriptor: int, size: int, folder: str | os.PathLike[str], wha
 def allocate_spilling(shape: tuple[int, ...], dtype: DTypeLike, what: str, folder: str | None) -> Array:
     """A host array. One beyond the working budget lies in a nameless file: in `folder`, if this machine has that."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size <= WORKING_BYTES:
+    if size <= _host_budget():
         return np.zeros(shape, dtype)
     folder = folder if folder and os.access(folder, os.W_OK) else tempfile.gettempdir()
     with tempfile.TemporaryFile(dir=folder) as stream:
