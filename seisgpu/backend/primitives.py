@@ -2,83 +2,125 @@
 
 Arrays are contiguous, on one device and of one precision, and results go to arrays that the caller gives.
 An `alarm` is the flag of an `Alarm`, or None. The CPU twin documents each one.
+A twin's module is imported at its first call, since Numba takes longer to load than a small job takes to run.
 """
 
 import functools
 import importlib
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any
 
 from seisgpu.backend.arrays import Array, device_of, on_gpu
-from seisgpu.backend.cpu import (
-    across,
-    circulant,
-    eikonal,
-    fft,
-    hermitian,
-    kirchhoff_depth,
-    kirchhoff_time,
-    lags,
-    matrices,
-    moveout,
-    mutes,
-    phase_shift,
-    prediction,
-    radon,
-    scans,
-    sinc,
-    stencil,
-    toeplitz,
-    windows,
-)
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+from seisgpu.backend.threads import checkpoint
 
 
-def _on_either_device(on_cpu: _Function) -> _Function:
-    @functools.cache
-    def twin_module() -> object:
-        return importlib.import_module(on_cpu.__module__.replace(".cpu.", ".cuda."))
+@functools.cache
+def _load(device: str, module: str) -> object:
+    return importlib.import_module(f"seisgpu.backend.{device}.{module}")
 
-    @functools.wraps(on_cpu)
-    def dispatch(first: Array, *rest: Any) -> Any:
+
+class _Primitive:
+    def __init__(self, module: str, name: str) -> None:
+        self._module, self.__name__ = module, name
+
+    @property
+    def __wrapped__(self) -> Callable[..., Any]:
+        """The CPU twin, under the name by which `inspect` finds a signature."""
+        return getattr(_load("cpu", self._module), self.__name__)
+
+    def __call__(self, first: Array, *rest: Any) -> Any:
+        checkpoint()
         if not on_gpu(first):
-            return on_cpu(first, *rest)
+            return self.__wrapped__(first, *rest)
         with device_of(first):
-            return getattr(twin_module(), on_cpu.__name__)(first, *rest)
-
-    return cast(_Function, dispatch)
+            return getattr(_load("cuda", self._module), self.__name__)(first, *rest)
 
 
-fft_module = _on_either_device(fft.fft_module)
-filter_across = _on_either_device(across.filter_across)
-filter_traces = _on_either_device(fft.filter_traces)
-irfft = _on_either_device(fft.irfft)
-rfft = _on_either_device(fft.rfft)
-radon_adjoint = _on_either_device(radon.radon_adjoint)
-radon_forward = _on_either_device(radon.radon_forward)
-solve_toeplitz = _on_either_device(toeplitz.solve_toeplitz)
-migrate_time = _on_either_device(kirchhoff_time.migrate_time)
-model_time = _on_either_device(kirchhoff_time.model_time)
-solve_weighted = _on_either_device(circulant.solve_weighted)
-solve_hermitian = _on_either_device(hermitian.solve_hermitian)
-stack_hyperbolas = _on_either_device(moveout.stack_hyperbolas)
-spread_hyperbolas = _on_either_device(moveout.spread_hyperbolas)
-interpolate = _on_either_device(sinc.interpolate)
-migrate_depth = _on_either_device(kirchhoff_depth.migrate_depth)
-model_depth = _on_either_device(kirchhoff_depth.model_depth)
-solve_eikonal = _on_either_device(eikonal.solve_eikonal)
-continue_down = _on_either_device(phase_shift.continue_down)
-propagate = _on_either_device(stencil.propagate)
-convolve_lags = _on_either_device(lags.convolve_lags)
-correlate_lags = _on_either_device(lags.correlate_lags)
-multiply_lags = _on_either_device(prediction.multiply_lags)
-predict_rows = _on_either_device(prediction.predict_rows)
-keep_mutes = _on_either_device(mutes.keep_mutes)
-remove_moveout = _on_either_device(sinc.remove_moveout)
-measure_semblance = _on_either_device(moveout.measure_semblance)
-running_sum = _on_either_device(windows.running_sum)
-control_gain = _on_either_device(windows.control_gain)
-find_peaks = _on_either_device(scans.find_peaks)
-multiply_matrices = _on_either_device(matrices.multiply_matrices)
-svd = _on_either_device(matrices.svd)
+class _Twins:
+    """Stands for the two modules of one name. Its attributes are primitives."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> _Primitive:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return _Primitive(self._module, name)
+
+
+# A type checker sees the CPU twins themselves, and so their signatures.
+if TYPE_CHECKING:
+    from seisgpu.backend.cpu import (
+        across,
+        circulant,
+        eikonal,
+        fft,
+        hermitian,
+        kirchhoff_depth,
+        kirchhoff_time,
+        lags,
+        matrices,
+        moveout,
+        mutes,
+        phase_shift,
+        prediction,
+        radon,
+        scans,
+        sinc,
+        stencil,
+        toeplitz,
+        windows,
+    )
+else:
+    across = _Twins("across")
+    circulant = _Twins("circulant")
+    eikonal = _Twins("eikonal")
+    fft = _Twins("fft")
+    hermitian = _Twins("hermitian")
+    kirchhoff_depth = _Twins("kirchhoff_depth")
+    kirchhoff_time = _Twins("kirchhoff_time")
+    lags = _Twins("lags")
+    matrices = _Twins("matrices")
+    moveout = _Twins("moveout")
+    mutes = _Twins("mutes")
+    phase_shift = _Twins("phase_shift")
+    prediction = _Twins("prediction")
+    radon = _Twins("radon")
+    scans = _Twins("scans")
+    sinc = _Twins("sinc")
+    stencil = _Twins("stencil")
+    toeplitz = _Twins("toeplitz")
+    windows = _Twins("windows")
+
+fft_module = fft.fft_module
+filter_across = across.filter_across
+filter_traces = fft.filter_traces
+irfft = fft.irfft
+rfft = fft.rfft
+radon_adjoint = radon.radon_adjoint
+radon_forward = radon.radon_forward
+solve_toeplitz = toeplitz.solve_toeplitz
+migrate_time = kirchhoff_time.migrate_time
+model_time = kirchhoff_time.model_time
+solve_weighted = circulant.solve_weighted
+solve_hermitian = hermitian.solve_hermitian
+stack_hyperbolas = moveout.stack_hyperbolas
+spread_hyperbolas = moveout.spread_hyperbolas
+interpolate = sinc.interpolate
+migrate_depth = kirchhoff_depth.migrate_depth
+model_depth = kirchhoff_depth.model_depth
+solve_eikonal = eikonal.solve_eikonal
+continue_down = phase_shift.continue_down
+propagate = stencil.propagate
+convolve_lags = lags.convolve_lags
+correlate_lags = lags.correlate_lags
+multiply_lags = prediction.multiply_lags
+predict_rows = prediction.predict_rows
+keep_mutes = mutes.keep_mutes
+remove_moveout = sinc.remove_moveout
+measure_semblance = moveout.measure_semblance
+running_sum = windows.running_sum
+control_gain = windows.control_gain
+find_peaks = scans.find_peaks
+multiply_matrices = matrices.multiply_matrices
+svd = matrices.svd

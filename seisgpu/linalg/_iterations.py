@@ -12,6 +12,7 @@ from typing import NamedTuple
 from seisgpu import backend
 from seisgpu._signal import largest, ratio
 from seisgpu.backend import Array, row_dots
+from seisgpu.backend.threads import checkpoint
 
 Map = Callable[[Array], Array]
 
@@ -29,6 +30,7 @@ class Schedule:
     tick: Callable[[], object] = lambda: None
 
     def is_over(self, step: int, converged: Array) -> bool:
+        checkpoint()
         if step >= self.iterations:
             return True
         if (

@@ -15,6 +15,28 @@ from seisgpu.velocity._conversion import dix, two_way_times
 
 # The most padding, in lengths of the axis, for a line and for a cube.
 _MOST_PADDING = {1: 16, 2: 1}
+# Time slices that are transformed together: enough to fill cache lines and vectors.
+_SLAB = 16
+
+
+def _by_time_slab(transform: Callable[[Array], Array], values: Array, slice_bytes: float) -> Array:
+    """Apply a transform across space, which needs `slice_bytes` for each time.
+
+    One call on a large cube would take seconds, and could not be interrupted.
+    """
+    samples = values.shape[-1]
+    if samples <= max(backend.block_length(slice_bytes, values), _SLAB):
+        return transform(values)
+    first = transform(values[..., :_SLAB])
+    out = backend.allocate((*first.shape[:-1], samples), first.dtype, values)
+    out[..., :_SLAB] = first
+    del first
+
+    def run(times: slice) -> None:
+        out[..., _SLAB:][..., times] = transform(values[..., _SLAB:][..., times])
+
+    backend.run_blocks(run, samples - _SLAB, slice_bytes, values, _SLAB)
+    return out
 
 
 def _by_wavenumber(
@@ -36,16 +58,24 @@ def _by_wavenumber(
     across = np.fft.fftfreq(padded[0], stack.spacings[0])[:, None] if len(space) > 1 else 0
     wavenumbers = backend.Constant(np.hypot(across, np.fft.rfftfreq(padded[-1], stack.spacings[-1])).ravel())
     xp, fft, size = backend.namespace(data), primitives.fft_module(data), backend.real_type(data).itemsize
-    longest = max(times.size, samples)
+    longest, slice_bytes = max(times.size, samples), 4 * size * math.prod(padded)
 
     def migrate_rows(out: Array, rows: Array, items: slice) -> None:
         own = xp.arange(items.start, items.stop, dtype=np.int64) % len(wavenumbers.host)
         migrate(out, rows, wavenumbers.like(rows, np.float64)[own])
 
+    def to_wavenumbers(slab: Array) -> Array:
+        field = fft.rfft(slab, n=padded[-1], axis=-2)
+        return fft.fft(field, n=padded[0], axis=1) if len(space) > 1 else field
+
+    def to_space(slab: Array) -> Array:
+        field = fft.ifft(slab, axis=1)[:, : space[0]] if len(space) > 1 else slab
+        return fft.irfft(field, n=padded[-1], axis=-2)[..., : space[-1], :]
+
     def step(out: Array, block: Array, _: slice) -> None:
-        field = fft.rfft(stack.resampled(block, stack.times, times), n=padded[-1], axis=-2)
-        if len(space) > 1:
-            field = fft.fft(field, n=padded[0], axis=1)
+        field = _by_time_slab(
+            to_wavenumbers, stack.resampled(block, stack.times, times), len(block) * slice_bytes
+        )
         field = backend.map_blocks(
             migrate_rows,
             field,
@@ -55,13 +85,10 @@ def _by_wavenumber(
             out_shape=(samples,),
             out_type=field.dtype,
         )
-        if len(space) > 1:
-            field = fft.ifft(field, axis=1)[:, : space[0]]
-        out[...] = finish(fft.irfft(field, n=padded[-1], axis=-2)[..., : space[-1], :])
+        out[...] = finish(_by_time_slab(to_space, field, len(block) * slice_bytes))
 
-    item_bytes = 4 * size * math.prod(padded) * longest
     return backend.map_blocks(
-        step, data, len(space) + 1, item_bytes=item_bytes, out_shape=(*space, finished_samples)
+        step, data, len(space) + 1, item_bytes=slice_bytes * longest, out_shape=(*space, finished_samples)
     )
 
 

@@ -166,4 +166,4 @@ def solve_weighted(
         state = _State._make(scratch(vectors, dtype) for vectors in (3, 2 * length, length, *[2 * size] * 3))
         _solve_tiles(start, stop, arrays, iterations, goal, state, butterflies.plan(length, dtype))
 
-    run_ranges(run, count_tiles(solution))
+    run_ranges(run, count_tiles(solution), 20 * solution.size * (iterations + 1))

@@ -35,7 +35,7 @@ from seisgpu.backend.cpu.simd import (
 from seisgpu.backend.cpu.tracing import Memory, scratch, traced
 from seisgpu.backend.memory import working_budget
 from seisgpu.backend.settings import SolverGrid
-from seisgpu.backend.threads import run_tasks
+from seisgpu.backend.threads import run_tasks, short_ranges
 
 # As in the CUDA kernel.
 _UNKNOWN, _LEAST_CHANGE, _QUIET, _MOST_ROUNDS = 1e30, 4e-7, 1e-5, 12
@@ -43,6 +43,8 @@ _UNKNOWN, _LEAST_CHANGE, _QUIET, _MOST_ROUNDS = 1e30, 4e-7, 1e-5, 12
 _RIM = 2
 # Vectors of `_Work.lanes`, after the source's place on each axis.
 _AT_SOURCE, _IS_ACTIVE, _CHANGE = 3, 4, 5
+# What a visit to a node costs, in the units of `short_ranges`.
+_WORK = 256
 
 
 class _Work(NamedTuple):
@@ -217,9 +219,13 @@ def _copy_column(out: Memory, work: _Work, grid: SolverGrid, y: Value, x: Value)
 
 
 @kernel
-def _solve(out: Array, sources: Array, work: _Work, grid: SolverGrid) -> None:
+def _clear_nodes(nodes: Array) -> None:
+    _clear(nodes)
+
+
+@kernel
+def _seed_sources(sources: Array, work: _Work, grid: SolverGrid) -> None:
     ny, nx, nz = grid.shape
-    _clear(work.nodes)
     for station in range(len(sources)):
         y, x, z = int(sources[station, 0]), int(sources[station, 1]), int(sources[station, 2])
         for iy in range(max(y - 1, 0), min(y + 3, ny)):
@@ -227,25 +233,48 @@ def _solve(out: Array, sources: Array, work: _Work, grid: SolverGrid) -> None:
                 for iz in range(max(z - 1, 0), min(z + 3, nz)):
                     _seed(work, grid, (iy, ix, iz))
 
-    for sweep in range(_MOST_ROUNDS * (8 if ny > 1 else 4)):
+
+@kernel
+def _sweep_columns(start: int, stop: int, work: _Work, grid: SolverGrid) -> bool:
+    """Visit a range of columns, counted on through all sweeps. Tell whether every station has settled."""
+    ny, nx, _ = grid.shape
+    for visit in range(start, stop):
+        sweep, place = divmod(visit, ny * nx)
+        row, column = divmod(place, nx)
         # Neighbouring sweeps differ in one direction, and the downward ones come first.
-        turns = sweep % (8 if ny > 1 else 4)
+        turns = sweep & (7 if ny > 1 else 3)
         turns ^= turns >> 1
-        for row in range(ny):
-            for column in range(nx):
-                y, x = ny - 1 - row if turns & 2 else row, nx - 1 - column if turns & 1 else column
-                _sweep_column(work, grid, y, x, turns & (4 if ny > 1 else 2) > 0)
+        y, x = ny - 1 - row if turns & 2 else row, nx - 1 - column if turns & 1 else column
+        _sweep_column(work, grid, y, x, turns & (4 if ny > 1 else 2) > 0)
+        if place < ny * nx - 1:
+            continue
         is_any_active = False
         for lane in range(LANES):
             work.lanes[_IS_ACTIVE * LANES + lane] = work.lanes[_CHANGE * LANES + lane]
             is_any_active |= work.lanes[_CHANGE * LANES + lane] > 0
             work.lanes[_CHANGE * LANES + lane] = 0
         if not is_any_active:
-            break
+            return True
+    return False
 
-    for y in range(out.shape[1]):
-        for x in range(out.shape[2]):
-            _copy_column(out, work, grid, y, x)
+
+@kernel
+def _copy_columns(start: int, stop: int, out: Array, work: _Work, grid: SolverGrid) -> None:
+    for column in range(start, stop):
+        y, x = divmod(column, out.shape[2])
+        _copy_column(out, work, grid, y, x)
+
+
+def _solve(out: Array, sources: Array, work: _Work, grid: SolverGrid) -> None:
+    ny, nx, nz = grid.shape
+    for start, stop in short_ranges(len(work.nodes), _WORK / (2 * LANES), 2 * LANES):
+        _clear_nodes(work.nodes[start:stop])
+    _seed_sources(sources, work, grid)
+    for start, stop in short_ranges(_MOST_ROUNDS * (8 if ny > 1 else 4) * ny * nx, _WORK * nz):
+        if _sweep_columns(start, stop, work, grid):
+            break
+    for start, stop in short_ranges(out.shape[1] * out.shape[2], _WORK * out.shape[3]):
+        _copy_columns(start, stop, out, work, grid)
 
 
 def solve_eikonal(out: Array, slowness: Array, sources: Array, origins: Array, grid: SolverGrid) -> None:

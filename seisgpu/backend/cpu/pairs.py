@@ -28,13 +28,15 @@ from seisgpu.backend.cpu.simd import (
 )
 from seisgpu.backend.cpu.tracing import Memory
 from seisgpu.backend.settings import BUNDLE, NO_LIMIT, Reach, Taper, Weighting
-from seisgpu.backend.threads import available_threads, run_tasks
+from seisgpu.backend.threads import available_threads, run_tasks, short_ranges
 
 COLUMNS = 16
 # The columns of `geometry`.
 WEIGHT, SPACING_X, SPACING_Y, LEAN, CROSS_LEAN, RADIUS = range(4, 10)
 # A thread that models takes up to this many traces at a time.
 _TRACES = 8 * BUNDLE
+# What one trace costs at one sample of the image, in the units of `short_ranges`.
+_WORK = 6
 
 
 class Patch(NamedTuple):
@@ -68,12 +70,15 @@ def run_sweep(
     def task(index: int) -> None:
         first = index // batch * step
         own = (first, min(first + step, owned))
-        ranges = (own, (0, traces)) if migrate else ((0, columns), own)
+        work_each = _WORK * (own[1] - own[0]) * image.shape[-1]
         try:
             work = spare.pop()
         except IndexError:
             work = (_patch_for(image), taps_for(image), *make_scratch())
-        sweep_ranges(migrate, index % batch, *ranges, image, bank, geometry, sweep, *work)
+        # Whole bundles and patches, in order, leave every sum as one call would make it.
+        for other in short_ranges(traces if migrate else columns, work_each, BUNDLE if migrate else COLUMNS):
+            ranges = (own, other) if migrate else (other, own)
+            sweep_ranges(migrate, index % batch, *ranges, image, bank, geometry, sweep, *work)
         spare.append(work)
 
     run_tasks(task, batch * -(-owned // step))

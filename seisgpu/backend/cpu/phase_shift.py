@@ -83,4 +83,4 @@ def continue_down(
         work = tuple(scratch(2 * length // LANES, dtype) for _ in range(4))
         _continue_rows(start, stop, image, spectra, axes, life, work)
 
-    run_ranges(run, len(image))
+    run_ranges(run, len(image), 4 * image.size * length)

@@ -9,7 +9,7 @@ from seisgpu.backend.cpu.compiler import kernel
 from seisgpu.backend.cpu.simd import LANES, Value, fma, loop, select
 from seisgpu.backend.cpu.tracing import Memory, traced
 from seisgpu.backend.settings import Spots, WaveGrid
-from seisgpu.backend.threads import run_tasks
+from seisgpu.backend.threads import run_tasks, short_ranges
 
 # The front of a wave decays into subnormal numbers, which are a hundred times slower.
 _NEGLIGIBLE = 1e-25
@@ -80,6 +80,8 @@ def _step_column(
 @kernel
 def _run_shot(
     shot: int,
+    sweeps: tuple[int, int],
+    sweeps_each: int,
     state: Array,
     records: Array,
     grid: WaveGrid,
@@ -88,13 +90,15 @@ def _run_shot(
     receivers: Spots,
     first_step: int,
 ) -> None:
+    """Make a range of the sweeps over the grid, of which there are `sweeps_each` from one sample to the next."""
     columns, every = state.shape[2], len(pulse) // records.shape[2]
     left, right, top, bottom = grid.inner
     inner, nothing = (top, bottom), (top * 0, top * 0)
     nodes, weights, own = source.nodes[shot, 0], source.weights[shot, 0], min(shot, len(receivers.nodes) - 1)
-    for sample in range(records.shape[2]):
+    for sweep in range(*sweeps):
+        sample, part = divmod(sweep, sweeps_each)
         now = (first_step + sample * every) & 1
-        for receiver in range(records.shape[1]):
+        for receiver in range(0 if part else records.shape[1]):
             total = 0.0
             for i in range(8):
                 x, share = receivers.nodes[own, receiver, 0, i], receivers.weights[own, receiver, 0, i]
@@ -103,28 +107,26 @@ def _run_shot(
                     total += share * receivers.weights[own, receiver, 1, j] * state[shot, now, x, z]
             records[shot, receiver, sample] = total
 
-        for base in range(sample * every, (sample + 1) * every, _MOST_STEPS_ABREAST):
-            abreast = min((sample + 1) * every - base, _MOST_STEPS_ABREAST)
-            for front in range(1, columns + 3 * abreast):
-                for behind in range(abreast):
-                    x, step = front - 3 * behind, first_step + base + behind
-                    # The layer runs a column ahead, while the field before this one is still there to read.
-                    if 2 <= x + 1 < columns - 2:
-                        _step_layer(
-                            state, shot, step, x + 1, grid, inner if left <= x + 1 < right else nothing
+        base = sample * every + part * _MOST_STEPS_ABREAST
+        abreast = min((sample + 1) * every - base, _MOST_STEPS_ABREAST)
+        for front in range(1, columns + 3 * abreast):
+            for behind in range(abreast):
+                x, step = front - 3 * behind, first_step + base + behind
+                # The layer runs a column ahead, while the field before this one is still there to read.
+                if 2 <= x + 1 < columns - 2:
+                    _step_layer(state, shot, step, x + 1, grid, inner if left <= x + 1 < right else nothing)
+                if not 2 <= x < columns - 2:
+                    continue
+                _step_column(state, shot, step, x, grid, inner if left <= x < right else nothing)
+                new = 1 - (step & 1)
+                if nodes[0, 0] <= x <= nodes[0, 7]:
+                    force = pulse[base + behind] * weights[0, x - nodes[0, 0]]
+                    for j in range(8):
+                        state[shot, new, x, nodes[1, j]] += (
+                            force * weights[1, j] * grid.courant[x, nodes[1, j]]
                         )
-                    if not 2 <= x < columns - 2:
-                        continue
-                    _step_column(state, shot, step, x, grid, inner if left <= x < right else nothing)
-                    new = 1 - (step & 1)
-                    if nodes[0, 0] <= x <= nodes[0, 7]:
-                        force = pulse[base + behind] * weights[0, x - nodes[0, 0]]
-                        for j in range(8):
-                            state[shot, new, x, nodes[1, j]] += (
-                                force * weights[1, j] * grid.courant[x, nodes[1, j]]
-                            )
-                    if grid.free_surface:
-                        state[shot, new, x, 2], state[shot, new, x, 1] = 0, -state[shot, new, x, 3]
+                if grid.free_surface:
+                    state[shot, new, x, 2], state[shot, new, x, 1] = 0, -state[shot, new, x, 3]
 
 
 def propagate(
@@ -141,6 +143,12 @@ def propagate(
     `state` is (shot, 4, x, z): the field at even and at odd steps, and the layer's memory along x and z. The
     number of rows, and the inner range of them, are multiples of 16.
     """
-    run_tasks(
-        lambda shot: _run_shot(shot, state, records, grid, source, pulse, receivers, first_step), len(state)
-    )
+    every = len(pulse) // records.shape[2]
+    sweeps_each = max(-(-every // _MOST_STEPS_ABREAST), 1)
+    work_each = state[0].size * min(every, _MOST_STEPS_ABREAST) + 256 * records.shape[1]
+
+    def run(shot: int) -> None:
+        for sweeps in short_ranges(records.shape[2] * sweeps_each, work_each):
+            _run_shot(shot, sweeps, sweeps_each, state, records, grid, source, pulse, receivers, first_step)
+
+    run_tasks(run, len(state))
