@@ -1,5 +1,7 @@
 """The only code that knows there are two devices. Internal: users reach it through ``seisgpu`` itself."""
 
+import time
+
 from seisgpu.backend.alarms import Alarm
 from seisgpu.backend.arrays import (
     Array,
@@ -40,6 +42,9 @@ from seisgpu.backend.memory import (
     spill_bytes,
 )
 from seisgpu.backend.threads import set_num_threads
+
+# The kernel cache does not trust sources that have changed since.
+_IMPORTED_AT = time.time()
 
 __all__ = [
     "Alarm",

@@ -1,35 +1,13 @@
 """Numba compilation, with a disk cache that is optional and never stale."""
 
-import contextlib
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+from seisgpu.backend.cpu.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    def _index_key(self, signature: object, codegen: object) -> object:
-        # Numba watches only a kernel's own file, but ours take in code from their neighbours.
-        return super()._index_key(signature, codegen), _SOURCES.hexdigest()
-
-    def load_overload(self, signature: object, context: object) -> object:
-        # Numba would first import all that it can compile, which takes half a second that only a miss needs.
-        rtsys.initialize(context)
-        with contextlib.suppress(OSError):
-            return self._load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: object, compiled: object) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
 
 
 def kernel(function: _Function) -> _Function:
@@ -47,7 +25,7 @@ def allocating_kernel(function: _Function) -> _Function:
 
 def _compile(function: _Function, *, counts_references: bool) -> _Function:
     compiled = numba.njit(nogil=True, error_model="numpy", _nrt=counts_references)(function)
-    # Numba raises when no folder is writable; every process then compiles for itself.
-    with contextlib.suppress(RuntimeError, OSError):
-        compiled._cache = _Cache(function)
+    compiled._cache = KernelCache(function)
+    # Numba would look through every installed package for extensions. It does so anyway before it compiles.
+    compiled._compilation_chain_init_hook = lambda: None
     return cast(_Function, compiled)
