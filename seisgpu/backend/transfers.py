@@ -12,7 +12,9 @@ from seisgpu.backend.cuda import runtime
 
 def wants_gpu(device: str) -> bool:
     """Settle "auto", "cpu" or "cuda" for this process."""
-    problem = "" if device == "cpu" else runtime.gpu_problem()
+    if device == "cpu" or (device == "auto" and not runtime.may_have_gpu()):
+        return False
+    problem = runtime.gpu_problem()
     if problem and device == "cuda":
         raise RuntimeError(f"device 'cuda' was asked for, but there is no usable GPU: {problem}")
     if problem and runtime.device_problem() is None:

@@ -1,5 +1,6 @@
 """Finding CuPy and asking after the GPU. Nothing here fails because CuPy is missing or broken."""
 
+import ctypes
 import functools
 import importlib
 import sys
@@ -12,6 +13,27 @@ _LACK_OF_MEMORY = ("OUT_OF_MEMORY", "MemoryAllocation", "ALLOC_FAILED", "CUFFT_I
 
 def cupy() -> Any:
     return sys.modules.get("cupy") or importlib.import_module("cupy")
+
+
+def _has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+@functools.cache
+def _finds_driver_and_cupy() -> bool:
+    try:
+        return _has_driver() and cupy() is not None
+    except Exception:
+        return False
+
+
+def may_have_gpu() -> bool:
+    """False if there is surely none. Importing CuPy is slow, so that is tried once, and only beside a driver."""
+    return sys.modules.get("cupy") is not None or _finds_driver_and_cupy()
 
 
 def device_problem() -> str | None:
