@@ -14,26 +14,28 @@ from seisgpu.backend.arrays import Array, device_of, on_gpu
 from seisgpu.backend.threads import checkpoint
 
 
-@functools.cache
-def _load(device: str, module: str) -> object:
-    return importlib.import_module(f"seisgpu.backend.{device}.{module}")
-
-
 class _Primitive:
     def __init__(self, module: str, name: str) -> None:
-        self._module, self.__name__ = module, name
+        self.__name__ = name
+        self._load = functools.cache(
+            lambda device: importlib.import_module(f"seisgpu.backend.{device}.{module}")
+        )
 
-    @property
-    def __wrapped__(self) -> Callable[..., Any]:
-        """The CPU twin, under the name by which `inspect` finds a signature."""
-        return getattr(_load("cpu", self._module), self.__name__)
+    def _twin(self, device: str) -> Callable[..., Any]:
+        return getattr(self._load(device), self.__name__)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        # Under this name `inspect` finds the signature. A property would show on the class as well.
+        if name != "__wrapped__":
+            raise AttributeError(name)
+        return self._twin("cpu")
 
     def __call__(self, first: Array, *rest: Any) -> Any:
         checkpoint()
         if not on_gpu(first):
-            return self.__wrapped__(first, *rest)
+            return self._twin("cpu")(first, *rest)
         with device_of(first):
-            return getattr(_load("cuda", self._module), self.__name__)(first, *rest)
+            return self._twin("cuda")(first, *rest)
 
 
 class _Twins:
