@@ -18,7 +18,7 @@ from benchmarks.harness import DT, Setup, noise, print_table
 from seisgpu import migration
 from seisgpu.backend import Array
 from seisgpu.migration import _table_plan, _tables
-from seisgpu.pipeline._tiling import tile_width
+from seisgpu.pipeline.steps.kirchhoff._tiling import tile_width
 from tests import host_device
 
 _AXIS, _Z, _SAMPLES = 25.0 * np.arange(400), 10.0 * np.arange(500), 1500

@@ -1,16 +1,14 @@
 """Released programs must keep working, so signatures are pinned. Run as a module to pin a new function."""
 
 import ast
-import importlib
 import inspect
 import re
 from pathlib import Path
 
 import pytest
-import typer
 
 import seisgpu as sg
-from seisgpu import cli
+from seisgpu.cli._app import app
 
 PINNED, SOURCE = Path(__file__).with_name("public_api.txt"), Path(sg.__file__).parent
 GEOPHYSICS = ("filters", "fk", "radon", "migration", "velocity", "decon", "denoise", "modeling")
@@ -29,7 +27,7 @@ def public():
 def signature(function):
     words = []
     for each in inspect.signature(function).parameters.values():
-        if each.kind == each.VAR_KEYWORD:
+        if each.kind == each.VAR_KEYWORD and hasattr(each.annotation, "__args__"):
             words += sorted(f"{key}=..." for key in each.annotation.__args__[0].__annotations__)
             continue
         if each.kind == each.KEYWORD_ONLY and "*" not in words:
@@ -53,10 +51,8 @@ def listing():
                 yield f"{name}.{member}{signature(value)}"
             elif not member.startswith("_") and inspect.isdatadescriptor(value):
                 yield f"{name}.{member}"
-    cli.main(["--version"])
-    for name, command in sorted(
-        typer.main.get_command(importlib.import_module("seisgpu.cli._app").app).commands.items()
-    ):
+    for name in sorted(app.list_commands(None)):
+        command = app.get_command(None, name)
         yield " ".join(
             ["seisgpu", name, *(flag for each in command.params for flag in each.opts + each.secondary_opts)]
         )

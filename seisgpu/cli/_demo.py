@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from typer import Option
 
 import seisgpu as sg
-from seisgpu.cli._app import DeviceOption, app
+from seisgpu.cli._app import command
+from seisgpu.core import printable
+from seisgpu.pipeline import Device
+from seisgpu.pipeline.flags import Flag
 
 NT, DT, STEP, SHOTS, CHANNELS = 400, 0.004, 12.5, 160, 96
 TIMES = np.arange(NT) * DT
@@ -98,8 +100,6 @@ def run_line(shots: Any, report: Callable[[str, float], None]) -> dict[str, Any]
 def _draw(stages: dict[str, Any], output: Path) -> None:
     from matplotlib.figure import Figure
 
-    from seisgpu.io._atomic import replacing
-
     figure = Figure(figsize=(12, 7.6))
     figure.subplots_adjust(left=0.05, right=0.99, top=0.96, bottom=0.07, wspace=0.06, hspace=0.27)
     panels = figure.subplot_mosaic("abcd;eeff", sharey=True)
@@ -117,21 +117,20 @@ def _draw(stages: dict[str, Any], output: Path) -> None:
         ax.set(
             xlabel="Offset (m)" if key in "abcd" else "Position (m)", ylabel="Time (s)" if key in "ae" else ""
         )
-    with replacing(output) as stream:
+    with sg.io.replacing(output) as stream:
         figure.savefig(stream, format=output.suffix[1:] or "png", dpi=100)
 
 
-@app.command()
+@command
 def demo(
-    output: Annotated[Path, Option("--output", "-o", help="The picture to write.")] = Path(
-        "seisgpu-demo.png"
-    ),
-    device: DeviceOption = "auto",
+    output: Annotated[str, Flag("The picture to write.", "FILE", short=("-o",))] = "seisgpu-demo.png",
+    device: Annotated[Device, Flag("auto takes the GPU if there is one.")] = "auto",
 ) -> None:
     """Make a synthetic line, then filter, demultiple and migrate it, and save a picture."""
     from seisgpu.backend import threads, transfers
     from seisgpu.backend.cuda import runtime
 
+    sg.io.checked_target(output)
     on_gpu = transfers.wants_gpu(device)
     print(
         f"device: {f'cuda, {runtime.gpu_name()}' if on_gpu else f'cpu, {threads.available_threads()} threads'}"
@@ -144,5 +143,5 @@ def demo(
         sg.to_device(shots) if on_gpu else shots,
         lambda name, seconds: print(f"  {name:<20}{seconds:7.3f} s", flush=True),
     )
-    _draw(stages, output)
-    print(f"saved {output}")
+    _draw(stages, Path(output))
+    print(f"saved {printable(output)}")

@@ -6,12 +6,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import click
 import numpy as np
-import typer
 
 import seisgpu as sg
 from seisgpu import backend
-from seisgpu.cli._app import app
 
 _DT = 0.004
 _SHAPE = (16, 96, 1000)
@@ -111,7 +110,7 @@ def check_gpu() -> bool:
     return is_sound
 
 
-@app.command()
+@click.command()
 def doctor() -> None:
     """Report the installation, and run every primitive on the GPU against the CPU."""
     from seisgpu.backend import threads
@@ -133,4 +132,4 @@ def doctor() -> None:
         else f"GPU: {runtime.gpu_name()}, {runtime.free_bytes() / 2**30:.1f} GiB free"
     )
     if not (error < 0.01 and (problem or check_gpu())):
-        raise typer.Exit(1)
+        raise click.exceptions.Exit(1)

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from typer import Option
 
 import seisgpu as sg
-from seisgpu.cli._app import names, numbers, on_file
+from seisgpu.cli._app import command
+from seisgpu.core import printable
+from seisgpu.pipeline import flags
+from seisgpu.pipeline.flags import Flag
 
 Style = Literal["image", "wiggle", "spectrum", "fk"]
 _SAMPLED_VALUES, _MOST_DRAWN = 2**23, 4000
@@ -18,22 +20,20 @@ def _spread_over(numbers: Any, most: int) -> Any:
     return numbers[:: math.ceil(numbers.size / max(most, 1)) or 1]
 
 
-@on_file
-def info(
-    file: Any, text: Annotated[bool, Option("--text", help="Print the text header too.")] = False
-) -> None:
+@command
+def info(file: Any, text: Annotated[bool, Flag("Print the text header too.")] = False) -> None:
     """Describe a file: its format, what its headers were found to mean, and the range of each one in use."""
     from seisgpu.io._samples import FORMATS
 
     kind = "SEG-Y" if file.kind == "segy" else "SU"
-    print(f"{file.path}: {kind}, {file.byte_order}-endian, {FORMATS[file.sample_format][2]}")
+    print(f"{printable(file.path)}: {kind}, {file.byte_order}-endian, {FORMATS[file.sample_format][2]}")
     scale, unit = (1000, f" {file.unit or 'length units'}") if file.domain == "depth" else (1, " s")
     first, step = scale * file.t0, scale * file.dt
     print(
         f"{len(file)} traces of {file.samples} {'depth ' * (file.domain == 'depth')}samples at {step:g}{unit}, from "
         f"{first:g} to {first + (file.samples - 1) * step:g}{unit}"
     )
-    print(file.describe())
+    print(printable(file.describe()))
     if len(file):
         data = file[_spread_over(np.arange(len(file)), _SAMPLED_VALUES // file.samples)].data
         finite = data[np.isfinite(data)].astype(np.float64)
@@ -62,14 +62,14 @@ def info(
 
 def _chosen(file: Any, gather: str | None, traces: str | None) -> Any:
     chosen = np.arange(len(file))
-    for condition in names(gather or ""):
+    for condition in flags.names("--gather", gather or ""):
         name, _, value = condition.partition("=")
         values = file.headers[name]
-        chosen = chosen[values[chosen] == numbers(f"--gather {name}=", value, 1)[0]]
+        chosen = chosen[values[chosen] == flags.number(f"--gather {name}=", value)]
         if values.size and not chosen.size:
             raise ValueError(f"no trace has {gather}; {name} runs from {values.min()} to {values.max()}")
     if traces is not None:
-        chosen = chosen[slice(*map(int, numbers("--traces", traces, 2)))]
+        chosen = chosen[slice(*map(int, flags.numbers(2)("--traces", traces)))]
     if not chosen.size:
         raise ValueError(f"there is no trace to draw, of the {len(file)} in {file.path}")
     return chosen
@@ -91,37 +91,29 @@ def _spectrum(style: Style, traces: Any, dx: float | None, title: str) -> Any:
     return ax
 
 
-@on_file
+@command
 def plot(
     file: Any,
     output: Annotated[
-        Path | None,
-        Option("--output", "-o", help="The picture to write, such as line.png. Default: a window."),
+        str | None, Flag("The picture to write, such as line.png. Default: a window.", "FILE", short=("-o",))
     ] = None,
-    style: Annotated[Style, Option(help="spectrum is the mean amplitude spectrum.")] = "image",
-    gather: Annotated[
-        str | None, Option(metavar="HEADER=VALUE", help="Only these traces, such as fldr=12.")
-    ] = None,
-    traces: Annotated[
-        str | None, Option(metavar="START,STOP", help="Only these traces, counted from 0.")
-    ] = None,
+    style: Annotated[Style, Flag("spectrum is the mean amplitude spectrum.")] = "image",
+    gather: Annotated[str | None, Flag("Only these traces, such as fldr=12.", "HEADER=VALUE")] = None,
+    traces: Annotated[str | None, Flag("Only these traces, counted from 0.", "START,STOP")] = None,
     agc: Annotated[
-        float | None, Option(help="Apply AGC with this window, in seconds; in depth, in lengths.")
+        float | None, Flag("Apply AGC with this window, in seconds; in depth, in lengths.")
     ] = None,
-    clip: Annotated[float, Option(help="The percentile of magnitudes at which shades end.")] = 99.0,
-    dx: Annotated[float | None, Option(help="Trace spacing for fk. Default: from the headers.")] = None,
+    clip: Annotated[float, Flag("The percentile of magnitudes at which shades end.")] = 99.0,
+    dx: Annotated[float | None, Flag("Trace spacing for fk. Default: from the headers.")] = None,
 ) -> None:
     """Draw a file, or one gather of it. Of more than 4000 traces, an even selection is drawn."""
     from matplotlib import pyplot
-
-    from seisgpu.io._atomic import replacing
-    from seisgpu.io._writer import refuse_overwriting
 
     file._find_rules()
     chosen = _spread_over(_chosen(file, gather, traces), _MOST_DRAWN)
     part, title = (
         sg.pipeline.on_one_axis(file._read(chosen)),
-        f"{file.path.name} {gather or ''}".replace("$", r"\$"),
+        printable(f"{file.path.name} {gather or ''}").replace("$", r"\$"),
     )
     data = np.nan_to_num(part.data, posinf=0, neginf=0)
     is_depth = file.domain == "depth"
@@ -140,9 +132,9 @@ def plot(
             ax.set_ylabel(f"Depth ({file.unit})")
     pyplot.gcf().set_size_inches(11, 7)
     if output is not None:
-        refuse_overwriting(output, file._origin)
-        with replacing(output) as stream:
-            pyplot.savefig(stream, format=output.suffix[1:] or "png", dpi=130)
+        sg.io.refuse_overwriting(output, file._origin)
+        with sg.io.replacing(output) as stream:
+            pyplot.savefig(stream, format=Path(output).suffix[1:] or "png", dpi=130)
     elif pyplot.gcf().canvas.required_interactive_framework is None:
         raise RuntimeError("there is no screen to draw on; give --output, such as --output line.png")
     else:

@@ -3,5 +3,15 @@
 from seisgpu.core._gathers import in_gathers
 from seisgpu.core._remembering import LARGEST_REMEMBERED, recall
 from seisgpu.core._spacing import distinct_within, shot_gap, usual_gap
+from seisgpu.core._words import nearest_name, printable
 
-__all__ = ["LARGEST_REMEMBERED", "distinct_within", "in_gathers", "recall", "shot_gap", "usual_gap"]
+__all__ = [
+    "LARGEST_REMEMBERED",
+    "distinct_within",
+    "in_gathers",
+    "nearest_name",
+    "printable",
+    "recall",
+    "shot_gap",
+    "usual_gap",
+]

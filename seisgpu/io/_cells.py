@@ -28,7 +28,7 @@ _COMMENT = re.compile(r"(?<!#)#(?![^\W\d][\w/]*[!?]|n/[av]\b|#+[,;\t])|//|^\s*(?
 _NUMBER_SIGN = re.compile(r"\b(cdp|cmp|sp|shot|trace|station|line|inline|xline) ?#")
 
 
-def _decode(content: bytes) -> str:
+def decode_text(content: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) // 3:
         encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
@@ -53,7 +53,7 @@ class Text:
                 content += part
                 if len(content) > _MOST_BYTES:
                     raise self._too_large()
-        self._characters = _decode(bytes(content))
+        self._characters = decode_text(bytes(content))
         self.size = len(self._characters)
 
     def _too_large(self) -> FormatError:

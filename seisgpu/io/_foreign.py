@@ -41,11 +41,10 @@ def second_file_header(content: Any, start: int, record: int) -> int | None:
     if count < 2:
         return None
     places = start + record * np.arange(1, count)
-    values = np.frombuffer(content, np.uint8)
-    high, low = values[places + _FORMAT].astype(int), values[places + _FORMAT + 1].astype(int)
+    high, low = content.pieces(places + _FORMAT, 2).astype(int).T
     places = places[np.isin(high + low, tuple(FORMATS)) & (high * low == 0)]
     # Text has no zero bytes, and a trace header has many.
-    zeros = (values[places[:, None] + np.arange(0, 240, 4)] == 0).sum(axis=1)
+    zeros = (content.pieces(places, 240)[:, ::4] == 0).sum(axis=1)
     own = bytes(content[_SAMPLES : _FORMAT + 2])
     for place in places[(zeros == 0) | (zeros == 60)][:1000].tolist():
         text = bytes(content[place : place + _text.TEXT_BYTES])

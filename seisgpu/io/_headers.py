@@ -59,6 +59,16 @@ class Headers(Mapping[str, Array]):
         return widened(column(self._raw, find_field(self._fields, name), self._order))
 
     def __setitem__(self, name: str, values: Array) -> None:
+        self._assign(name, values, None)
+
+    def _stamp(self, stamp: Mapping[str, Array], hidden: frozenset[str]) -> None:
+        """The bytes of `hidden` fields belong to others."""
+        for name, values in stamp.items():
+            if name not in hidden:
+                self[name] = values
+
+    def _assign(self, name: str, values: Array, traces: Array) -> None:
+        """`traces` are their numbers in a file, for a message."""
         target = column(self._raw, find_field(self._fields, name), self._order)
         numbers = _checks.numbers_of(f"header {name}", values)
         if numbers.shape not in ((), target.shape):
@@ -75,7 +85,8 @@ class Headers(Mapping[str, Array]):
             trace = int(np.argmax(wrong))
             raise ValueError(
                 f"header {name} holds {holds}, so {np.ravel(_checks.numbers_of(name, values))[trace]:.12g} "
-                f"at trace {trace} does not fit; round it, or store it with a scalar"
+                f"at trace {trace if traces is None else traces[trace]} does not fit; round it, or store it "
+                "with a scalar"
             )
         target[:] = numbers
         self._assigned |= {name}

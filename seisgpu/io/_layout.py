@@ -49,7 +49,7 @@ ORDER_MARK = 0x01020304
 
 def binary_field(head: Any, name: str, order: str) -> Any:
     byte, code = BINARY[name]
-    return struct.unpack_from(order + code, head, byte - 1)[0]
+    return struct.unpack(order + code, head[byte - 1 : byte - 1 + struct.calcsize(order + code)])[0]
 
 
 def is_revision_2(head: Any, order: str) -> bool:
@@ -100,7 +100,7 @@ class Overrides:
 
 def _trace_samples(content: Any, place: int, order: str) -> int:
     at = place + STANDARD["ns"].start
-    return struct.unpack_from(order + "H", content, at)[0] if at + 2 <= len(content) else 0
+    return struct.unpack(order + "H", content[at : at + 2])[0] if at + 2 <= len(content) else 0
 
 
 def _is_steady(content: Any, layout: Layout) -> bool:
@@ -184,6 +184,14 @@ def _su_candidates(content: Any, forced: Overrides) -> list[Layout]:
         for order in orders
     )
     return [layout for layout in layouts if layout.samples]
+
+
+def su_layout_of_start(content: Any, forced: Overrides) -> Layout | None:
+    """How a stream that starts with `content` is laid out, if it is SU with traces of one length."""
+    if forced.kind == "segy" or len(content) <= HEADER_BYTES or not _has_plain_start(content):
+        return None
+    layouts = (each for each in _su_candidates(content, forced) if each.traces > 8)
+    return next((each for each in layouts if forced.samples or _is_steady(content, each)), None)
 
 
 def _segy_formats(content: Any, forced: Overrides) -> list[tuple[str, int]]:

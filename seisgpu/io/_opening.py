@@ -1,21 +1,25 @@
 """The two ways into a file: open for parts of it, and read for all."""
 
 import os
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
 
+from seisgpu.io._joined import Joined
 from seisgpu.io._reader import File, Options
 from seisgpu.io._traces import Traces
 from seisgpu.survey import doubt
 
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-def open(path: str | os.PathLike[str], **options: Unpack[Options]) -> File:
+
+def open(path: Paths, **options: Unpack[Options]) -> File:
     """Open a SEG-Y or SU file of any size, to read headers, gathers or single traces from it.
 
     Parameters
     ----------
-    path : str or path
+    path : path, or list of paths
     **options
         As for `read`.
 
@@ -31,10 +35,14 @@ def open(path: str | os.PathLike[str], **options: Unpack[Options]) -> File:
     ...     [gather.data.shape for gather in file.gathers("cdp")]
     [(2, 100), (3, 100)]
     """
-    return File(path, **options)
+    if not isinstance(path, list | tuple):
+        return File(path, **options)  # type: ignore[arg-type]
+    if not path:
+        raise ValueError("the list of files to read is empty")
+    return Joined(path, **options) if len(path) > 1 else File(path[0], **options)
 
 
-def read(path: str | os.PathLike[str], **options: Unpack[Options]) -> Traces:
+def read(path: Paths, **options: Unpack[Options]) -> Traces:
     """Read a whole SEG-Y or SU file.
 
     The kind of file, its byte order and its trace length are worked out from its content and size, never from
@@ -42,7 +50,8 @@ def read(path: str | os.PathLike[str], **options: Unpack[Options]) -> Traces:
 
     Parameters
     ----------
-    path : str or path
+    path : path, or list of paths
+        Several files are read as one, in turn, under the first one's file headers.
     kind : {"segy", "su"}, optional
     byte_order : {"big", "little"}, optional
     sample_format : int, "ibm" or "ieee", optional
@@ -89,11 +98,12 @@ def read(path: str | os.PathLike[str], **options: Unpack[Options]) -> Traces:
     >>> traces.data.shape, traces.dt, traces.headers["offset"]
     ((3, 100), 0.004, array([ 0, 25, 50]))
     """
-    with File(path, **options) as file:
+    with open(path, **options) as file:
         traces = file[:]
     if len(traces) and np.ptp(times := traces.start_times):
         doubt(
-            f"traces of {path} start at different times, {times.min():g} to {times.max():g} s; t0 is the "
+            f"traces of {traces._claims.name} start at different times, {times.min():g} to {times.max():g} "
+            "s; t0 is the "
             f"first trace's, and start_times has them all"
         )
     return traces

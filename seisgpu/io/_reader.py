@@ -1,11 +1,11 @@
-"""Reading SEG-Y and SU through a memory map."""
+"""Reading SEG-Y and SU, a part at a time."""
 
 import contextlib
 import copy
 import dataclasses
 import itertools
-import mmap
 import os
+import types
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Unpack
@@ -15,20 +15,20 @@ import numpy as np
 from seisgpu import _checks, backend, survey
 from seisgpu.backend import Array
 from seisgpu.backend.threads import run_tasks
-from seisgpu.core import in_gathers
+from seisgpu.core import in_gathers, printable
 from seisgpu.io import _fields, _probe, _samples, _su, _text
+from seisgpu.io._content import Content, OnDisk
 from seisgpu.io._geometry import AllHeaders, Located, Visitor
 from seisgpu.io._headers import Headers, find_field, widened
 from seisgpu.io._layout import Overrides, find_layout
 from seisgpu.io._traces import Origin, Traces
 from seisgpu.survey import FormatError, doubt
 
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**19
 _SCAN_BYTES = 64 * 2**20
-# Pages of a larger file are given back after use, so that they never pile up in this process.
-_KEPT_BYTES = 300 * 2**20
 # This many traces show what kind of file it is, and a block of this many headers stays in cache.
 _PROBED, _HEADER_BLOCK = 48, 2**14
+_USUAL, _FEW_TRACES = (*survey.EVIDENCE, "delrt", "sctrh", "dt"), 2**18
 
 
 class Options(survey.Overrides, total=False):
@@ -41,10 +41,20 @@ class Options(survey.Overrides, total=False):
     partial: bool
 
 
-def identity(path: str | os.PathLike[str] | int) -> tuple[int, ...]:
-    """What tells a file from all others, whatever its name, and from a later one with its number."""
-    status = os.stat(path)
-    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+def forced_among(options: Options) -> Overrides:
+    """Those of a reader's options that are about the layout, once all their names are checked."""
+    if unknown := set(options) - set(Options.__annotations__):
+        raise TypeError(f"unknown option {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}")
+    _checks.choice("kind", options.get("kind"), ("segy", "su", None))
+    _checks.choice("byte_order", options.get("byte_order"), ("big", "little", None))
+    code, samples = options.get("sample_format"), options.get("samples")
+    return Overrides(
+        options.get("kind"),
+        {"big": ">", "little": "<", None: None}[options.get("byte_order")],
+        None if code is None else _samples.format_code(code),
+        None if samples is None else _checks.count("samples", samples),
+        options.get("partial", False),
+    )
 
 
 class _Columns(Mapping[str, Array]):
@@ -95,34 +105,36 @@ class File(Located):
     (6, 0.002, (3, 100))
     """
 
+    # Each trace's start, where a step has moved it from that of its header.
+    _starts: Array = None
+    # Fields of the binary header, and of the trace headers, that steps have set.
+    _labels: Mapping[str, int] = types.MappingProxyType({})
+    _assigned: frozenset[str] = frozenset()
+    _sample_order: str | None = None  # if it is not that of the headers
+    # From a pipe, where gathers are runs of equal keys; and how many of its traces came before these.
+    _is_stream: bool = False
+    _first_number: int = 0
+
     def __init__(self, path: str | os.PathLike[str], **options: Unpack[Options]) -> None:
-        if unknown := set(options) - set(Options.__annotations__):
-            raise TypeError(
-                f"unknown option {unknown.pop()!r}; there are {', '.join(Options.__annotations__)}"
-            )
-        _checks.choice("kind", options.get("kind"), ("segy", "su", None))
-        _checks.choice("byte_order", options.get("byte_order"), ("big", "little", None))
-        code, samples, dt = options.get("sample_format"), options.get("samples"), options.get("dt")
-        overrides = survey.overrides_among(options)
-        forced = Overrides(
-            options.get("kind"),
-            {"big": ">", "little": "<", None: None}[options.get("byte_order")],
-            None if code is None else _samples.format_code(code),
-            None if samples is None else _checks.count("samples", samples),
-            options.get("partial", False),
-        )
-        self.path = Path(path)
-        self._absolute = self.path.resolve()
-        with open(self.path, "rb") as stream:
-            stamp = identity(stream.fileno())
-            if not stamp[2]:
-                raise FormatError(
-                    f"{self.path} is empty (0 bytes), or is a pipe, which cannot be read in place"
-                )
-            self._map: Any = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-        self._layout = layout = find_layout(self._map, str(self.path), forced)
-        head = self._map[: layout.start]
-        tail = b"" if layout.is_first_of_several else self._map[layout.end :]
+        may_grow = forced_among(options).partial
+        if Path(path).is_fifo():
+            raise FormatError(f"{path} is a pipe, which cannot be read in place")
+        self._open(OnDisk(Path(path), str(Path(path)), may_grow=may_grow), Path(path), options)
+
+    @classmethod
+    def _of(cls, content: Content, path: Path, options: Options) -> "File":
+        file = cls.__new__(cls)
+        file._open(content, path, options)
+        return file
+
+    def _open(self, content: Content, path: Path, options: Options) -> None:
+        forced, overrides = forced_among(options), survey.overrides_among(options)
+        self.path, self._content, self._options = path, content, options
+        if not len(content):
+            raise FormatError(f"{self.path} is empty (0 bytes)")
+        self._layout = layout = find_layout(content, str(self.path), forced)
+        head = content[: layout.start]
+        tail = b"" if layout.is_first_of_several else content[layout.end :]
         self.kind, self.samples, self.byte_order = (
             layout.kind,
             layout.samples,
@@ -131,16 +143,16 @@ class File(Located):
         self.text = _text.to_lines(head[: _text.TEXT_BYTES])
 
         probed = np.unique(np.linspace(0, len(self) - 1, min(len(self), _PROBED)).astype(int))
-        raw = self._raw_headers(probed)
+        raw = np.array(self._records(probed, layout.header_bytes))
         self._fields = fields = _probe.find_fields(
             str(self.path), raw, layout.order, head, options.get("header_bytes")
         )
         self._cache: dict[str, Array] = {}
         self._rules: survey.Rules | None = None
         probe = Headers(raw, layout.order, fields)
-        dt = None if dt is None else _checks.positive("dt", dt)
+        dt = None if options.get("dt") is None else _checks.positive("dt", options["dt"])
         claims = _probe.find_claims(str(self.path), head, self.text, probe, self.samples, dt, overrides)
-        self._origin = Origin(layout.kind, stamp, head, tail, claims)
+        self._origin = Origin(layout.kind, content.identities, head, tail, claims)
         self.t0 = float(survey.start_times(probe, claims)[:1].sum())
         self.domain, self.unit = claims.domain or "time", claims.chosen_unit
         survey.check_delays(probe, claims)
@@ -181,18 +193,17 @@ class File(Located):
     def _evidence_of(self, traces: Array) -> survey.Fields:
         if traces.size == len(self) > _HEADER_BLOCK:
             return self._named(*survey.EVIDENCE)
-        headers = self._headers_of(traces)
-        self._release(traces)
-        return headers
+        return self._headers_of(traces)
+
+    def _header_blocks(self) -> list[slice]:
+        return backend.spans(len(self), min(max(_SCAN_BYTES // self._layout.record, 1), _HEADER_BLOCK))
 
     def _scan(self, visit: Visitor) -> None:
-        blocks = backend.spans(len(self), min(max(_SCAN_BYTES // self._layout.record, 1), _HEADER_BLOCK))
+        blocks = self._header_blocks()
 
         def one(block: int) -> None:
-            traces = np.arange(blocks[block].start, blocks[block].stop)
-            headers = self._headers_of(traces)
+            headers = self._headers_of(np.arange(blocks[block].start, blocks[block].stop))
             visit(blocks[block], {name: headers[name] for name in survey.EVIDENCE})
-            self._release(traces)
 
         run_tasks(one, len(blocks), 4)
 
@@ -204,6 +215,11 @@ class File(Located):
 
     def _survey(self) -> survey.Geometry:
         return survey.Geometry(AllHeaders(self, self._scan), self._find_rules())
+
+    @property
+    def start_times(self) -> Array:
+        """The time of each trace's first sample, in seconds."""
+        return super().start_times if self._starts is None else self._starts.copy()
 
     def _sampling(self) -> tuple[Array, Array]:
         """The start and the interval of each trace."""
@@ -273,66 +289,49 @@ class File(Located):
                 f"sample_format={other}"
             )
 
-    def _content(self) -> Array:
-        if self._map is None:
-            raise ValueError(f"{self.path} is closed; read from it inside the with block")
-        return np.frombuffer(self._map, np.uint8)
-
-    def _places(self, traces: Array) -> Array:
-        layout = self._layout
-        return layout.start + traces * layout.record if layout.places is None else layout.places[traces]
-
     def _records(self, traces: Array, width: int | None = None) -> Array:
-        """The first `width` bytes, by default all, of some traces. A view where they follow each other."""
-        layout, content = self._layout, self._content()
+        """The first `width` bytes, by default all, of some traces. Do not write to them."""
+        layout = self._layout
         if layout.places is None:
-            table = content[layout.start : layout.start + layout.traces * layout.record].reshape(
-                -1, layout.record
+            return self._content.pieces(
+                layout.start + traces.astype(np.int64) * layout.record, width or layout.record
             )
-            is_run = traces.size and (np.diff(traces) == 1).all()
-            return table[slice(traces[0], traces[-1] + 1) if is_run else traces, :width]
+        starts = layout.places[traces]
+        sizes = np.minimum(layout.places[traces + 1] - starts, width or layout.record)
         records = np.zeros((traces.size, width or layout.record), np.uint8)
-        for record, start, stop in zip(
-            records, layout.places[traces], layout.places[traces + 1], strict=True
-        ):
-            record[: stop - start] = content[start : min(stop, start + record.size)]
+        for size in np.unique(sizes).tolist():
+            records[sizes == size, :size] = self._content.pieces(starts[sizes == size], size)
         return records
 
-    def _release(self, traces: Array) -> None:
-        if traces.size and len(self._map) > _KEPT_BYTES and hasattr(mmap, "MADV_DONTNEED"):
-            # The system maps pages beside those that are touched, so the range is generous.
-            start = max(int(self._places(traces.min())) // 2**21 - 1, 0) * 2**21
-            self._map.madvise(mmap.MADV_DONTNEED, start, int(self._places(traces.max() + 1)) + 2**21 - start)
-
-    def _raw_headers(self, traces: Array) -> Array:
-        return np.array(self._records(traces, self._layout.header_bytes))
-
     def _headers_of(self, traces: Array) -> Headers:
-        return Headers(self._raw_headers(traces), self._layout.order, self._fields)
+        raw = self._records(traces, self._layout.header_bytes)
+        headers = Headers(raw if raw.flags.owndata else raw.copy(), self._layout.order, self._fields)
+        headers._assigned = self._assigned
+        return headers
 
     def _columns(self, names: Sequence[str]) -> list[Array]:
         """Whole fields, those not yet known from one pass over the headers."""
-        missing = {name: find_field(self._fields, name) for name in names if name not in self._cache}
-        columns = {name: np.empty(len(self), field.kind) for name, field in missing.items()}
-        blocks = backend.spans(len(self) if missing else 0, max(_SCAN_BYTES // self._layout.record, 1))
+        if missing := [name for name in names if name not in self._cache]:
+            # A pass costs the same for one field as for many, so a small file keeps all that are usually wanted.
+            missing += [name for name in _USUAL if name not in self._cache] * (len(self) <= _FEW_TRACES)
+            fields = {name: find_field(self._fields, name) for name in missing}
+            columns = {name: np.empty(len(self), field.kind) for name, field in fields.items()}
+            blocks = self._header_blocks()
 
-        def scan(block: int) -> None:
-            traces = np.arange(blocks[block].start, blocks[block].stop)
-            raw = self._records(traces, self._layout.header_bytes)
-            for name, field in missing.items():
-                columns[name][blocks[block]] = _fields.column(raw, field, self._layout.order)
-            self._release(traces)
+            def scan(block: int) -> None:
+                raw = self._headers_of(np.arange(blocks[block].start, blocks[block].stop))._raw
+                for name, field in fields.items():
+                    columns[name][blocks[block]] = _fields.column(raw, field, self._layout.order)
 
-        run_tasks(scan, len(blocks), 4)
-        self._cache |= columns
+            run_tasks(scan, len(blocks), 4)
+            self._cache |= columns
         return [widened(self._cache[name]) for name in names]
 
     def _ranges(self) -> dict[str, tuple[float, float]]:
         """The least and the greatest value of every field, from one pass that keeps none."""
         found: dict[str, list[float]] = {name: [] for name in self._fields}
-        for block in backend.spans(len(self), max(_SCAN_BYTES // self._layout.record, 1)):
-            raw = self._raw_headers(traces := np.arange(block.start, block.stop))
-            self._release(traces)
+        for block in self._header_blocks():
+            raw = self._headers_of(np.arange(block.start, block.stop))._raw
             for name, field in self._fields.items():
                 values = _fields.column(raw, field, self._layout.order)
                 found[name] += [values.min().item(), values.max().item()]
@@ -363,13 +362,16 @@ class File(Located):
             )
         return traces
 
-    def _read(self, traces: Array, data: Array = None) -> Traces:
-        layout, dtype = self._layout, self._dtype
-        size = traces.size * (self.samples * dtype.itemsize + layout.header_bytes)
+    def _room_for(self, traces: Array, data: Array) -> Array:
+        size = traces.size * (self.samples * self._dtype.itemsize + self._layout.header_bytes)
         backend.require_memory(
             size, f"reading {traces.size} traces of {self.path} at once (sg.io.open reads gathers)"
         )
-        data = np.empty((traces.size, self.samples), dtype) if data is None else data
+        return np.empty((traces.size, self.samples), self._dtype) if data is None else data
+
+    def _read(self, traces: Array, data: Array = None) -> Traces:
+        layout, data = self._layout, self._room_for(traces, data)
+        order = self._sample_order or layout.order
         raw = np.empty((traces.size, layout.header_bytes), np.uint8)
         blocks = backend.spans(traces.size, max(_BLOCK_BYTES // layout.record, 1))
 
@@ -377,16 +379,20 @@ class File(Located):
             rows = blocks[block]
             records = self._records(traces[rows])
             raw[rows] = records[:, : layout.header_bytes]
-            _samples.decode(data[rows], records[:, layout.header_bytes :], layout.code, layout.order)
-            self._release(traces[rows])
+            _samples.decode(data[rows], records[:, layout.header_bytes :], layout.code, order)
 
         run_tasks(decode, len(blocks))
         headers = Headers(raw, layout.order, self._fields)
+        headers._assigned = self._assigned
         if self._weight is not None and (factors := survey.weight_factors(headers, self._weight)) is not None:
-            data *= factors[:, None].astype(dtype)
+            data *= factors[:, None].astype(self._dtype)
             headers["trwf"] = self._weight
+        return self._traces(headers, data, traces)
+
+    def _traces(self, headers: Headers, data: Array, numbers: Array) -> Traces:
         headers._rules = self._rules
-        return Traces._from_file(data, headers, self.text, self._origin)
+        starts = None if self._starts is None else self._starts[numbers]
+        return Traces._from_file(data, headers, self.text, self._origin, starts)
 
     def gathers(self, *keys: str, within: str | None = None) -> Iterator[Traces]:
         """Read one gather at a time, in increasing order of the header `keys`, sorted in the file or not.
@@ -401,29 +407,43 @@ class File(Located):
         self._find_rules()
         return (self._read(order[start:stop]) for start, stop in itertools.pairwise(edges))
 
-    def _detached(self) -> "File":
-        """A closed copy, small enough to send to another process."""
+    def _continued(self, content: Content) -> "File":
+        """Further traces of the same stream, to be read by the same rules."""
         file = copy.copy(self)
-        file._map, file._cache = None, {}
+        file._content = content
+        file._layout = dataclasses.replace(self._layout, end=len(content))
         return file
 
-    def _reopened(self) -> "File":
-        file = self._detached()
-        with open(self._absolute, "rb") as stream:
-            if (self._origin.identity or ())[2:3] != identity(stream.fileno())[2:3]:
-                raise FormatError(
-                    f"{self._absolute} has changed its size since it was opened, or is another file on this worker"
-                )
-            file._map = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-        return file
+    def _contents(self) -> list[Content]:
+        return [self._content]
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            for content in self._contents():
+                stack.enter_context(content.guarded())
+            yield
+
+    def _require_unchanged(self) -> None:
+        for content in self._contents():
+            content.check()
+
+    @property
+    def _holder(self) -> str:
+        """What a message calls the file that holds these samples."""
+        return self._claims.name
+
+    def _part_numbers(self) -> Array:
+        """For each trace, which of several files it comes from; None if there is one."""
+        return None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_cache": {}}
 
     def close(self) -> None:
         """Let go of the file. Traces that were read stay valid."""
-        if self._map is not None:
-            # A traceback may still hold a view of the map, which then closes when that is collected.
-            with contextlib.suppress(BufferError):
-                self._map.close()
-            self._map = None
+        for content in self._contents():
+            content.close()
 
     def __enter__(self) -> "File":
         return self
@@ -432,4 +452,4 @@ class File(Located):
         self.close()
 
     def __repr__(self) -> str:
-        return f"<File {self.path}: {len(self)} x {self.samples} samples at {self.dt:g} s>"
+        return f"<File {printable(self.path)}: {len(self)} x {self.samples} samples at {self.dt:g} s>"

@@ -5,6 +5,8 @@ import textwrap
 
 import numpy as np
 
+from seisgpu.core import printable
+
 TEXT_BYTES, _CARD = 3200, 80
 # The last two cards are reserved for the revision and the end mark.
 _OPEN_CARDS = 38
@@ -72,7 +74,9 @@ def encode(text: str, old: bytes = b"") -> bytes:
     """
     was = _encoding(old)
     kept = {_line(card, was): card for card in _cards(old)} if was == "latin-1" else {}
-    lines = text.splitlines()
+    lines = [
+        "".join(letter if letter.isprintable() else " " for letter in line) for line in text.splitlines()
+    ]
     is_ebcdic = not any(not line.isascii() and line in kept for line in lines) and _is_ebcdic(text)
     encoding = "cp037" if is_ebcdic else "utf-8"
     cards = []
@@ -93,7 +97,7 @@ def with_note(block: bytes, note: str) -> tuple[bytes, bool]:
     encoding, cards = _encoding(block), _cards(block)
     blank = [card for card in range(_OPEN_CARDS) if _BLANK.fullmatch(cards[card].decode(encoding))]
     last = max(set(range(_OPEN_CARDS)) - set(blank), default=-1)
-    note = " ".join(note.split())
+    note = printable(" ".join(note.split()))
     is_writable = encoding == "latin-1" or _is_ebcdic(note)
     encoding = "utf-8" if encoding == "latin-1" else encoding
     widest = max((len(letter.encode(encoding, "replace")) for letter in note), default=1)

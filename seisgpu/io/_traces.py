@@ -20,7 +20,7 @@ class Origin:
     """The parts of a file around its traces, kept to be written again."""
 
     kind: str | None = None
-    identity: tuple[int, ...] | None = None
+    identities: tuple[tuple[int, ...], ...] = ()
     head: bytes = b""  # the text, binary and extended text headers
     tail: bytes = b""
     claims: survey.Claims | None = None
@@ -105,12 +105,12 @@ class Traces(Located):
                 self.headers[name] = values
 
     @classmethod
-    def _from_file(cls, data: Array, headers: Headers, text: str, origin: Origin) -> "Traces":
+    def _from_file(cls, data: Array, headers: Headers, text: str, origin: Origin, starts: Array) -> "Traces":
         assert origin.claims is not None
         traces, claims = cls.__new__(cls), origin.claims
         traces.data, traces.headers, traces.text, traces._origin = data, headers, text, origin
         traces.domain, traces.unit = claims.domain or "time", claims.chosen_unit
-        traces.dt, traces._starts, traces._stretches = claims.dt, None, survey.stretches(headers, claims)
+        traces.dt, traces._starts, traces._stretches = claims.dt, starts, survey.stretches(headers, claims)
         traces._take_first_sampling()
         return traces
 
@@ -235,12 +235,10 @@ class Traces(Located):
         traces.headers = self.headers._take(slice(1))
         return traces
 
-    def _stamped(self, stamp: Mapping[str, Array], rows: Array = slice(None)) -> "Traces":
-        """A copy with these header values, or with some `rows` of them."""
+    def _stamped(self, stamp: Mapping[str, Array]) -> "Traces":
+        """A copy with these header values."""
         traces = self.with_data(self.data)
-        for name, values in stamp.items():
-            if name not in self._claims.hidden:
-                traces.headers[name] = values[rows] if np.ndim(values) else values
+        traces.headers._stamp(stamp, self._claims.hidden)
         return traces
 
     def _survey_of_model(self) -> survey.Geometry:

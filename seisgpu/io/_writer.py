@@ -13,12 +13,13 @@ import numpy as np
 
 from seisgpu import _checks, backend, survey
 from seisgpu.backend import Array
+from seisgpu.core import printable
 from seisgpu.io import _fields, _samples, _su, _text
 from seisgpu.io._atomic import replacing
+from seisgpu.io._content import identity
 from seisgpu.io._fields import HEADER_BYTES
 from seisgpu.io._headers import Headers
 from seisgpu.io._layout import BINARY, FILE_HEADER_BYTES, ORDER_MARK, binary_field, is_revision_2
-from seisgpu.io._reader import identity
 from seisgpu.io._text import TEXT_BYTES
 from seisgpu.io._traces import Origin, Traces
 
@@ -39,9 +40,9 @@ _SCALED_TIMES = ("sut", "gut", "sstat", "gstat", "tstat", "laga", "lagb", "muts"
 
 
 def refuse_overwriting(path: str | os.PathLike[str], origin: Origin) -> None:
-    if os.path.exists(path) and identity(path) == origin.identity:
+    if os.path.exists(path) and identity(path) in origin.identities:
         raise ValueError(
-            f"{path} is the input that these traces came from, and is never overwritten; give another name"
+            f"{printable(path)} is the input that these traces came from, and is never overwritten; give another name"
         )
 
 
@@ -59,6 +60,11 @@ class Encoding:
     unit: survey.Unit | None
     depth_code: int  # the trid of plain seismic traces
 
+    @staticmethod
+    def kind_for(path: str | os.PathLike[str], asked: str | None, read_as: str | None) -> str:
+        suffixes = {".su": "su", ".sgy": "segy", ".segy": "segy"}
+        return asked or suffixes.get(Path(path).suffix.lower()) or read_as or "segy"
+
     @classmethod
     def choose(
         cls,
@@ -70,8 +76,7 @@ class Encoding:
     ) -> "Encoding":
         _checks.choice("kind", kind, ("segy", "su", None))
         _checks.choice("byte_order", byte_order, ("big", "little", None))
-        suffixes = {".su": "su", ".sgy": "segy", ".segy": "segy"}
-        kind = kind or suffixes.get(Path(path).suffix.lower()) or traces._origin.kind or "segy"
+        kind = cls.kind_for(path, kind, traces._origin.kind)
         own, header_bytes = traces.headers._order, traces.headers._raw.shape[1]
         # The fields of extra headers are unknown, so their byte order cannot be changed.
         usual = (
@@ -182,6 +187,9 @@ class Encoding:
         for name, value in values.items():
             struct.pack_into(self.order + BINARY[name][1], head, BINARY[name][0] - 1, value)
         return bytes(head)
+
+    def head_size(self, traces: Traces) -> int:
+        return 0 if self.kind == "su" else len(traces._origin.head) or FILE_HEADER_BYTES
 
     def tail(self, traces: Traces) -> bytes:
         return b"" if self.kind == "su" else traces._origin.tail

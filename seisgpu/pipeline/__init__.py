@@ -1,14 +1,54 @@
-"""From file to file in bounded memory, on one machine or a Dask cluster."""
+"""From file to file in bounded memory, a step or a flow at a time, on one machine or a Dask cluster."""
 
+from seisgpu.pipeline import flags as flags
 from seisgpu.pipeline._aligning import on_one_axis as on_one_axis
-from seisgpu.pipeline._applying import each_gather as each_gather
-from seisgpu.pipeline._applying import each_trace as each_trace
-from seisgpu.pipeline._fan import fan_filter
-from seisgpu.pipeline._fan import trace_spacing as trace_spacing
-from seisgpu.pipeline._imaging import migrate
-from seisgpu.pipeline._moveout import nmo
-from seisgpu.pipeline._process import process
-from seisgpu.pipeline._stacking import bin, stack
-from seisgpu.pipeline._steps import bandpass, convert, demultiple
+from seisgpu.pipeline._definition import COMMANDS as COMMANDS
+from seisgpu.pipeline._many import Step, run
+from seisgpu.pipeline._running import open_whole as open_whole
+from seisgpu.pipeline._settings import READING as READING
+from seisgpu.pipeline._settings import WORKING as WORKING
+from seisgpu.pipeline._settings import WRITING as WRITING
+from seisgpu.pipeline._settings import Device as Device
+from seisgpu.pipeline._settings import Unopened as Unopened
+from seisgpu.pipeline.flags import Option as Option
+from seisgpu.pipeline.steps._choosing import convert, kill, select, set_headers, sort
+from seisgpu.pipeline.steps._filtering import bandpass, decon, gain, resample
+from seisgpu.pipeline.steps._migrating import migrate, phase_shift, stolt, time_to_depth
+from seisgpu.pipeline.steps._moveout import mute, nmo
+from seisgpu.pipeline.steps._multiples import demultiple, hyperbolic_demultiple
+from seisgpu.pipeline.steps._noise import denoise, edit
+from seisgpu.pipeline.steps._own import process
+from seisgpu.pipeline.steps._restoring import interpolate
+from seisgpu.pipeline.steps._spreads import fan_filter, ground_roll
+from seisgpu.pipeline.steps._spreads import trace_spacing as trace_spacing
+from seisgpu.pipeline.steps._stacking import bin, stack
 
-__all__ = ["bandpass", "bin", "convert", "demultiple", "fan_filter", "migrate", "nmo", "process", "stack"]
+__all__ = [
+    "Step",
+    "bandpass",
+    "bin",
+    "convert",
+    "decon",
+    "demultiple",
+    "denoise",
+    "edit",
+    "fan_filter",
+    "gain",
+    "ground_roll",
+    "hyperbolic_demultiple",
+    "interpolate",
+    "kill",
+    "migrate",
+    "mute",
+    "nmo",
+    "phase_shift",
+    "process",
+    "resample",
+    "run",
+    "select",
+    "set_headers",
+    "sort",
+    "stack",
+    "stolt",
+    "time_to_depth",
+]

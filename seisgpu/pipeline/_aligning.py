@@ -14,11 +14,11 @@ def is_uniform(traces: io.Traces) -> bool:
     return not np.ptp(starts) and not np.ptp(intervals)
 
 
-def alike(traces: io.Traces) -> Iterator[Array]:
-    """The rows that share a start and an interval."""
+def alike(traces: io.Traces, rows: Array) -> Iterator[Array]:
+    """Those among some rows that share a start and an interval."""
     starts, intervals = traces._sampling()
-    owners = np.unique(starts + 1j * intervals, return_inverse=True)[1]
-    return (np.flatnonzero(owners == owner) for owner in range(owners.max() + 1))
+    marks = (starts + 1j * intervals)[rows]
+    return iter([rows]) if (marks == marks[0]).all() else (rows[marks == mark] for mark in np.unique(marks))
 
 
 def _resampled(data: Array, firsts: Array, steps: Array, samples: int) -> Array:

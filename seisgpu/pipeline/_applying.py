@@ -1,89 +1,255 @@
-"""Steps that only apply one array function, to each trace or to each gather."""
+"""One planned step on one batch: choosing its traces, bringing them onto one axis, and putting the results back."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+import collections
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from seisgpu import backend, io, survey
-from seisgpu.pipeline._grouping import Batch
-from seisgpu.pipeline._job import Path, Running, Source, Step, described, opened
-from seisgpu.pipeline._process import run_step
+from seisgpu.backend import Array
+from seisgpu.pipeline import _aligning
+from seisgpu.pipeline._grouping import taken_among
+from seisgpu.pipeline._outlet import Part
+from seisgpu.pipeline._stage import Batch, Stage
 
-_SMALL = "have too few live traces, and are left as they are"
+
+def refuse_non_finite(name: str, traces: io.Traces, numbers: Array) -> None:
+    if (bad := np.argwhere(~np.isfinite(backend.to_host(traces.data)))).size:
+        raise ValueError(
+            f"{name} holds NaN or infinity at trace {numbers[bad[0, 0]]}, sample {bad[0, 1]} (counted "
+            "from 0); repair that first, as convert does with zero_non_finite"
+        )
 
 
-def _on_traces(
-    function: Callable[..., Any], options: dict[str, Any], needs_time: bool, traces: io.Traces, _: Batch
-) -> io.Traces:
-    return traces.with_data(
-        function(traces.data, traces.dt, **options, **({"t0": traces.t0} if needs_time else {}))
+def _with_label(error: Exception, label: str) -> Exception:
+    """The same error, so that it can be caught as before, with the label in its message if that can change."""
+    if len(error.args) < 2 and not isinstance(error, OSError):
+        error.args = (f"{label}: {error.args[0] if error.args else type(error).__name__}",)
+    if label in str(error):
+        return error
+    wrapper = RuntimeError(f"{label}: {type(error).__name__}: {error}")
+    wrapper.__cause__ = error
+    return wrapper
+
+
+@contextlib.contextmanager
+def labelling(label: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        labelled = _with_label(error, label) if label else error
+        raise labelled from labelled.__cause__
+
+
+@dataclasses.dataclass
+class Findings:
+    """Odd gathers: how many there were of each kind, and the first, by a trace's number and its label."""
+
+    gathers: int = 0  # that have a live trace
+    counts: collections.Counter[str] = dataclasses.field(default_factory=collections.Counter)
+    firsts: dict[str, tuple[int, str]] = dataclasses.field(default_factory=dict)
+
+    def note(self, what: str, first: tuple[int, str], count: int = 1) -> None:
+        self.counts[what] += count
+        self.firsts[what] = min(first, self.firsts.get(what, first))
+
+    def add(self, other: "Findings") -> None:
+        self.gathers += other.gathers
+        for what, count in other.counts.items():
+            self.note(what, other.firsts[what], count)
+
+    def report(self, name: str, stage: Stage) -> None:
+        """One warning for all odd gathers; or an error, if nothing was done to any."""
+        findings = "; ".join(
+            f"{count} of {self.gathers} gathers (first {self.firsts[what][1]}) {what}"
+            for what, count in self.counts.items()
+        )
+        if findings and sum(self.counts[what] for what in stage.skips) == self.gathers:
+            raise ValueError(f"nothing could be done to {name}: {findings}")
+        if findings:
+            survey.doubt(f"in {name}, {findings}")
+
+
+def _is_run(rows: Array) -> bool:
+    return bool(rows.size and (np.diff(rows) == 1).all())
+
+
+def _index(rows: Array, data: Array) -> Array:
+    return (
+        slice(int(rows[0]), int(rows[-1]) + 1) if _is_run(rows) else backend.place_like(rows, data, np.int64)
     )
 
 
-def each_trace(
-    source: Source,
-    target: Path,
-    running: Running,
-    function: Callable[..., Any],
-    options: dict[str, Any],
-    *,
-    needs_time: bool = True,
-) -> None:
-    with opened(source, target, running) as file:
-        apply = functools.partial(_on_traces, function, options, needs_time)
-        run_step(file, target, Step(apply, described(function.__name__, options), takes="recorded"), running)
+def rows_of(traces: io.Traces, rows: Array) -> io.Traces:
+    """Their samples may be a view."""
+    if rows.size == len(traces) and _is_run(rows):
+        return traces
+    return traces._part(traces.data[_index(rows, traces.data)], rows)
 
 
-def _on_gather(
-    function: Callable[..., Any],
-    options: dict[str, Any],
-    fewest: int,
-    wants_removed: bool,
-    gather: io.Traces,
-    batch: Batch,
-) -> io.Traces:
-    live, data = gather.live, gather.data
-    result = data.copy()
-    if np.count_nonzero(live) >= fewest:
-        dead = backend.place_like(np.flatnonzero(~live), data, np.int64)
-        result[dead] = 0
-        timing = {"t0": gather.t0} if "design" in options else {}
-        order = survey.order_in_section(gather._find_rules(), gather.headers)
-        if order is None:
-            result = function(result, gather.dt, **options, **timing)
+def _without_dead_samples(traces: io.Traces) -> io.Traces:
+    """For a step that makes new traces, dead ones are zero whatever they hold."""
+    dead = np.flatnonzero(survey.kinds_of(traces.headers, traces._claims).dead)
+    if not dead.size:
+        return traces
+    data = traces.data.copy()
+    data[_index(dead, data)] = 0
+    return traces.with_data(data)
+
+
+class Application:
+    """`name` is that of the file that the pass reads."""
+
+    def __init__(self, stage: Stage, part: Part, name: str, findings: Findings) -> None:
+        self._stage, self._part, self._name, self._findings = stage, part, name, findings
+        self._traces = part.traces
+
+    def _label(self, rows: Array) -> str:
+        keys = () if self._stage.gathers is None else self._stage.gathers.keys
+        if not keys:
+            return f"traces {self._part.numbers[rows[0]]} to {self._part.numbers[rows[-1]]}"
+        first = self._traces.headers._take(rows[:1])
+        return "gather " + ", ".join(f"{key}={first[key][0]}" for key in keys)
+
+    @contextlib.contextmanager
+    def _naming_non_finite(self, rows: Array) -> Iterator[None]:
+        """If NaN is why a built-in step fails, the error gives its place in the file."""
+        try:
+            yield
+        except ValueError:
+            if self._part.roots is not None and rows.size:
+                refuse_non_finite(self._name, rows_of(self._traces, rows), self._part.roots[rows])
+            raise
+
+    def _in_gathers(self) -> tuple[Array, Array]:
+        """The rows that the step takes, in gather order, and the edges of its gathers among them."""
+        numbers = self._part.numbers
+        if self._stage.gathers is None:
+            # A user's function of any traces gets runs of them that share a start and an interval.
+            starts, intervals = self._traces._sampling()
+            rows, marks = np.arange(numbers.size), starts + 1j * intervals
         else:
-            order = backend.place_like(order, data, np.int64)
-            result[order] = function(result[order], gather.dt, **options, **timing)
-        result[dead] = data[dead]
-    elif live.any():
-        batch.remark(_SMALL, 0)
-    return gather.with_data(data - result if wants_removed else result)
+            owners = self._stage.gathers.owners[numbers]
+            rows = np.flatnonzero(owners >= 0)
+            rows = rows[np.lexsort((numbers[rows], owners[rows]))]
+            marks = owners[rows]
+        return rows, np.unique(np.r_[0, np.flatnonzero(np.diff(marks)) + 1, rows.size])
 
+    def _compute(self, traces: io.Traces, batch: Batch) -> Array:
+        assert self._stage.apply is not None
+        data = self._stage.apply(traces, batch)
+        for what, number in batch.remarks:
+            self._findings.note(what, (number, self._label(np.flatnonzero(self._part.numbers == number))))
+        return data
 
-def each_gather(
-    source: Source,
-    target: Path,
-    running: Running,
-    function: Callable[..., Any],
-    options: dict[str, Any],
-    by: Sequence[str],
-    *,
-    fewest: int = 1,
-    removed: bool = False,
-) -> None:
-    """With no headers to gather `by`, a section is one gather, and so is each inline of a stacked cube."""
-    with opened(source, target, running) as file:
-        if file._find_rules().offsets == "none" and not by:
-            by = survey.section_keys(file._survey())
-        step = Step(
-            functools.partial(_on_gather, function, options, fewest, removed),
-            described(function.__name__ + ", the part removed" * removed, options),
-            by,
-            is_batched=False,
-            takes="slots",
-            skips=(_SMALL,),
-            zeroes_the_rest=removed,
+    def _trace_by_trace(self) -> Iterator[tuple[Array, Array]]:
+        stage, traces = self._stage, self._traces
+        rows = np.flatnonzero(taken_among(traces.headers, traces._claims, stage.takes))
+        if not rows.size:
+            return
+        if stage.view is not None and not stage.is_light:
+            self._traces = traces = _without_dead_samples(traces)
+        # After a user's function, traces have no numbers, and only steps that need none.
+        numbers = self._part.numbers if self._part.roots is not None else np.arange(len(traces))
+        with self._naming_non_finite(rows):
+            for own in _aligning.alike(traces, rows):
+                yield own, self._compute(rows_of(traces, own), Batch.of(numbers[own]))
+
+    def _together(self, rows: Array, edges: Array) -> Array:
+        """None, unless the gathers can all be done at once."""
+        stage, traces = self._stage, rows_of(self._traces, rows)
+        wanted = stage.view if stage.merges else None
+        is_as_wanted = wanted is None or (wanted.dt, wanted.samples) == (traces.dt, traces.data.shape[1])
+        if not (stage.is_batched and is_as_wanted and _aligning.is_uniform(traces)):
+            return None
+        try:
+            return self._compute(traces, Batch(self._part.numbers[rows], edges))
+        except ValueError:
+            return None
+
+    def _alone(self, rows: Array) -> Array:
+        stage, gather, batch = self._stage, rows_of(self._traces, rows), Batch.of(self._part.numbers[rows])
+        with labelling(self._label(rows)), self._naming_non_finite(rows[gather.live]):
+            axis = _aligning.axis_of(gather)
+            if stage.view is not None and stage.merges:
+                axis = survey.Axis(axis.t0, stage.view.dt, stage.view.samples)
+            if stage.view is not None and stage.view._change.samples is not None:
+                return self._compute(_aligning.aligned(gather, axis), batch)
+            if _aligning.is_uniform(gather):
+                return self._compute(gather, batch)
+            aligned = _aligning.aligned(gather, axis)
+            return _aligning.put_back(aligned.with_data(self._compute(aligned, batch)), gather, axis).data
+
+    def _gather_by_gather(self) -> Iterator[tuple[Array, Array]]:
+        rows, edges = self._in_gathers()
+        if not rows.size:
+            return
+        if self._stage.skips:
+            self._findings.gathers += int(np.logical_or.reduceat(self._traces.live[rows], edges[:-1]).sum())
+        if self._stage.merges:
+            self._traces = _without_dead_samples(self._traces)
+        if (data := self._together(rows, edges)) is not None:
+            yield rows[edges[:-1]] if self._stage.merges else rows, data
+            return
+        # One gather at a time either works, or shows which is at fault.
+        for start, stop in itertools.pairwise(edges.tolist()):
+            yield rows[start : start + 1 if self._stage.merges else stop], self._alone(rows[start:stop])
+
+    def _samples(self) -> tuple[Array, Array]:
+        """The rows that have samples after the step, and those."""
+        stage, old = self._stage, self._traces.data
+        every = np.arange(len(old))
+        if stage.apply is None:
+            return every, old
+        results = list(self._trace_by_trace() if stage.gathers is None else self._gather_by_gather())
+        xp, samples = backend.namespace(old), old.shape[1] if stage.view is None else stage.view.samples
+        if stage.merges:
+            merged = xp.concatenate([data for _, data in results]) if results else old[:0]
+            return np.concatenate([every[:0], *(rows for rows, _ in results)]), merged
+        if len(results) == 1 and results[0][1].shape == (len(old), samples) and _is_run(results[0][0]):
+            return results[0]
+        keeps_the_rest = samples == old.shape[1] and not stage.zeroes_the_rest
+        out = (
+            old.copy()
+            if keeps_the_rest
+            else backend.allocate((len(old), samples), old.dtype, old, zeroed=True)
         )
-        run_step(file, target, step, running)
+        for rows, data in results:
+            out[_index(rows, out), : data.shape[1]] = data
+        return every, out
+
+    def built_in(self, forward: Array) -> list[Part]:
+        """`forward` has the new number of each trace, or -1; None if they stay."""
+        part, view = self._part, self._stage.view
+        rows, data = self._samples()
+        if view is None:
+            return [part._replace(traces=part.traces.with_data(data))]
+        numbers = part.numbers[rows] if forward is None else forward[part.numbers[rows]]
+        if not (kept := np.flatnonzero(numbers >= 0)).size:
+            return []
+        rows, numbers = rows[kept], numbers[kept]
+        traces = view._derived(part.traces.headers._take(rows), data[_index(kept, data)], numbers)
+        return [Part(traces, numbers, part.roots[rows], part.label, view.dt)]
+
+    def _called(self, gather: io.Traces) -> io.Traces:
+        assert self._stage.function is not None
+        if _aligning.is_uniform(gather):
+            return self._stage.function(gather)
+        axis = _aligning.axis_of(gather)
+        result = self._stage.function(_aligning.aligned(gather, axis))
+        is_alike = result.data.shape == (len(gather), axis.samples) and (result.t0, result.dt) == axis[:2]
+        return _aligning.put_back(result, gather, axis) if is_alike else result
+
+    def of_function(self) -> list[Part]:
+        part, (rows, edges) = self._part, self._in_gathers()
+        # Traces with intervals of their own still go into a file with the one that it had.
+        file_dt = part.file_dt if (self._traces._sampling()[1] != part.file_dt).any() else None
+        parts = []
+        for own in np.split(rows, edges[1:-1]):
+            gather = self._traces._part(self._traces.data[_index(own, self._traces.data)], own)
+            with labelling(label := self._label(own)):
+                parts.append(Part(self._called(gather), part.numbers[own], None, label, file_dt))
+        return parts

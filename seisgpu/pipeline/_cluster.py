@@ -2,8 +2,11 @@
 
 import collections
 import importlib
-from collections.abc import Callable, Generator, Sequence
+import os
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, TypeVar
+
+from seisgpu import io
 
 _Result = TypeVar("_Result")
 
@@ -31,6 +34,14 @@ def workers(client: Any) -> int:
     return max(len(client.nthreads()), 1)
 
 
+def can_read(client: Any, file: io.File) -> bool:
+    """Whether all workers see a file that was made beside the target. They must see the user's own files."""
+    content = file._content
+    if not isinstance(content, io.OnDisk) or not content.is_scratch:
+        return True
+    return all(client.run(os.access, os.fspath(content.path), os.R_OK).values())
+
+
 def results_as_they_come(
     client: Any, task: Callable[[Any], _Result], items: Sequence[Any]
 ) -> Generator[tuple[int, _Result], None, None]:
@@ -52,7 +63,7 @@ def results_as_they_come(
 
 
 def results_in_order(
-    client: Any, task: Callable[[Any], _Result], items: Sequence[Any]
+    client: Any, task: Callable[[Any], _Result], items: Iterable[Any]
 ) -> Generator[_Result, None, None]:
     """Only a few results are ever waiting, so neither the workers nor the client fill up."""
     # Scattered data would be lost with its worker. A task is simply run again.

@@ -1,4 +1,4 @@
-"""Cutting a file into batches of gathers, and of the traces that a step leaves alone."""
+"""Which traces a step takes, and which of them make a gather."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 
 from seisgpu import io, survey
 from seisgpu.backend import Array
+from seisgpu.core import in_gathers
 
 Keys = str | Sequence[str] | None
 Takes = Literal["all", "recorded", "slots", "live"]
@@ -22,61 +23,77 @@ USUAL_CDP = Usual("cdp")
 
 
 @dataclasses.dataclass(frozen=True)
-class Batch:
-    numbers: Array  # of the traces in the file, in gather order
-    edges: Array  # where each gather starts among them, and the last one stops
-    first: int = 0  # how many gathers come before
-    is_passed: bool = False  # copied as it is
-    remarks: list[tuple[str, int]] = dataclasses.field(default_factory=list)
-
-    def remark(self, what: str, gather: int) -> None:
-        """Note something odd about a gather, for one warning at the end."""
-        self.remarks.append((what, int(self.numbers[self.edges[gather]])))
-
-    def alone(self, gather: int) -> "Batch":
-        numbers = self.numbers[self.edges[gather] : self.edges[gather + 1]]
-        return Batch(numbers, np.array([0, numbers.size]), self.first + gather)
+class Gathers:
+    keys: tuple[str, ...]
+    owners: Array  # for each trace the number of its gather, or -1
+    runs: Array = None  # in a stream that comes gather by gather, the first trace of each run of equal keys
 
 
 def names_of(keys: Keys) -> list[str]:
     return [keys] if isinstance(keys, str) else list(keys or ())
 
 
-def taken_by(file: io.File, takes: Takes) -> tuple[Array, Array | None]:
-    """Which traces a step works on, and their components if these differ."""
-    if takes == "all":
-        return np.ones(len(file), bool), None
+def taken_among(fields: survey.Fields, claims: survey.Claims, takes: Takes) -> Array:
+    kinds = survey.kinds_of(fields, claims)
+    if takes == "slots":
+        # Nothing says to which component a dead trace belonged.
+        return kinds.live if len(kinds.live_components()) > 1 else kinds.live | kinds.dead
+    return {"all": np.ones_like(kinds.live), "recorded": ~kinds.dead, "live": kinds.live}[takes]
+
+
+def require_live(file: io.File) -> None:
+    if not file._first_number:
+        survey.require_live(survey.kinds_of(file.headers, file._claims), file._claims)
+
+
+def numbered(columns: Sequence[Array], taken: Array) -> Array:
+    """For each trace, the place of its values among those of the `taken` traces; -1 for the others."""
+    order, edges = in_gathers(columns, (), taken)
+    owners = np.full(taken.size, -1, np.int32)
+    owners[order] = np.repeat(np.arange(edges.size - 1, dtype=np.int32), np.diff(edges))
+    return owners
+
+
+def warn_of_return(name: str, keys: Sequence[str]) -> None:
+    survey.doubt(
+        f"a value of {' and '.join(keys)} comes back later in {name}, and each run of it is a gather of its own; "
+        "if they belong together, sort first"
+    )
+
+
+def runs_in_stream(file: io.File, keys: Sequence[str], owners: Array) -> Gathers:
+    """The gathers of a stream, given those that a file would have, whatever their components."""
+    traces, name = np.flatnonzero(owners >= 0), file._claims.name
+    is_first = np.diff(owners[traces], prepend=-1) != 0
+    runs, distinct = np.count_nonzero(is_first), np.unique(owners[traces]).size
+    if runs > distinct and (runs > 3 * distinct or 2 * runs > traces.size):
+        problem = f"{name} does not come in order of {' and '.join(keys)}"
+        if file._first_number:
+            raise ValueError(f"from trace {file._first_number} on, {problem}; sort it first")
+        survey.doubt(f"{problem}, so it is kept in a temporary file, and gathered from there")
+        return Gathers(tuple(keys), owners)
+    if runs > distinct:
+        warn_of_return(name, keys)
+    in_turn = np.full_like(owners, -1)
+    in_turn[traces] = np.cumsum(is_first) - 1
+    return Gathers(tuple(keys), in_turn, traces[is_first])
+
+
+def gathers_of(file: io.File, keys: Sequence[str], takes: Takes) -> Gathers:
+    """For a step that takes only seismic traces, components stay apart."""
+    taken = np.ones(len(file), bool) if takes == "all" else taken_among(file.headers, file._claims, takes)
+    gathers = Gathers(tuple(keys), numbered([file.headers[key] for key in keys], taken))
+    if (parts := file._part_numbers()) is not None:
+        survey.check_shots_apart(file.headers, file._claims, keys, gathers.owners, parts)
+    if file._is_stream and keys:
+        gathers = runs_in_stream(file, keys, gathers.owners)
+    if takes in ("all", "recorded"):
+        return gathers
+    require_live(file)
     kinds = survey.kinds_of(file.headers, file._claims)
-    if takes == "recorded":
-        return ~kinds.dead, None
-    survey.require_live(kinds, file._claims)
-    if len(kinds.live_components()) > 1:
-        return kinds.live, kinds.components
-    return kinds.live | kinds.dead if takes == "slots" else kinds.live, None
-
-
-def blocks_of(order: Array, most: int, *, is_passed: bool = False) -> list[Batch]:
-    parts = np.split(order, range(most, order.size, most)) if order.size else []
-    return [Batch(part, np.array([0, part.size]), is_passed=is_passed) for part in parts]
-
-
-def parted(block: Batch, samplings: Array) -> Batch:
-    """A block as the runs of its traces that share a start and an interval."""
-    changes = np.flatnonzero(np.diff(samplings[block.numbers])) + 1
-    return dataclasses.replace(block, edges=np.r_[0, changes, block.numbers.size])
-
-
-def runs_of(order: Array, edges: Array, most: int) -> list[Batch]:
-    """Runs of gathers that have about `most` traces when padded to one fold."""
-    batches, first, widest = [], 0, 0
-    for gather, fold in enumerate([*np.diff(edges).tolist(), len(order) + most]):
-        if gather > first and max(widest, fold) * (gather + 1 - first) > most:
-            batches.append(
-                Batch(order[edges[first] : edges[gather]], edges[first : gather + 1] - edges[first], first)
-            )
-            first, widest = gather, 0
-        widest = max(widest, fold)
-    return batches
+    if len(kinds.live_components()) < 2:
+        return gathers
+    return dataclasses.replace(gathers, owners=numbered([gathers.owners, kinds.components], taken))
 
 
 def gathered(file: io.File, by: Keys) -> list[str]:
@@ -93,6 +110,6 @@ def gathered(file: io.File, by: Keys) -> list[str]:
 def check_numbered(file: io.File, names: Sequence[str]) -> None:
     if not any(file.headers[name].any() for name in names):
         survey.doubt(
-            f"{' and '.join(names)} is zero on all traces of {file.path}, which are taken as one gather; if "
+            f"{' and '.join(names)} is zero on all traces of {file._claims.name}, which are taken as one gather; if "
             "they are not, name another header to gather by"
         )

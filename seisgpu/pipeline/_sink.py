@@ -1,127 +1,163 @@
-"""The output file of a job."""
+"""Where the records of a pass end up: each in its place in a file, or one after another in a stream."""
 
+import abc
 import contextlib
-import io as streams
 import os
 import shutil
-import tempfile
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import IO
 
 import numpy as np
 
-from seisgpu import io, survey
-from seisgpu.backend import Array
-from seisgpu.core import in_gathers
-from seisgpu.io._writer import Encoding
-from seisgpu.pipeline._job import Job, Piece
+from seisgpu import backend, io, survey
+from seisgpu.pipeline._outlet import Outlet, Piece, runs_in, write_in_place
+
+# A stream's last bytes wait for the job to succeed, so that its reader never takes a part for the whole.
+_HELD_BYTES = 1
 
 
-def runs_in(numbers: Array) -> Iterator[slice]:
-    """The parts of a list of trace numbers that follow each other in the file."""
-    edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), numbers.size]
-    return map(slice, edges[:-1], edges[1:])
+class Sink(abc.ABC):
+    """Batches may come from several threads, in any order. `keys` are those of a user's function, if there is one."""
 
+    def __init__(self, stream: IO[bytes], outlet: Outlet, note: str, keys: Sequence[str]) -> None:
+        self.outlet, self._stream, self._note, self._keys = outlet, stream, note, keys
+        self._lock = threading.Lock()
+        self._first: Piece | None = None
+        self._count = self._fold = 0
+        self._has_moved = False
 
-class Sink:
-    """Puts traces where they were in the input, for as long as every gather keeps its count; else in gather order.
-
-    Pieces may come from several threads, in any order, only if they all keep their counts.
-    """
-
-    def __init__(self, stream: streams.BufferedRandom, job: Job, note: str) -> None:
-        self._stream, self._job, self._note, self._lock = stream, job, note, threading.Lock()
-        self._template: io.Traces = job.file[:0]
-        self._encoding: Encoding | None = None
-        self._in_place = job.step.keeps_traces and not job.step.within
-        self._start = self._count = self._fold = 0
-        self._remarks: dict[str, list[int]] = {}
-        self._placed: list[Array] = []
-
-    def put(self, pieces: Sequence[Piece]) -> None:
+    def put(self, batch: int, pieces: list[Piece]) -> None:
         with self._lock:
             for piece in pieces:
-                self._put(piece)
+                self._note_piece(piece)
+            self._put(batch, pieces)
 
-    def _put(self, piece: Piece) -> None:
-        self._fold = max(self._fold, len(piece.records))
-        for what, trace in piece.remarks:
-            self._remarks.setdefault(what, []).append(trace)
-        if self._encoding is None:
-            self._encoding, self._start = (
-                piece.encoding,
-                len(piece.encoding.head(self._template, 0, self._note)),
-            )
-        if piece.encoding != self._encoding:
+    def _note_piece(self, piece: Piece) -> None:
+        self._first = first = self._first or piece._replace(records=None)
+        if piece.encoding != first.encoding:
+            assert piece.encoding is not None
+            assert first.encoding is not None
             raise ValueError(
                 f"{piece.label} gave {piece.encoding.samples} samples at {piece.encoding.dt:g} s, but the first gave "
-                f"{self._encoding.samples} at {self._encoding.dt:g} s; all traces of a file need one length, "
+                f"{first.encoding.samples} at {first.encoding.dt:g} s; all traces of a file need one length, "
                 "interval and kind of header"
             )
-        record = piece.encoding.record
-        if self._in_place and len(piece.records) != piece.numbers.size:
-            self._close_ranks(record)
-        if self._in_place:
-            if not self._placed:
-                self._reserve(self._start + len(self._job.file) * record)
-            self._placed.append(piece.numbers)
-            for run in runs_in(piece.numbers):
-                self._stream.seek(self._start + int(piece.numbers[run.start]) * record)
-                self._stream.write(piece.records[run])
-        else:
-            self._stream.seek(self._start + self._count * record)
-            self._stream.write(piece.records)
-        self._count += len(piece.records)
+        self._count += piece.length
+        self._fold = max(self._fold, piece.length)
+        self._has_moved |= piece.numbers is None
 
-    def _reserve(self, size: int) -> None:
-        """Writing into space that is already allotted takes half the time. If it cannot be had, writes will tell."""
-        if hasattr(os, "posix_fallocate"):
-            with contextlib.suppress(OSError):
-                os.posix_fallocate(self._stream.fileno(), 0, size)
-
-    def _close_ranks(self, record: int) -> None:
-        """Move what is written so far into gather order."""
-        with tempfile.TemporaryFile(dir=Path(self._job.target).resolve().parent) as spare:
-            for numbers in self._placed:
-                for run in runs_in(numbers):
-                    self._stream.seek(self._start + int(numbers[run.start]) * record)
-                    spare.write(self._stream.read((run.stop - run.start) * record))
-            spare.seek(0)
-            self._stream.seek(self._start)
-            shutil.copyfileobj(spare, self._stream)
-        self._stream.truncate()
-        self._in_place = False
-
-    def _report(self) -> None:
-        """One warning for all odd gathers; or an error, if nothing was done to any."""
-        job = self._job
-        findings = []
-        for what, traces in self._remarks.items():
-            first = np.array([min(traces)])
-            findings.append(
-                f"{len(traces)} of {job.gathers} gathers (first {job.label(first, job.file._headers_of(first))}) {what}"
-            )
-        if findings and sum(len(self._remarks.get(what, ())) for what in job.step.skips) == job.gathers:
-            raise ValueError(f"nothing could be done to {job.file.path}: {'; '.join(findings)}")
-        if findings:
-            survey.doubt(f"in {job.file.path}, {'; '.join(findings)}")
-
-    def _labels(self) -> Mapping[str, int] | None:
-        step, keys = self._job.step, [*self._job.keys, *self._job.step.within]
-        if self._in_place or step.labels is not None or not keys:
-            return step.labels
-        file, fold = self._job.file, self._fold
-        if not self._job.keys:
-            columns = [file.headers[key] for key in survey.ensemble_keys(keys)]
-            fold = int(np.diff(in_gathers(columns, (), np.ones(len(file), bool))[1]).max())
-        return survey.sorting_labels(keys, file._claims.sorting, fold)
+    def _labels(self) -> Mapping[str, int]:
+        file = self.outlet.file
+        if not (self._has_moved and self._keys):
+            return file._labels
+        return {**file._labels, **survey.sorting_labels(self._keys, file._claims.sorting, self._fold)}
 
     def finish(self) -> None:
-        if self._encoding is None or not self._count:
+        if self._first is None or not self._count:
             raise ValueError("the function kept no trace of any gather, so there is nothing to write")
-        self._report()
-        self._stream.seek(self._start + self._count * self._encoding.record)
-        self._stream.write(self._encoding.tail(self._template))
-        self._stream.seek(0)
-        self._stream.write(self._encoding.head(self._template, self._count, self._note, self._labels()))
+        self._complete(self._first)
+        if (encoding := self._first.encoding) is not None and self._first.start:
+            template = self.outlet.file._read(np.arange(0))
+            self._stream.seek(self._first.start + self._count * self._first.size)
+            self._stream.write(encoding.tail(template))
+            self._stream.seek(0)
+            self._stream.write(encoding.head(template, self._count, self._note, self._labels()))
+        self._stream.flush()
+
+    @abc.abstractmethod
+    def _put(self, batch: int, pieces: list[Piece]) -> None: ...
+
+    @abc.abstractmethod
+    def _complete(self, first: Piece) -> None: ...
+
+
+class PlacingSink(Sink):
+    """Puts traces in their places. If a user's function changes the count of any gather, all end up in gather order."""
+
+    def __init__(
+        self, stream: IO[bytes], outlet: Outlet, note: str, keys: Sequence[str], is_known: bool
+    ) -> None:
+        super().__init__(stream, outlet, note, keys)
+        self._is_known, self._is_reserved = is_known, False
+        self._cleanup = contextlib.ExitStack()
+        self._aside: IO[bytes] | None = None
+        # For each batch, its pieces without their records, and where those that have no place were put aside.
+        self._log: dict[int, list[tuple[Piece, int]]] = {}
+        if is_known:
+            self._reserve(outlet.blank())
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _reserve(self, piece: Piece) -> None:
+        """Writing into space that is already allotted takes half the time."""
+        self._is_reserved = True
+        folder, name = os.path.split(os.path.realpath(self.outlet.name))
+        backend.reserve_disk(
+            self._stream.fileno(), piece.start + len(self.outlet.file) * piece.size, folder, name
+        )
+
+    def _put_aside(self, piece: Piece) -> int:
+        self._aside = self._aside or self._cleanup.enter_context(io.scratch(self.outlet.name))
+        place = self._aside.tell()
+        self._aside.write(piece.records)
+        return place
+
+    def _put(self, batch: int, pieces: list[Piece]) -> None:
+        for piece in pieces:
+            if piece.numbers is not None and not self._is_reserved:
+                # The function may yet drop traces, so only the writes can tell that there is no room.
+                with contextlib.suppress(OSError):
+                    self._reserve(piece)
+            if piece.numbers is not None and piece.records is not None:
+                write_in_place(self._stream, piece)
+            if not self._is_known:
+                place = self._put_aside(piece) if piece.numbers is None else 0
+                self._log.setdefault(batch, []).append((piece._replace(records=None), place))
+
+    def _complete(self, first: Piece) -> None:
+        if self._aside is None:
+            return
+        self._stream.flush()
+        with io.scratch(self.outlet.name) as ordered:
+            for piece, place in (entry for batch in sorted(self._log) for entry in self._log[batch]):
+                if piece.numbers is None:
+                    self._aside.seek(place)
+                    ordered.write(self._aside.read(piece.length * piece.size))
+                for run in () if piece.numbers is None else runs_in(piece.numbers):
+                    self._stream.seek(piece.start + int(piece.numbers[run.start]) * piece.size)
+                    ordered.write(self._stream.read((run.stop - run.start) * piece.size))
+            ordered.seek(0)
+            self._stream.seek(first.start)
+            shutil.copyfileobj(ordered, self._stream)
+        self._stream.truncate()
+
+
+class AppendingSink(Sink):
+    """For batches that follow each other in the output. Only SEG-Y needs a stream that can seek."""
+
+    def __init__(self, stream: IO[bytes], outlet: Outlet, note: str, keys: Sequence[str]) -> None:
+        super().__init__(stream, outlet, note, keys)
+        self._waiting: dict[int, list[Piece]] = {}
+        self._next = 0
+        self._held: bytes | None = None
+
+    def _put(self, batch: int, pieces: list[Piece]) -> None:
+        self._waiting[batch] = pieces
+        while self._next in self._waiting:
+            for piece in self._waiting.pop(self._next):
+                self._append(piece)
+            self._next += 1
+
+    def _append(self, piece: Piece) -> None:
+        if not piece.length:
+            return
+        is_sorted = piece.numbers is None or (np.diff(piece.numbers) > 0).all()
+        values = (piece.records if is_sorted else piece.records[np.argsort(piece.numbers)]).reshape(-1)
+        self._stream.write(bytes(piece.start) if self._held is None else self._held)
+        self._stream.write(values[:-_HELD_BYTES])
+        self._held = values[-_HELD_BYTES:].tobytes()
+
+    def _complete(self, first: Piece) -> None:
+        self._stream.write(self._held or b"")

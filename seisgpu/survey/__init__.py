@@ -6,6 +6,7 @@ give the bins, and a `Model` placed on a `Site` gives a `Field` of velocities.
 
 from seisgpu.survey._binner import Binner
 from seisgpu.survey._binning import lay_grid
+from seisgpu.survey._bins import Bins, bins_by
 from seisgpu.survey._claims import UNIT_CODES, Claims, Fields, Overrides, length_factor, overrides_among
 from seisgpu.survey._columns import Columns, Request, check_extent, choose_columns, grid_to_migrate
 from seisgpu.survey._elevations import receiver_elevations, source_elevations
@@ -26,8 +27,10 @@ from seisgpu.survey._from_traces import Hints, model_of_traces
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._grid import Grid, Stations, stations_on
 from seisgpu.survey._keys import (
+    check_shots_apart,
     ensemble_keys,
     gather_keys,
+    natural_keys,
     own_keys,
     section_keys,
     section_labels,
@@ -39,16 +42,19 @@ from seisgpu.survey._kinds import (
     SU_DEPTH,
     is_time_or_depth,
     kinds_of,
+    mark_dead,
     mark_domain,
+    mark_live,
     require_live,
 )
 from seisgpu.survey._medium import Medium, medium_for, station_depths
 from seisgpu.survey._model import Model, VelocityUnit, model_of_mute, model_of_picks
 from seisgpu.survey._picks import Domain, Kind, Picks, Unit
+from seisgpu.survey._raster import Raster, check_bin_sizes, raster_of
 from seisgpu.survey._rules import Rules
 from seisgpu.survey._site import Placement, Site
-from seisgpu.survey._spread import Spread, order_in_section, spreads_of
-from seisgpu.survey._stacks import stacks_of
+from seisgpu.survey._spread import Spread, order_in_section, signed_along, spreads_of, spreads_with_dead
+from seisgpu.survey._stacks import Stacks, stacks_of
 from seisgpu.survey._stamps import ImageStamps, Stamp, ends_stamp
 from seisgpu.survey._su import holds_centres, is_a_float, su_interval
 from seisgpu.survey._summary import summary_of
@@ -79,6 +85,7 @@ __all__ = [
     "UNIT_CODES",
     "Axis",
     "Binner",
+    "Bins",
     "Claims",
     "Columns",
     "Domain",
@@ -96,10 +103,12 @@ __all__ = [
     "Overrides",
     "Picks",
     "Placement",
+    "Raster",
     "Request",
     "Rules",
     "Site",
     "Spread",
+    "Stacks",
     "Stamp",
     "Stations",
     "Unit",
@@ -107,8 +116,11 @@ __all__ = [
     "are_exchanged",
     "as_points",
     "as_rows",
+    "bins_by",
+    "check_bin_sizes",
     "check_delays",
     "check_extent",
+    "check_shots_apart",
     "choose_columns",
     "common_axis",
     "depth_step",
@@ -128,27 +140,33 @@ __all__ = [
     "kinds_of",
     "lay_grid",
     "length_factor",
+    "mark_dead",
     "mark_domain",
+    "mark_live",
     "medium_for",
     "model_of_mute",
     "model_of_picks",
     "model_of_traces",
     "mute_field",
     "mute_times",
+    "natural_keys",
     "noted_domain",
     "order_in_section",
     "overrides_among",
     "own_keys",
+    "raster_of",
     "receiver_elevations",
     "require_live",
     "rms_field",
     "sampling_summary",
     "section_keys",
     "section_labels",
+    "signed_along",
     "smeared_spacing",
     "sorting_labels",
     "source_elevations",
     "spreads_of",
+    "spreads_with_dead",
     "stacks_of",
     "start_times",
     "stated_delays",

@@ -1,5 +1,6 @@
 """Placing a model by numbers that it shares with a survey."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,7 @@ def by_header(model: Model, site: Site, nodes: Array, name: str) -> Placement:
     require_overlap(model, nodes, values[geometry.kinds.live], f"header {name}")
     grid = site.grid if name == "cdp" and (geometry.has_positions or geometry.varies("iline")) else None
     if grid is None or not grid.is_area or np.unique(cdps := grid.bins.numbers["cdp"]).size < cdps.size:
-        return site.by_values(nodes, values)
+        return dataclasses.replace(site.by_values(nodes, values), header=name)
     # Over an area cdp numbers run row by row, so they only name places.
     order = np.argsort(cdps)
     found = order[np.clip(np.searchsorted(cdps[order], nodes), 0, cdps.size - 1)]

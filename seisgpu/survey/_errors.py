@@ -2,6 +2,8 @@
 
 import warnings
 
+from seisgpu.core import printable
+
 
 class FormatError(ValueError):
     """A file is broken or ambiguous. The message gives the likely cause and the option that gets past it.
@@ -16,6 +18,9 @@ class FormatError(ValueError):
     True
     """
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class FormatWarning(UserWarning):
     """A file could be read, but something in it is doubtful.
@@ -29,4 +34,4 @@ class FormatWarning(UserWarning):
 
 
 def doubt(message: str) -> None:
-    warnings.warn(message, FormatWarning, stacklevel=4)
+    warnings.warn(printable(message), FormatWarning, stacklevel=4)

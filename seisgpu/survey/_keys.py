@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from seisgpu.backend import Array
 from seisgpu.survey._bins import AREA_KEYS, Bins
-from seisgpu.survey._claims import STACKED_SORTING, Fields
+from seisgpu.survey._claims import STACKED_SORTING, Claims, Fields
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._frame import radius_of
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._numbering import numbered_bins
+from seisgpu.survey._rules import Rules
 
 MOST_FOLD = 2**15 - 1
 _SORTINGS = {"cdp": 2, "fldr": 5, "ep": 5, "sx": 5, "sy": 5, "gx": 6, "gy": 6, "offset": 7}
@@ -71,6 +73,39 @@ def section_keys(geometry: Geometry) -> tuple[str, ...]:
         return ()
     crosslines = geometry.numbers["xline"][geometry.kinds.live]
     return ("xline",) if np.mean(np.diff(crosslines) == 0) > 0.5 else ("iline",)
+
+
+def natural_keys(fields: Fields, rules: Rules, find_geometry: Callable[[], Geometry]) -> tuple[str, ...]:
+    """The gathers that a file comes in: its shots or its bins, or the sections of a stack."""
+    changes = {key: np.count_nonzero(np.diff(fields[key])) for key in ("fldr", "cdp", "xline")}
+    keys = [key for key, count in changes.items() if 0 < count < len(fields[key]) / 2]
+    # Shots with no offsets are told from a stack by having no bins.
+    is_unbinned = "fldr" in keys and not changes["cdp"] + changes["xline"]
+    if rules.offsets == "none" and not is_unbinned:
+        return section_keys(find_geometry())
+    key = min(keys or ["fldr"], key=changes.__getitem__)
+    if key == "fldr":
+        return (key,)
+    return gather_keys(fields, find_geometry) if "cdp" in keys else AREA_KEYS
+
+
+def check_shots_apart(
+    fields: Fields, claims: Claims, keys: Sequence[str], owners: Array, files: Array
+) -> None:
+    """Files of one shot or one day often count their shots from 1 again. `files` says which each trace is from."""
+    if not keys or not set(keys) <= {"fldr", "ep"}:
+        return
+    traces = np.flatnonzero(owners >= 0)
+    traces = traces[np.argsort(owners[traces], kind="stable")]
+    is_joint = (np.diff(owners[traces]) == 0) & (np.diff(files[traces]) != 0)
+    before, after = traces[:-1][is_joint], traces[1:][is_joint]
+    have_moved = (fields["sx"][before] != fields["sx"][after]) | (fields["sy"][before] != fields["sy"][after])
+    start_again = (fields["tracf"][after] < fields["tracf"][before]) & (fields["sx"][after] == 0)
+    if (clashes := after[have_moved | start_again]).size:
+        raise ValueError(
+            f"different shots of {claims.name} have {keys[0]} {fields[keys[0]][clashes[0]]}, in different files; "
+            "number them apart with set, or pass by='sx,sy'"
+        )
 
 
 def section_labels(traces: int) -> dict[str, int]:

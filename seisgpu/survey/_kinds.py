@@ -74,6 +74,15 @@ def mark_domain(headers: Any, depth_code: int) -> None:
         headers["trid"] = np.where(is_plain, depth_code, codes)
 
 
+def mark_dead(headers: Any, chosen: Array) -> None:
+    headers["trid"] = np.where(chosen, DEAD, headers["trid"])
+
+
+def mark_live(headers: Any, chosen: Array, code: int) -> None:
+    """`code` is the trid of their live neighbours."""
+    headers["trid"] = np.where(chosen, code, headers["trid"])
+
+
 def marks_depth(fields: Fields) -> bool:
     return bool(np.isin(fields["trid"], (SEGY_DEPTH, SU_DEPTH)).any())
 

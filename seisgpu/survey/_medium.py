@@ -63,10 +63,10 @@ class Medium:
         return (ndimage.gaussian_filter(velocity, [*widths, 0]) if self.smoothing else velocity)[tuple(crop)]
 
 
-def station_depths(geometry: Geometry, stations: Stations, z: Array, datum: float | None) -> Array:
+def station_depths(geometry: Geometry, traces: Array, z: Array, datum: float | None) -> Array:
     """(end, trace) depths below the elevation `datum`, which is sea level by default."""
     heights, origin = station_heights(geometry)
-    depths = (datum or 0.0) * (origin != "none") - heights[:, stations.traces]
+    depths = (datum or 0.0) * (origin != "none") - heights[:, traces]
     span = max(float(np.ptp(z)), float(np.abs(z).max()))
     if depths.max() > z[-1] + span or depths.min() < z[0] - 20 * span or np.median(depths) > z[-1]:
         raise ValueError(

@@ -24,6 +24,7 @@ class Placement:
     blend: Blend
     of_traces: Callable[[], Array]
     of_points: Callable[[Array], Array]
+    header: str | None = None  # if a trace's position is just its value of that
 
 
 class MismatchError(ValueError):

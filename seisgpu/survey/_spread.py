@@ -168,6 +168,33 @@ def spreads_of(rules: Rules, fields: Fields, live: Array, offsets: Array) -> lis
     return [spread._replace(rows=rows[spread.rows]) for spread in spreads]
 
 
+def spreads_with_dead(rules: Rules, fields: Fields, live: Array) -> list[Spread]:
+    """As `spreads_of`, with the dead traces if their own headers place them. A section may go by its numbers."""
+    for name in ("cdp", "xline", "iline") if rules.offsets == "none" else ():
+        numbers = fields[name]
+        rows = np.flatnonzero(live | (numbers != 0))
+        if np.unique(numbers[rows]).size == rows.size and (
+            spread := _slotted(rows, numbers[rows].astype(float))
+        ):
+            return [spread]
+    if rules.offsets == "none" and rules.positions == "none":
+        return [Spread(np.arange(live.size), np.arange(live.size), 1.0, True)]
+    offsets = rules.offsets_of(fields)
+    is_blank = ~live & (offsets == 0) & (rules.midpoints(fields) == 0)
+    return spreads_of(rules, fields, ~is_blank, offsets) or spreads_of(rules, fields, live, offsets)
+
+
+def signed_along(spread: Spread, offsets: Array) -> Array:
+    """The offsets of a row's traces, rising from one side of the source to the other."""
+    own = offsets[spread.rows]
+    if (np.diff(own) > 0).all():
+        return own
+    sizes, nearest = np.abs(own), int(np.abs(own).argmin())
+    # The source lies toward the nearer of the nearest trace's neighbours.
+    is_before = nearest == own.size - 1 or (nearest > 0 and sizes[nearest + 1] < sizes[nearest - 1])
+    return np.where(np.arange(own.size) < nearest + is_before, -sizes, sizes)
+
+
 def order_in_section(rules: Rules, fields: Fields) -> Array | None:
     """The order of a stack's traces along their line; None if they are in it, or their numbers do not say."""
     for name in ("cdp", "xline", "iline") if rules.offsets == "none" else ():

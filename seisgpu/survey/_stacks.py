@@ -24,11 +24,15 @@ class Stacks(NamedTuple):
     """Which traces are stacked together, and the headers of each result."""
 
     owners: Array  # for each trace its place in the output, or -1
+    firsts: Array  # for each result the trace whose header it takes
     stamp: Stamp
 
 
-def stacks_of(geometry: Geometry, bins: Bins | None, groups: Array) -> Stacks:
-    """`groups` numbers each trace's gather, if the file's own `bins` are not used. Components stay apart."""
+def stacks_of(geometry: Geometry, bins: Bins | None, groups: Array, *, are_runs: bool) -> Stacks:
+    """`groups` numbers each trace's gather: by the file's own `bins`, unless there are none or they `are_runs`.
+
+    Components stay apart.
+    """
     kinds = geometry.kinds
     if bins is None:
         members = kinds.live
@@ -36,7 +40,7 @@ def stacks_of(geometry: Geometry, bins: Bins | None, groups: Array) -> Stacks:
         groups = np.arange(groups.size) if np.bincount(groups[members]).max() == 1 else groups
     else:
         members = kinds.live | (bins.owners >= 0) & (bins.fold[bins.owners] == 0)
-        groups = np.argsort(bins.in_file_order())[bins.owners]
+        groups = groups if are_runs else np.argsort(bins.in_file_order())[bins.owners]
     owners = np.full(len(members), -1, np.int32)
     owners[members] = ranks_of(groups[members] * np.int64(256) + kinds.components[members])
     traces = np.flatnonzero(members)
@@ -61,4 +65,4 @@ def stacks_of(geometry: Geometry, bins: Bins | None, groups: Array) -> Stacks:
             points = bins.points[bins.owners[firsts]]
             report_strays(geometry, bins.strays, "are placed by their bin numbers")
         stamp |= place_stamp(geometry, points)
-    return Stacks(owners, stamp | height_stamp(geometry, owners, firsts))
+    return Stacks(owners, firsts, stamp | height_stamp(geometry, owners, firsts))

@@ -13,7 +13,7 @@ from seisgpu.backend import memory, primitives, threads
 from seisgpu.backend.cuda import runtime
 from seisgpu.core import _remembering
 from seisgpu.fk import _filters
-from seisgpu.pipeline import _process
+from seisgpu.pipeline import _execution
 from tests import host_device
 from tests.backend.test_blocks import CORE, CORNERS
 from tests.truth import error, events
@@ -272,7 +272,7 @@ def test_remembered_tables_are_bounded(monkeypatch):
 
 def test_a_result_is_finished_before_it_is_fetched(gpu, line, tmp_path, monkeypatch):
     """The function never waits for the GPU, so only the pipeline can."""
-    monkeypatch.setattr(_process, "_GPU_BYTES", 20_000)
+    monkeypatch.setattr(_execution, "_GPU_BYTES", 20_000)
     sg.pipeline.process(line, tmp_path / "out.sgy", lambda gather: 7 * gather.data, by="fldr", device="cuda")
     assert np.array_equal(sg.io.read(tmp_path / "out.sgy").data, 7 * sg.io.read(line).data)
 

@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 
 import seisgpu as sg
 from seisgpu import cli
-from seisgpu.pipeline import _process
+from seisgpu.pipeline import _execution
 from tests.truth import error
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -26,7 +26,7 @@ def client():
 
 @pytest.fixture(autouse=True)
 def _many_batches(monkeypatch):
-    monkeypatch.setattr(_process, "_WORKER_BYTES", 20_000)
+    monkeypatch.setattr(_execution, "_WORKER_BYTES", 20_000)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import seisgpu as sg
-from seisgpu.pipeline import _process, _tiling
+from seisgpu.pipeline import _execution
+from seisgpu.pipeline.steps.kirchhoff import _tiling
 from tests import host_device
 from tests.truth import error, peak
 
@@ -15,7 +16,7 @@ DT, MOVEOUTS, PICKS = 0.004, np.linspace(-0.02, 0.06, 17), [(10, 0, 1800), (10, 
 @pytest.fixture(params=[20_000, 2**26], ids=["small batches", "one batch"])
 def run(request, device, line, tmp_path, monkeypatch):
     for name in ("_CPU_BYTES", "_GPU_BYTES"):
-        monkeypatch.setattr(_process, name, request.param)
+        monkeypatch.setattr(_execution, name, request.param)
 
     def run(step, *arguments, source=line, **options):
         step(

@@ -13,7 +13,7 @@ import pytest
 
 import seisgpu as sg
 from seisgpu.backend import memory
-from seisgpu.pipeline import _tiling
+from seisgpu.pipeline.steps.kirchhoff import _tiling
 from tests.truth import error, events, gradient_times, peak
 
 DT, X, Z = 0.004, np.arange(800) * 12.5, np.arange(50) * 10.0
@@ -175,7 +175,7 @@ def test_an_input_that_is_rewritten_meanwhile_stops_the_job(stack, tmp_path, mon
         return tile(*arguments)
 
     monkeypatch.setattr(_tiling.Summation, "tile", rewriting)
-    with pytest.raises(ValueError, match="changed while it was being migrated"):
+    with pytest.raises(ValueError, match="changed while it was being read"):
         sg.pipeline.migrate(stack, tmp_path / "out.sgy", 2000, resume=True)
     assert os.listdir(tmp_path) == ["in.sgy"]
 
@@ -274,7 +274,7 @@ def test_a_killed_command_goes_on(stack, tmp_path):
     dying = """
 import os, sys
 from seisgpu.cli import main
-from seisgpu.pipeline._image_file import ImageFile
+from seisgpu.pipeline.steps.kirchhoff._image_file import ImageFile
 put, calls = ImageFile.put, []
 ImageFile.put = lambda *given: os.kill(os.getpid(), 9) if len(calls) == 17 else calls.append(0) or put(*given)
 main()

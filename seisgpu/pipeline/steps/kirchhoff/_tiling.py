@@ -7,6 +7,7 @@ import sys
 import zlib
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import IO
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from seisgpu import backend, io, migration, survey
 from seisgpu._progress import progress_bar
 from seisgpu.backend import Array
 from seisgpu.backend.transfers import Courier
-from seisgpu.io._reader import identity
 from seisgpu.pipeline import _cluster
 from seisgpu.pipeline._aligning import aligned
-from seisgpu.pipeline._image_file import ImageFile
-from seisgpu.pipeline._job import Running, read_through, refuse_non_finite
-from seisgpu.pipeline._resuming import lasting_draft, passing_draft
+from seisgpu.pipeline._applying import refuse_non_finite
+from seisgpu.pipeline._job import read_through
+from seisgpu.pipeline._settings import Running
+from seisgpu.pipeline.steps.kirchhoff._image_file import ImageFile
+from seisgpu.pipeline.steps.kirchhoff._resuming import lasting_draft, passing_draft
 
 # A tile takes this much, or up to four times as much to have this many columns. Each reads its traces afresh.
 _TILE_BYTES, _WIDE_TILE = 64 * 2**20, 2048
@@ -37,7 +39,7 @@ class Summation:
     operator: migration.Tiled
     numbers: Array
     record: survey.Axis
-    device: str
+    device: str = "auto"
 
     @contextlib.contextmanager
     def _reading(self, file: io.File) -> Iterator[tuple[Callable[..., Array], Array]]:
@@ -57,7 +59,7 @@ class Summation:
             if following.size:
                 ahead[following.tobytes()] = reader.submit(read_through, courier, file, following)
             if not backend.is_finite(traces.data):
-                refuse_non_finite(file, traces, chosen)
+                refuse_non_finite(file._holder, traces, chosen)
             return aligned(traces, self.record).data[None]
 
         with ThreadPoolExecutor(1) as reader:
@@ -75,7 +77,7 @@ class Summation:
         for part in backend.spans(len(file), max(_READ_BYTES // (4 * file.samples), 1)):
             traces = file._read(np.arange(part.start, part.stop))
             if not np.isfinite(traces.data).all() and (used := np.flatnonzero(is_used[part])).size:
-                refuse_non_finite(file, traces[used], part.start + used)
+                refuse_non_finite(file._holder, traces[used], part.start + used)
             total = zlib.crc32(traces.data, zlib.crc32(traces.headers._raw, total))
         return f"{total:08x}"
 
@@ -83,11 +85,6 @@ class Summation:
         """Seconds for a unit of effort, and for what is left to prepare."""
         with self._reading(file) as (read, like):
             return self.operator.seconds_for_effort(columns, read, like), self.operator.seconds_to_prepare()
-
-
-def _remotely(method: Callable[[io.File, Array], object], file: io.File, columns: Array) -> object:
-    with file._reopened() as own:
-        return method(own, columns)
 
 
 def _duration(seconds: float) -> str:
@@ -127,7 +124,7 @@ class Tiling:
     def _on_workers(
         self, method: Callable[[io.File, Array], object], tiles: list[Array]
     ) -> Generator[tuple[int, Array], None, None]:
-        task = functools.partial(_remotely, method, self._file._detached())
+        task = functools.partial(method, self._file)
         return _cluster.results_as_they_come(self._client, task, tiles)
 
     def _estimate(self, tiles: list[Array], efforts: Array) -> float:
@@ -179,23 +176,20 @@ class Tiling:
                     deliver(number, images)
                     advance(number, 1)
 
-    def _require_same_input(self) -> None:
-        """A tile that was made while the input changed must not be kept. One that is open here outlasts its name."""
-        file = self._file
-        with contextlib.suppress(FileNotFoundError):
-            now, opened = identity(file._absolute), file._origin.identity or ()
-            if now[1:] != opened[1:] and (self._client is not None or now[1:2] == opened[1:2]):
-                raise survey.FormatError(f"{file.path} changed while it was being migrated")
-
-    def run(self, job: Mapping[str, str] | None) -> None:
-        """With a `job`, which tells it from any other, the run can be resumed."""
+    def run(self, job: Mapping[str, str] | None, stream: IO[bytes] | None) -> None:
+        """Into a `stream`; or with a `job`, which tells it from any other, into a draft that can be resumed."""
         output, slots = self._output, 0 if self._client is None else _cluster.slots(self._client)
         width = tile_width(self._operator.column_count, self._column_bytes, job is not None, slots)
         self._require_memory(width)
+        if self._client is not None and not _cluster.can_read(self._client, self._file):
+            raise ValueError(
+                f"the workers cannot see the folder of {output.target}, where the traces wait to be migrated; put the "
+                "target in a folder that they share"
+            )
         with (
-            passing_draft(output.target, width)
-            if job is None
-            else lasting_draft(output.target, width, job) as draft
+            lasting_draft(output.target, width, job or {})
+            if stream is None
+            else contextlib.nullcontext(passing_draft(stream, output.target, width)) as draft
         ):
             output.reserve(draft.stream)
             every = self._operator.tiles(draft.width)
@@ -211,7 +205,7 @@ class Tiling:
             self._announce(tiles, efforts, len(every) - len(left), tables)
 
             def deliver(number: int, images: Array) -> None:
-                self._require_same_input()
+                self._file._require_unchanged()
                 draft.note(left[number], output.put(draft.stream, tiles[number], images))
 
             self._sum(tiles, efforts, deliver)

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisgpu import backend, migration, survey
 from seisgpu.backend import Array
-from seisgpu.pipeline._velocities import Labels
+from seisgpu.pipeline.steps._velocities import Labels
 
 
 class Layout(NamedTuple):

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import pathlib
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from seisgpu import _checks, backend, io, survey
 from seisgpu.backend import Array
 from seisgpu.pipeline._aligning import on_one_axis
 from seisgpu.pipeline._grouping import Keys, Usual, names_of
+from seisgpu.pipeline._stage import Batch
 
 _PLACES = ((), ("position",), ("position", "position2"))
 
@@ -38,6 +39,33 @@ class Labels:
         if self.position is None or isinstance(self.position, Usual):
             return None
         return " ".join(names_of(self.position)).replace(",", " ").split()
+
+
+class Placed(NamedTuple):
+    """A field, and where the traces of a file lie in it: by one `header`, or by a position for each."""
+
+    field: survey.Field
+    positions: Array
+    header: str | None
+
+    @classmethod
+    def of(cls, field: survey.Field, placement: survey.Placement, site: survey.Site) -> "Placed":
+        # A part of a cube may look like a line, on which numbers alone would do.
+        is_cube = site.geometry.numbers["iline"].any()
+        return cls(
+            field, None if field.is_uniform else placement.of_traces(), None if is_cube else placement.header
+        )
+
+    @property
+    def is_local(self) -> bool:
+        """Whether a trace's own header places it."""
+        return self.positions is None or self.header is not None
+
+    def of_numbers(self, numbers: Array) -> Array:
+        return np.zeros(numbers.size) if self.positions is None else self.positions[numbers]
+
+    def at(self, traces: io.Traces, batch: Batch) -> Array:
+        return self.of_numbers(batch.numbers) if self.header is None else traces.headers[self.header]
 
 
 def _is_seismic(path: pathlib.Path) -> bool:
@@ -109,6 +137,21 @@ def load_velocity(
             "an array shaped like the output is taken as it is; to have it converted, give it as Traces"
         )
     return _checks.velocities("velocity", values)
+
+
+def load_model(velocity: Any, labels: Labels, record: survey.Axis, z: Array = None) -> survey.Model:
+    """As `load_velocity`, for a step whose only array is one function: rms in time, or interval at each of `z`."""
+    model = load_velocity(velocity, labels, record, z)
+    if isinstance(model, survey.Model):
+        return model
+    levels = record.times() if z is None else z
+    if model.shape != levels.shape:
+        raise ValueError(
+            f"velocity must be a number, rows of picks, or a value for each of the {levels.size} samples, but has "
+            f"shape {model.shape}; give a field as a file or as Traces, whose headers place it"
+        )
+    picks = survey.Picks("velocity", {}, levels, model)
+    return survey.model_of_picks(dataclasses.replace(picks, domain="time" if z is None else "depth"), None)
 
 
 def load_mute(mute: Any, labels: Labels, unit: survey.Unit | None) -> survey.Model:

@@ -14,18 +14,19 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from seisgpu.io._atomic import checked_target, move_into_place, replacing, settle
+from seisgpu.core import printable
+from seisgpu.io import checked_target, claim, move_into_place, settle
 
 
 @dataclasses.dataclass
 class Draft:
     """An image that is being made in tiles of `width` columns. `finished` has the checksums of those that were."""
 
-    stream: io.BufferedRandom
+    stream: IO[bytes]
     width: int
     finished: dict[int, int]
     note: Callable[[int, int], None]
@@ -44,30 +45,14 @@ def folder_for(target: Path) -> Path:
     return target.with_name(f"{target.name}.resume")
 
 
-@contextlib.contextmanager
-def passing_draft(target: Path, width: int) -> Iterator[Draft]:
+def passing_draft(stream: IO[bytes], target: Path, width: int) -> Draft:
     """One that leaves nothing behind."""
-    if (folder := folder_for(checked_target(target))).is_dir():
+    if (folder := folder_for(target.resolve())).is_dir():
         warnings.warn(
-            f"{folder} is left as it is; only a job that is resumed uses the tiles in it", stacklevel=1
+            f"{printable(folder)} is left as it is; only a job that is resumed uses the tiles in it",
+            stacklevel=1,
         )
-    with replacing(target) as stream:
-        yield Draft(stream, width, {}, lambda tile, checksum: None)
-
-
-def _lock(journal: io.BufferedRandom, folder: Path) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(
-                f"another job is at work in {folder}; wait for it, or give another target"
-            ) from None
-        except OSError:
-            # Some network file systems have no locks.
-            pass
+    return Draft(stream, width, {}, lambda tile, checksum: None)
 
 
 def _entries(journal: io.BufferedRandom) -> list[dict[str, Any]]:
@@ -113,7 +98,8 @@ def lasting_draft(path: Path, width: int, job: Mapping[str, str]) -> Iterator[Dr
         )
     folder.mkdir(exist_ok=True)
     with _open(log) as journal:
-        _lock(journal, folder)
+        if claim(journal) is False:
+            raise ValueError(f"another job is at work in {folder}; wait for it, or give another target")
 
         def write(**entry: object) -> None:
             journal.write(json.dumps(entry).encode() + b"\n")
@@ -143,7 +129,7 @@ def lasting_draft(path: Path, width: int, job: Mapping[str, str]) -> Iterator[Dr
         finally:
             if finished:
                 print(
-                    f"{len(finished)} finished tiles are kept in {folder}; run the same again to go on",
+                    f"{len(finished)} finished tiles are kept in {printable(folder)}; run the same again to go on",
                     file=sys.stderr,
                 )
             else:

@@ -1,18 +1,16 @@
 """The output of a migration: a file that gets its whole size first, and then its tiles in any order."""
 
 import dataclasses
-import io as streams
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from seisgpu import backend, io, survey
 from seisgpu.backend import Array
-from seisgpu.io._writer import Encoding
-from seisgpu.pipeline._job import Running
-from seisgpu.pipeline._sink import runs_in
+from seisgpu.pipeline._outlet import Format, runs_in
 
 _BLOCK_BYTES = 4 * 2**20
 
@@ -40,19 +38,18 @@ class Section:
 
 
 class ImageFile:
-    def __init__(self, section: Section, target: Path, note: str, running: Running) -> None:
+    def __init__(self, section: Section, target: Path, note: str, layout: Format) -> None:
         """Whatever would stop the writing shows here, before the long work."""
         self._section, self.target = section, target
         ends = section.blank(np.array([0, section.columns - 1]))
-        formats = running.get("kind"), running.get("byte_order"), running.get("sample_format", "ieee")
-        self.encoding = Encoding.choose(target, ends, *formats)
+        self.encoding = io.Encoding.choose(target, ends, *layout)
         self.end_records = self.encoding.records(ends, ends.data)
         count = section.columns * section.bins
         self.head = self.encoding.head(ends, count, note, survey.section_labels(section.bins))
         self._tail = self.encoding.tail(ends)
         self.size = len(self.head) + count * self.encoding.record + len(self._tail)
 
-    def reserve(self, stream: streams.BufferedRandom) -> None:
+    def reserve(self, stream: IO[bytes]) -> None:
         backend.reserve_disk(stream.fileno(), self.size, self.target.resolve().parent, self.target.name)
 
     def _blocks(self, columns: Array) -> list[slice]:
@@ -60,14 +57,14 @@ class ImageFile:
             columns.size, max(_BLOCK_BYTES // (self._section.bins * self.encoding.record), 1)
         )
 
-    def _sought(self, stream: streams.BufferedRandom, columns: Array) -> Iterator[slice]:
+    def _sought(self, stream: IO[bytes], columns: Array) -> Iterator[slice]:
         """The runs among the traces of some columns, with the stream at the start of each."""
         numbers = self._section.stamps.traces_of(columns)
         for run in runs_in(numbers):
             stream.seek(len(self.head) + int(numbers[run.start]) * self.encoding.record)
             yield run
 
-    def put(self, stream: streams.BufferedRandom, columns: Array, images: Array) -> int:
+    def put(self, stream: IO[bytes], columns: Array, images: Array) -> int:
         """Write (bin, column, sample) images, and give the checksum of their records."""
         checksum = 0
         for part in self._blocks(columns):
@@ -80,7 +77,7 @@ class ImageFile:
         stream.flush()
         return checksum
 
-    def checksum(self, stream: streams.BufferedRandom, columns: Array) -> int:
+    def checksum(self, stream: IO[bytes], columns: Array) -> int:
         """Of the records that some columns have now."""
         checksum = 0
         for part in self._blocks(columns):
@@ -88,7 +85,7 @@ class ImageFile:
                 checksum = zlib.crc32(stream.read((run.stop - run.start) * self.encoding.record), checksum)
         return checksum
 
-    def finish(self, stream: streams.BufferedRandom) -> None:
+    def finish(self, stream: IO[bytes]) -> None:
         """The headers come last, so that an unfinished file cannot pass for an image."""
         stream.seek(self.size - len(self._tail))
         stream.write(self._tail)

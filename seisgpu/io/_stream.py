@@ -1,0 +1,116 @@
+"""SU traces that arrive through a pipe, a part at a time."""
+
+import contextlib
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from seisgpu.backend import Array
+from seisgpu.io._content import Content, Held, Identity, identity
+from seisgpu.io._fields import STANDARD, column
+from seisgpu.io._layout import Layout, su_layout_of_start
+from seisgpu.io._reader import File, Options, forced_among
+from seisgpu.survey import FormatError
+
+_PIPE_BYTES = 2**20
+
+
+def widen_pipe(stream: IO[bytes]) -> None:
+    """A pipe's usual 64 kB would make the processes at its ends take turns."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(stream.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+
+def identities_of(stream: IO[bytes]) -> tuple[Identity, ...]:
+    """Of the file that a standard stream was redirected to, if it was."""
+    with contextlib.suppress(OSError):
+        if os.path.isfile(stream.fileno()):
+            return (identity(stream.fileno()),)
+    return ()
+
+
+class Stream:
+    """Holds what has arrived and is not yet dropped."""
+
+    def __init__(self, source: IO[bytes], name: str, options: Any) -> None:
+        forced_among(options)
+        widen_pipe(source)
+        self._source, self.name, self._options = source, name, options
+        self.identities = identities_of(source)
+        self.has_ended = False
+        self._held: Array = np.empty(0, np.uint8)
+        self._first: File | None = None
+        self._dropped = 0
+
+    def fill(self, size: int) -> None:
+        """Wait for `size` more bytes, or as many as are held if that is more; or for the end."""
+        count = self._held.size
+        held = np.empty(count + max(size, count), np.uint8)
+        held[:count] = self._held
+        while count < held.size and not self.has_ended:
+            arrived = self._source.readinto(held[count:])  # type: ignore[attr-defined]
+            self.has_ended = not arrived
+            count += arrived or 0
+        self._held = held[:count]
+
+    def _lengths(self, layout: Layout) -> Array:
+        """The samples that each whole trace states, unless the user has overruled those."""
+        count = self._held.size // layout.record
+        records = self._held[: count * layout.record].reshape(count, layout.record)
+        stated = column(records, STANDARD["ns"], layout.order)
+        return np.full(count, layout.samples) if self._options.get("samples") else stated
+
+    def _whole_traces(self, layout: Layout) -> Array:
+        lengths, (count, over) = self._lengths(layout), divmod(self._held.size, layout.record)
+        if (odd := np.flatnonzero(lengths != layout.samples)).size:
+            raise FormatError(
+                f"trace {self._dropped + odd[0]} of {self.name} (counted from 0) states {lengths[odd[0]]} samples, "
+                f"and those before it {layout.samples}; a stream needs one length, so save it as a file first"
+            )
+        if self.has_ended and over and not self._options.get("partial"):
+            raise FormatError(
+                f"{self.name} ends {over} bytes into trace {self._dropped + count} (counted from 0); if it comes "
+                "from another command, that one has failed. To take the whole traces, pass partial=True"
+            )
+        return self._held[: count * layout.record]
+
+    def first_traces(self) -> File | None:
+        """The whole traces that are held at first; None unless this is SU of one trace length."""
+        layout = su_layout_of_start(Held(self._held, self.name), forced_among(self._options))
+        if layout is None or (self._lengths(layout) != layout.samples).any():
+            return None
+        known: Options = {"kind": "su", "byte_order": "big" if layout.order == ">" else "little"}
+        return self.as_file(Held(self._whole_traces(layout), self.name), known)
+
+    def later_traces(self) -> File:
+        assert self._first is not None
+        part = self._first._continued(Held(self._whole_traces(self._first._layout), self.name))
+        part._first_number = self._dropped
+        return part
+
+    def as_file(self, content: Content, known: Options | None = None) -> File:
+        file = File._of(content, Path(self.name), self._options | (known or {}))
+        file._is_stream = True
+        return file
+
+    def drop(self, file: File, count: int) -> None:
+        """Forget the first `count` of the held traces, which `file` gave."""
+        self._first = self._first or file._continued(Held(np.empty(0, np.uint8), self.name))
+        self._held = self._held[count * file._layout.record :]
+        self._dropped += count
+
+    def copy_to(self, target: IO[bytes]) -> None:
+        """All that is held, and all that is still to come."""
+        target.write(self._held)
+        self._held = np.empty(0, np.uint8)
+        if not self.has_ended:
+            shutil.copyfileobj(self._source, target, _PIPE_BYTES)
+        if not target.tell():
+            raise FormatError(f"{self.name} is empty; if it comes from another command, that one has failed")

@@ -1,0 +1,124 @@
+"""Planning the steps of a flow against its input's headers, as far ahead as those can be known."""
+
+import contextlib
+import dataclasses
+import os
+import time
+from collections.abc import Iterator, MutableMapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from seisgpu import _checks, io, survey
+from seisgpu.pipeline._applying import labelling
+from seisgpu.pipeline._passes import Link
+from seisgpu.pipeline._pictures import Picture, picture_of, typical_traces
+from seisgpu.pipeline._settings import Path
+from seisgpu.pipeline._stage import Recipe, Stage
+
+_PROBED = 48
+COPYING = Stage("", is_light=True).for_any_part()
+
+
+class Entry(NamedTuple):
+    """A step of a flow. `label` goes before its errors."""
+
+    title: str
+    recipe: Recipe
+    label: str = ""
+    save: Path | None = None
+    picture: Path | None = None
+
+
+@contextlib.contextmanager
+def naming(label: str) -> Iterator[None]:
+    """As `labelling`; but a file that cannot be read keeps its kind of error."""
+    try:
+        yield
+    except OSError as error:
+        if label and error.strerror:
+            error.strerror = f"{error.strerror}, in {label}"
+        raise
+    except Exception:
+        with labelling(label):
+            raise
+
+
+def check_source(file: io.File) -> io.File:
+    if not len(file):
+        raise ValueError(f"{file.path} has no traces")
+    _checks.positive("dt", file.dt)
+    return file
+
+
+def require_inputs(entries: Sequence[Entry]) -> None:
+    for entry in entries:
+        with naming(entry.label):
+            for given in entry.recipe.reads.values():
+                if isinstance(given, str | os.PathLike):
+                    os.stat(given)
+
+
+def _usual_axis(file: io.File) -> survey.Axis | None:
+    """The sampling of some live trace."""
+    numbers = np.unique(np.linspace(0, len(file) - 1, _PROBED).astype(int))
+    probe = file._traces(file._headers_of(numbers), np.empty((numbers.size, 1), np.float32), numbers)
+    (starts, intervals), live = probe._sampling(), probe.live
+    return survey.Axis(starts[live][0], intervals[live][0], file.samples) if live.any() else None
+
+
+def _rehearse(entries: Sequence[Entry], axis: survey.Axis | None) -> None:
+    """Try options on a sampling, for as long as the steps keep it."""
+    for entry in entries:
+        if entry.recipe.trial is None or axis is None:
+            return
+        with naming(entry.label):
+            entry.recipe.trial(axis)
+
+
+def _link(entry: Entry, stage: Stage, file: io.File) -> Link:
+    picture = None if entry.picture is None else picture_of(entry.picture, stage, file)
+    return Link(entry.title, stage, file, entry.save, picture, entry.label)
+
+
+def plan(
+    file: io.File, entries: Sequence[Entry], seconds: MutableMapping[str, float]
+) -> tuple[list[Link], Sequence[Entry]]:
+    """The steps up to the first whose output has to be seen before the next can be planned; and the others."""
+    links: list[Link] = []
+    is_blind = False
+    for index, entry in enumerate(entries):
+        if is_blind and entry.recipe.blind is None:
+            return links, entries[index:]
+        start = time.perf_counter()
+        if entry.label and entry.recipe.trial and not is_blind:
+            _rehearse([entry], _usual_axis(file))
+        with naming(entry.label):
+            links.append(link := _link(entry, entry.recipe.plan(file), file))
+        seconds[entry.title] += time.perf_counter() - start
+        file, is_blind = link.output, is_blind or link.stage.function is not None
+        if link.stage.whole is not None:
+            _rehearse(entries[index + 1 :], link.stage.whole.axis)
+            return links, entries[index + 1 :]
+    return links, ()
+
+
+def plan_onward(file: io.File, first: Sequence[Link]) -> list[Link]:
+    """The steps for a later part of a stream, which is read by the rules of its `first`. They end where it is empty."""
+    links = []
+    for link in first:
+        assert link.stage.onward is not None
+        file._rules = link.file._rules
+        with naming(link.label):
+            links.append(dataclasses.replace(link, stage=link.stage.onward(file), file=file))
+        if not len(file := links[-1].output):
+            break
+    return links
+
+
+def passing_on(link: Link, image: io.File) -> Link:
+    """A step that only saves or shows the output of one that works on the whole survey."""
+    picture = link.picture
+    if picture is not None:
+        picture = Picture(picture.path, np.arange(0), typical_traces(image)[0], picture.subject, False)
+    return dataclasses.replace(link, stage=COPYING, file=image, picture=picture)

@@ -1,0 +1,92 @@
+"""Where a flow's outputs go, and that none of them is an input."""
+
+import contextlib
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO
+
+from seisgpu import io
+from seisgpu.core import printable
+from seisgpu.pipeline._outlet import Format
+from seisgpu.pipeline._settings import STANDARD_STREAM, Path, Running
+
+
+def _place_of(path: Path) -> tuple[int, ...] | None:
+    try:
+        return io.identity(path)[:2]
+    except OSError:
+        return None
+
+
+def _holds(given: object, identity: tuple[int, ...]) -> bool:
+    """Whether an input is the file with this identity. That of `Traces` may be long gone, and its number used again."""
+    if isinstance(given, io.Traces):
+        return identity in given._origin.identities
+    if isinstance(given, io.File):
+        return identity[:2] in [each[:2] for each in given._origin.identities]
+    if isinstance(given, io.Stream):
+        return identity[:2] in [each[:2] for each in given.identities]
+    return isinstance(given, str | os.PathLike) and _place_of(given) == identity[:2]
+
+
+class Target:
+    """A file, or the standard output. Temporary files go beside `path`."""
+
+    def __init__(self, target: Path, running: Running) -> None:
+        self.is_stream = isinstance(target, str) and target == STANDARD_STREAM
+        self.path = io.temporary_place() if self.is_stream else target
+        kind = running.get("kind") or ("su" if self.is_stream else None)
+        self.layout = Format(kind, running.get("byte_order"), running.get("sample_format", "ieee"))
+        self.is_shared = running.get("client") is not None
+        self._output: IO[bytes] | None = None
+        if self.is_stream:
+            if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+                raise ValueError(
+                    "the target - is the standard output, which is a screen; pipe it, or name a file"
+                )
+            self._output = sys.stdout.buffer
+            io.widen_pipe(self._output)
+
+    def check(self, others: Sequence[Path], inputs: Sequence[Mapping[str, object]]) -> None:
+        """`others` are the further files that the flow writes. `inputs` are by what they hold."""
+        paths = [*others] if self.is_stream else [self.path, *others]
+        resolved = [io.checked_target(path) for path in paths]
+        found = [(printable(path), io.identity(path)) for path in paths if os.path.exists(path)]
+        redirected = io.identities_of(self._output) if self._output else ()
+        found += [("the standard output", each) for each in redirected]
+        for index, path in enumerate(resolved):
+            if path in resolved[:index] or _place_of(path) in [each[:2] for each in redirected]:
+                raise ValueError(
+                    f"{printable(paths[index])} would be written twice; give each output its own name"
+                )
+        for name, identity in found:
+            for what, given in (entry for each in inputs for entry in each.items()):
+                if _holds(given, identity):
+                    raise ValueError(f"{name} holds {what}, and is never overwritten; give another name")
+
+    def scratch(self) -> contextlib.AbstractContextManager[IO[bytes]]:
+        return io.scratch(self.path, is_shared=self.is_shared)
+
+    def takes_directly(self, is_in_order: bool) -> bool:
+        """Whether records can go down the pipe as they are made."""
+        return self.is_stream and is_in_order and self.layout.kind == "su"
+
+    @contextlib.contextmanager
+    def opened(self, *, is_in_order: bool = False, is_shared: bool = False) -> Iterator[IO[bytes]]:
+        if self._output is None:
+            with io.replacing(self.path, is_shared=is_shared) as stream:
+                yield stream
+        elif self.takes_directly(is_in_order):
+            yield self._output
+        else:
+            with self.scratch() as kept:
+                yield kept
+                kept.seek(0)
+                shutil.copyfileobj(kept, self._output, 2**20)
+                self._output.flush()
+
+    def quiet(self) -> contextlib.AbstractContextManager[object]:
+        """What a user's function prints must not end up among the traces."""
+        return contextlib.redirect_stdout(sys.stderr) if self.is_stream else contextlib.nullcontext()

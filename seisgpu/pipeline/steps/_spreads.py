@@ -1,0 +1,229 @@
+"""Steps on gathers whose traces lie in regular rows."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+import seisgpu as sg
+from seisgpu import _checks, backend, io, survey
+from seisgpu.backend import Array
+from seisgpu.pipeline import flags
+from seisgpu.pipeline._definition import step
+from seisgpu.pipeline._grouping import gathered
+from seisgpu.pipeline._stage import Batch, Recipe, Stage, described, no_traces, require_time
+from seisgpu.pipeline.flags import Flag
+from seisgpu.pipeline.steps._options import By, Noise
+
+_SINGLE = "have one live trace, and are left as they are"
+_NO_ROW = "have traces in no regular row by their offsets or coordinates, and are left as they are"
+_IRREGULAR = f"{_NO_ROW}; give dx to take the traces as evenly spaced, or choose other headers to gather by"
+_UNEVEN = "are not quite evenly spaced, and are filtered as if they were"
+_SHORT = "have no row of eight traces, and are left as they are"
+_FEWEST_FOR_DIP = 8
+
+
+def trace_spacing(gather: io.Traces) -> survey.Spread:
+    """The one regular row that the live traces of a gather lie in."""
+    rules = gather._find_rules()
+    spreads = survey.spreads_of(rules, gather.headers, gather.live, rules.offsets_of(gather.headers))
+    if len(spreads) != 1:
+        raise ValueError("the headers put these traces in no one regular row; choose one gather, or give dx")
+    return spreads[0]
+
+
+def _live_spreads(
+    traces: io.Traces, batch: Batch, dx: float | None, irregular: str
+) -> Iterator[tuple[survey.Spread, int]]:
+    """The rows of live traces in a batch, each with its count of slots."""
+    live, headers, rules = traces.live, traces.headers, traces._find_rules() if dx is None else None
+    offsets: Array = None if rules is None else rules.offsets_of(headers)
+    for gather, (start, stop) in enumerate(itertools.pairwise(batch.edges.tolist())):
+        part = slice(start, stop)
+        if (count := np.count_nonzero(live[part])) < 2:
+            if count:
+                batch.remark(_SINGLE, gather)
+            continue
+        if rules is None:
+            spreads = [survey.Spread(np.arange(stop - start), np.arange(stop - start), dx or 0.0, True)]
+        else:
+            spreads = survey.spreads_of(rules, headers._take(part), live[part], offsets[part])
+        if not spreads or not all(spread.is_even for spread in spreads):
+            batch.remark(_UNEVEN if spreads else irregular, gather)
+        for spread in spreads:
+            rows = start + spread.rows
+            yield (
+                spread._replace(rows=rows[live[rows]], slots=spread.slots[live[rows]]),
+                int(spread.slots[-1]) + 1,
+            )
+
+
+def on_panels(
+    out: Array, data: Array, spreads: Sequence[survey.Spread], width: int, function: Callable[[Array], Array]
+) -> None:
+    """Give `function` rows of one `width` as (row, slot, time), with zeros in the gaps, and put its traces in `out`."""
+    rows = backend.place_like(np.concatenate([spread.rows for spread in spreads]), data, np.int64)
+    slots = np.concatenate([index * width + spread.slots for index, spread in enumerate(spreads)])
+    slots = backend.place_like(slots, data, np.int64)
+    panels = backend.allocate((len(spreads) * width, data.shape[1]), data.dtype, data, zeroed=True)
+    panels[slots] = data[rows]
+    out[rows] = function(panels.reshape(len(spreads), width, -1)).reshape(panels.shape)[slots]
+
+
+def _fanned(dx: float | None, options: dict[str, Any], traces: io.Traces, batch: Batch) -> Array:
+    alike: dict[tuple[int, float], list[survey.Spread]] = {}
+    for spread, width in _live_spreads(traces, batch, dx, _IRREGULAR):
+        alike.setdefault((width, float(f"{spread.step:.5g}")), []).append(spread)
+    out = traces.data.copy()
+    for (width, spacing), spreads in alike.items():
+        on_panels(
+            out,
+            traces.data,
+            spreads,
+            width,
+            functools.partial(sg.fk.fan_filter, dt=traces.dt, dx=spacing, **options),
+        )
+    return out
+
+
+@step("fan")
+def fan_filter(
+    *,
+    reject: Annotated[
+        Sequence[float] | None, Flag("Apparent velocities to remove; V1 may be 0.", "V1,V2", flags.numbers(2))
+    ] = None,
+    keep: Annotated[
+        Sequence[float] | None, Flag("Apparent velocities to keep; V2 may be inf.", "V1,V2", flags.numbers(2))
+    ] = None,
+    taper: Annotated[float | None, Flag("Width of the fan's edges, as a velocity. Default: 15%.")] = None,
+    dips: Annotated[Literal["both", "positive", "negative"], Flag("Which side of the fan.")] = "both",
+    bias: Annotated[float, Flag("The slope of aliased noise, as 1 / velocity.")] = 0.0,
+    dx: Annotated[float | None, Flag("Trace spacing. Default: from the headers.")] = None,
+    by: By = "fldr",
+) -> Recipe:
+    """Reject or keep apparent velocities in each gather, by f-k filtering.
+
+    Traces are put in a row by their offsets or coordinates, whatever their order, with zeros in the gaps. Each cable
+    of a 3D shot is filtered by itself. A gather that cannot be filtered is left as it is, with one warning for all.
+
+    Parameters
+    ----------
+    source, target, by, **running
+        As for `process`.
+    reject, keep, taper, dips, bias
+        As for `sg.fk.fan_filter`.
+    dx : float, optional
+        Take the traces as they come, this far apart.
+
+    Examples
+    --------
+    >>> offsets = np.arange(96) * 10
+    >>> roll = sg.modeling.gather(400, 0.004, offsets, linear=[(0.2, 1 / 1000, 1)], frequency=12)
+    >>> sg.io.write(folder / "in.sgy", sg.io.Traces(roll, 0.004, headers={"fldr": 1, "offset": offsets}))
+    >>> sg.pipeline.fan_filter(folder / "in.sgy", folder / "out.sgy", reject=(0, 1500))
+    >>> bool(abs(sg.io.read(folder / "out.sgy").data[48]).max() < 0.05)
+    True
+    """
+    if (reject is None) == (keep is None):
+        raise ValueError("give one of reject and keep, as two apparent velocities")
+    name, velocities = ("keep", keep) if reject is None else ("reject", reject)
+    _checks.rising(name, _checks.vector(name, velocities, 2, infinite=True), strictly=False)
+    _checks.choice("dips", dips, ("both", "positive", "negative"))
+    options = {"reject": reject, "keep": keep, "taper": taper, "dips": dips, "bias": bias}
+    apply = functools.partial(_fanned, None if dx is None else _checks.positive("dx", dx), options)
+    stage = Stage(described("fan", options), apply, "slots", skips=(_SINGLE, _IRREGULAR))
+
+    def plan(file: io.File) -> Stage:
+        if dx is None:
+            file._find_rules().insist("scale")
+        return stage.on_gathers(gathered(file, by), file)
+
+    return Recipe(plan)
+
+
+def _without_roll(options: dict[str, Any], wants_removed: bool, gather: io.Traces, batch: Batch) -> Array:
+    out, offsets = gather.data.copy(), gather._find_rules().offsets_of(gather.headers)
+    spreads = list(_live_spreads(gather, batch, None, _NO_ROW))
+    long = [(spread, width) for spread, width in spreads if spread.rows.size >= _FEWEST_FOR_DIP]
+    if spreads and not long:
+        batch.remark(_SHORT, 0)
+    for spread, width in long:
+        along = np.interp(np.arange(width), spread.slots, survey.signed_along(spread, offsets))
+        function = functools.partial(
+            sg.denoise.remove_ground_roll, dt=gather.dt, offsets=along, t0=gather.t0, **options
+        )
+        on_panels(out, gather.data, [spread], width, function)
+    return gather.data - out if wants_removed else out
+
+
+@step("ground-roll")
+def ground_roll(
+    velocities: Annotated[
+        Sequence[float], Flag("Of the slowest and the fastest ground roll.", "V1,V2", flags.numbers(2))
+    ],
+    *,
+    length: Annotated[float, Flag("Seconds by which the wedge reaches past the slowest arrival.")] = 0.2,
+    balance: Annotated[float, Flag("The weight of the signal's filter against that of the noise.")] = 1.0,
+    iterations: Annotated[int, Flag("Of the separation.")] = 30,
+    noise: Noise = False,
+    by: By = "fldr",
+) -> Recipe:
+    """Remove ground roll, aliased or not, from the wedge that it fills in each shot.
+
+    Traces are put in rows as by `fan_filter`.
+
+    Parameters
+    ----------
+    source, target, by, **running
+        As for `process`.
+    velocities, length, balance, iterations
+        As for `sg.denoise.remove_ground_roll`.
+    noise : bool
+        Write what is removed.
+
+    Examples
+    --------
+    >>> offsets = np.arange(1, 33) * 10
+    >>> roll = sg.modeling.gather(250, 0.004, offsets, linear=[(0.02, 1 / 500, 1)], frequency=12)
+    >>> sg.io.write(folder / "in.sgy", sg.io.Traces(roll, 0.004, headers={"fldr": 1, "offset": offsets}))
+    >>> sg.pipeline.ground_roll(folder / "in.sgy", folder / "out.sgy", (400, 650))
+    >>> bool(sg.io.read(folder / "out.sgy").data.std() < 0.5 * roll.std())
+    True
+    """
+    options: dict[str, Any] = {
+        "velocities": velocities,
+        "length": length,
+        "balance": balance,
+        "iterations": iterations,
+    }
+    stage = Stage(
+        described("ground-roll" + ", the part removed" * noise, options),
+        functools.partial(_without_roll, options, noise),
+        "slots",
+        is_batched=False,
+        zeroes_the_rest=noise,
+        skips=(_SINGLE, _NO_ROW, _SHORT),
+    )
+
+    def plan(file: io.File) -> Stage:
+        require_time(file, "ground-roll")
+        require_offsets(file, "ground roll")
+        return stage.on_gathers(gathered(file, by), file)
+
+    def trial(axis: survey.Axis) -> None:
+        close = 1e-3 * np.arange(_FEWEST_FOR_DIP)
+        sg.denoise.remove_ground_roll(no_traces(axis, _FEWEST_FOR_DIP), axis.dt, close, **options)
+
+    return Recipe(plan, trial)
+
+
+def require_offsets(file: io.File, what: str) -> None:
+    rules = file._find_rules()
+    rules.insist("scale")
+    if rules.offsets == "none":
+        raise ValueError(
+            f"{file._claims.name} is a stack or gives no offsets, which {what} is told by; set them, or "
+            "pass stacked=False"
+        )
