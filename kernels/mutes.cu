@@ -1,4 +1,4 @@
-// Zeroes values in the mute zones of the data, and may then take them from the data. A thread owns a sample.
+// Work that spares the mute zones of traces.
 //
 // A zero is muted if it lies within FRINGE samples of SHORTEST zeros in a row. Rows are zero beyond their ends.
 #include "common.cuh"
@@ -15,6 +15,7 @@ __device__ inline bool is_muted(const real* __restrict__ zero, int sample, int s
     return run == SHORTEST;
 }
 
+// Zeroes values in the mute zones of the data, and may then take them from the data. A thread owns a sample.
 extern "C" __global__ void keep_mutes(real* __restrict__ values, const real* __restrict__ data, index_t count,
                                       int samples, int subtract) {
     const index_t own = thread_number();
@@ -25,4 +26,20 @@ extern "C" __global__ void keep_mutes(real* __restrict__ values, const real* __r
     } else if (subtract) {
         values[own] = recorded - values[own];
     }
+}
+
+// The mean of each gather's traces that are not muted. A thread owns a sample of the result.
+extern "C" __global__ void stack_traces(real* __restrict__ out, const real* __restrict__ data, index_t count,
+                                        int traces, int samples) {
+    const index_t own = thread_number();
+    if (own >= count) return;
+    const int sample = own % samples;
+    const real* column = data + (own - sample) * traces + sample;
+    real total = 0;
+    int fold = 0;
+    for (int trace = 0; trace < traces; ++trace, column += samples) {
+        total += *column;
+        fold += !(is_zero(*column) && is_muted(column, sample, samples));
+    }
+    out[own] = total / max(fold, 1);
 }

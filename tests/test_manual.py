@@ -33,12 +33,14 @@ def _workplace(tmp_path, monkeypatch):
 
 
 def examples(page):
-    """Python blocks, and the lines of shell blocks that process files."""
+    """Python blocks, flow files under the names in their first lines, and the lines of shell blocks that process files."""
     for language, code in re.findall(
-        r"```(python|sh)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
+        r"```(python|sh|toml)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
     ):
         if language == "python":
             yield textwrap.dedent(code)
+        elif language == "toml":
+            yield f"import pathlib; pathlib.Path({code.split()[1]!r}).write_text({code!r})"
         else:
             lines = re.findall(r"^seisgpu (?!demo|doctor)(.*)", code, re.MULTILINE)
             yield from (shlex.split(line, comments=True) for line in lines)

@@ -119,6 +119,7 @@ correlate_lags = lags.correlate_lags
 multiply_lags = prediction.multiply_lags
 predict_rows = prediction.predict_rows
 keep_mutes = mutes.keep_mutes
+stack_traces = mutes.stack_traces
 remove_moveout = sinc.remove_moveout
 measure_semblance = moveout.measure_semblance
 running_sum = windows.running_sum

@@ -55,6 +55,7 @@ def workloads(gathers: int, traces: int, nt: int) -> tuple[Any, dict[str, Callab
         "conjugate gradients": lambda data: parabolic.invert(
             data, method="high_resolution", weights=1 + x / x[-1], damping=0.1
         ),
+        "stack": sg.velocity.stack,
         "hyperbolic stack": hyperbolic.adjoint,
         "hyperbolic spread": hyperbolic.forward,
         "time migration": in_time.adjoint,

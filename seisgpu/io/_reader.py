@@ -28,7 +28,10 @@ _BLOCK_BYTES = 2**19
 _SCAN_BYTES = 64 * 2**20
 # This many traces show what kind of file it is, and a block of this many headers stays in cache.
 _PROBED, _HEADER_BLOCK = 48, 2**14
-_USUAL, _FEW_TRACES = (*survey.EVIDENCE, "delrt", "sctrh", "dt"), 2**18
+# A pass costs the same for one field as for many. So fields that are used together are read together, and a small
+# file keeps all of them from its first.
+_TOGETHER = (("delrt", "sctrh", "dt"), ("scalel", "selev", "gelev", "sdepth", "sdel", "gdel", "tstat"))
+_FEW_TRACES = 2**17
 
 
 class Options(survey.Overrides, total=False):
@@ -200,10 +203,16 @@ class File(Located):
 
     def _scan(self, visit: Visitor) -> None:
         blocks = self._header_blocks()
+        if len(self) <= _FEW_TRACES:
+            self._columns(["trid"])
 
         def one(block: int) -> None:
-            headers = self._headers_of(np.arange(blocks[block].start, blocks[block].stop))
-            visit(blocks[block], {name: headers[name] for name in survey.EVIDENCE})
+            rows = blocks[block]
+            if all(name in self._cache for name in survey.EVIDENCE):
+                visit(rows, {name: widened(self._cache[name][rows]) for name in survey.EVIDENCE})
+            else:
+                headers = self._headers_of(np.arange(rows.start, rows.stop))
+                visit(rows, {name: headers[name] for name in survey.EVIDENCE})
 
         run_tasks(one, len(blocks), 4)
 
@@ -312,8 +321,13 @@ class File(Located):
     def _columns(self, names: Sequence[str]) -> list[Array]:
         """Whole fields, those not yet known from one pass over the headers."""
         if missing := [name for name in names if name not in self._cache]:
-            # A pass costs the same for one field as for many, so a small file keeps all that are usually wanted.
-            missing += [name for name in _USUAL if name not in self._cache] * (len(self) <= _FEW_TRACES)
+            is_small = len(self) <= _FEW_TRACES
+            groups = (
+                [*_TOGETHER, survey.EVIDENCE]
+                if is_small
+                else [each for each in _TOGETHER if each[0] in missing]
+            )
+            missing += [name for group in groups for name in group if name not in self._cache]
             fields = {name: find_field(self._fields, name) for name in missing}
             columns = {name: np.empty(len(self), field.kind) for name, field in fields.items()}
             blocks = self._header_blocks()

@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from seisgpu import io
-from seisgpu.backend import Array, threads
+from seisgpu.backend import Array, memory, threads
 from seisgpu.backend.transfers import Courier, batch_room, wants_gpu
 from seisgpu.pipeline import _cluster
 from seisgpu.pipeline._applying import Findings
@@ -22,6 +22,7 @@ from seisgpu.pipeline._sink import Sink
 
 # A CPU batch stays near its core's cache. A GPU or a worker wants more work for each launch or message.
 _CPU_BYTES, _WORKER_BYTES, _GPU_BYTES = 4 * 2**20, 8 * 2**20, 64 * 2**20
+_MOST_SCALED = 3
 
 Deliver = Callable[[int, Outcome], None]
 
@@ -74,7 +75,13 @@ class Execution:
     def batch_bytes(self, work: Pass) -> int:
         if self._client is not None:
             return _WORKER_BYTES
-        return min(_GPU_BYTES, batch_room()) if wants_gpu(self._device_for(work)) else _CPU_BYTES
+        if wants_gpu(self._device_for(work)):
+            return min(_GPU_BYTES, batch_room())
+        # Each step costs some Python for each batch, in which threads take turns. Its own blocks stay in cache anyway.
+        wanted = _CPU_BYTES * min(len(work.links) or 1, _MOST_SCALED)
+        return min(
+            wanted, max(memory.working_budget(None) // (2 * threads.available_threads()), _CPU_BYTES // 4)
+        )
 
     def _suits_threads(self, work: Pass, batches: Sequence[Array]) -> bool:
         """Whether each thread can take a batch all the way, which keeps it in cache, and overlaps with the others."""

@@ -104,4 +104,6 @@ def scaled(values: Array, scalars: Array) -> Array:
 def scaled_by_tens(values: Array, scalars: Array) -> Array:
     """For scalars in whose bytes old files keep other things, so that only a power of ten counts."""
     # This runs for every batch of a file, where isin costs several times as much.
+    if not np.any(scalars):
+        return values * np.ones(np.shape(scalars))
     return scaled(values, scalars * (np.abs(scalars)[..., None] == POWERS).any(axis=-1))

@@ -1,5 +1,6 @@
 """What the header trid says of a trace. Nothing else interprets that header."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from seisgpu.survey._claims import Claims, Fields
 
 SEISMIC, DEAD = 1, 2
 SEGY_DEPTH, SU_DEPTH = 25, 130
+_CODES = 256  # none beyond these has a meaning
 _DEAD_OR_DUMMY = (2, 3)
 # Time breaks, upholes, sweeps, signatures and the vibrator's own records.
 _AUXILIARY = (4, 5, 6, 7, 8, 9, 10, 18, 19, 20, 21)
@@ -39,13 +41,23 @@ class Kinds(NamedTuple):
         return np.flatnonzero(np.bincount(self.components[self.live])).tolist()
 
 
+def _table(codes: Iterable[int]) -> Array:
+    table = np.zeros(_CODES, bool)
+    table[list(codes)] = True
+    return table
+
+
+_IS_DEAD, _IS_AUXILIARY = _table(_DEAD_OR_DUMMY), _table(_AUXILIARY)
+_COMPONENT_OF = np.where(_table(_COMPONENTS), np.arange(_CODES), SEISMIC).astype(np.uint8)
+
+
 def kinds_of(fields: Fields, claims: Claims) -> Kinds:
     codes = fields["trid"]
-    dead = np.isin(codes, _DEAD_OR_DUMMY)
-    chosen = claims.overrides.get("live")
-    live = ~dead & ~np.isin(codes, _AUXILIARY) if chosen is None else np.isin(codes, chosen)
-    components = np.where(np.isin(codes, tuple(_COMPONENTS)), codes, SEISMIC).astype(np.uint8)
-    return Kinds(live, dead & ~live, components)
+    # This runs for every batch and step, where isin costs ten times as much as a table.
+    known = np.clip(codes, 0, _CODES - 1).astype(np.uint8)
+    dead, chosen = _IS_DEAD[known], claims.overrides.get("live")
+    live = ~dead & ~_IS_AUXILIARY[known] if chosen is None else np.isin(codes, chosen)
+    return Kinds(live, dead & ~live, _COMPONENT_OF[known])
 
 
 def name_components(codes: list[int]) -> str:

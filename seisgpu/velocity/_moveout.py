@@ -5,7 +5,7 @@ import numpy as np
 from seisgpu import _checks, backend
 from seisgpu._geometry import PerGather, check_batch, check_moveout, check_offsets
 from seisgpu._interpolation import OUTSIDE, SINC_TABLE, sample_at
-from seisgpu._signal import live_span, ratio, unmuted
+from seisgpu._signal import live_span, ratio
 from seisgpu.backend import Array, primitives
 from seisgpu.backend.settings import Moveout
 from seisgpu.velocity._picks import along_time
@@ -180,21 +180,18 @@ def stack(data: Array) -> Array:
     array([1., 2., 4.])
     """
     data = backend.as_samples(data, "data", ("trace", "time"))
-
-    def step(out: Array, block: Array, _: slice) -> None:
-        parts: dict[int, tuple[Array, Array]] = {}
-
-        def add(traces: slice) -> None:
-            parts[traces.start] = block[:, traces].sum(axis=1), unmuted(block[:, traces]).sum(axis=1)
-
-        # A wide gather is shared among the threads, and stays in their caches.
-        backend.run_blocks(add, block.shape[1], 8 * block[:, 0].size, block)
-        total, fold = (sum(kind[1:], kind[0]) for kind in zip(*map(parts.get, sorted(parts)), strict=True))
-        out[...] = total / backend.namespace(block).maximum(fold, 1)
-
-    return backend.map_blocks(
-        step, data, 2, item_bytes=5 * data.shape[-2] * data.shape[-1], out_shape=data.shape[-1:]
+    stacks = backend.map_blocks(
+        lambda out, block, _: primitives.stack_traces(out, block),
+        data,
+        2,
+        item_bytes=0,
+        name=None,
+        out_shape=data.shape[-1:],
     )
+    # A sample that is not finite spoils its sum, so the data need a search only then.
+    if stacks.size and not backend.is_finite(stacks):
+        backend.require_finite(data, "data")
+    return stacks
 
 
 def _mute_times(name: str, table: object, offsets: Array, end: float) -> Array:

@@ -1,4 +1,4 @@
-"""Finding the mute zones of traces."""
+"""Finding the mute zones of traces: to put them back, and to leave them out of a stack."""
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from seisgpu.backend.threads import run_ranges
 
 # As in the CUDA kernel.
 _SHORTEST, _FRINGE = 4, 4
+_REACH = _FRINGE + _SHORTEST - 1
+# A wide gather is summed in groups of so many traces, which threads can share.
+_GROUP = 128
 
 
 @traced
@@ -61,3 +64,53 @@ def keep_mutes(values: Array, data: Array, subtract: bool = False) -> None:
         len(data),
         data.size,
     )
+
+
+@kernel
+def _count_muted(muted: Array, trace: Array, zeros: int) -> None:
+    """Add one for each muted sample of a trace that has so many zeros."""
+    samples, top, bottom = len(trace), 0, 0
+    while top < zeros and trace[top] == 0:
+        top += 1
+    while top + bottom < zeros and trace[samples - 1 - bottom] == 0:
+        bottom += 1
+    if top + bottom == zeros:
+        for sample in range(top):
+            muted[sample] += 1
+        for sample in range(samples - bottom, samples):
+            muted[sample] += 1
+        return
+    for sample in range(samples):
+        run = 0
+        for near in range(sample - _REACH, sample + _REACH + 1 if trace[sample] == 0 else -_REACH):
+            run = 0 if 0 <= near < samples and trace[near] != 0 else run + 1
+            if run == _SHORTEST:
+                muted[sample] += 1
+                break
+
+
+@kernel
+def _sum_groups(start: int, stop: int, totals: Array, muted: Array, data: Array, count: Array) -> None:
+    for task in range(start, stop):
+        gather, group = divmod(task, totals.shape[1])
+        total = totals[gather, group]
+        for row in range(group * _GROUP, min((group + 1) * _GROUP, data.shape[1])):
+            trace = data[gather, row]
+            for sample in range(len(trace)):
+                total[sample] += trace[sample]
+            _count_zeros(count, trace)
+            _count_muted(muted[gather, group], trace, count[0])
+
+
+def stack_traces(out: Array, data: Array) -> None:
+    """Fill (gather, time) `out` with the mean of those of each gather's traces that are not muted at that time."""
+    gathers, traces, samples = data.shape
+    shape = (gathers, -(-traces // _GROUP), samples)
+    totals, muted = np.zeros(shape, data.dtype), np.zeros(shape, np.int32)
+    run_ranges(
+        lambda start, stop: _sum_groups(start, stop, totals, muted, data, np.empty(1, np.int32)),
+        gathers * shape[1],
+        data.size,
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        np.divide(totals.sum(axis=1), np.maximum(traces - muted.sum(axis=1), 1).astype(data.dtype), out=out)
