@@ -33,7 +33,7 @@ def _workplace(tmp_path, monkeypatch):
 
 
 def examples(page):
-    """Python blocks, flow files under the names in their first lines, and the lines of shell blocks that process files."""
+    """Python blocks, flow files named in their first lines, and the shell lines that process files."""
     for language, code in re.findall(
         r"```(python|sh|toml)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
     ):
