@@ -26,7 +26,9 @@ def info(file: Any, text: Annotated[bool, Flag("Print the text header too.")] = 
     from seisgpu.io._samples import FORMATS
 
     kind = "SEG-Y" if file.kind == "segy" else "SU"
-    print(f"{printable(file.path)}: {kind}, {file.byte_order}-endian, {FORMATS[file.sample_format][2]}")
+    print(
+        f"{printable(file.path, is_one_line=True)}: {kind}, {file.byte_order}-endian, {FORMATS[file.sample_format][2]}"
+    )
     scale, unit = (1000, f" {file.unit or 'length units'}") if file.domain == "depth" else (1, " s")
     first, step = scale * file.t0, scale * file.dt
     print(

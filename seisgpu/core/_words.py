@@ -4,10 +4,11 @@ import difflib
 from collections.abc import Iterable
 
 
-def printable(text: object) -> str:
-    """With control codes spelled out, so that a name or a note cannot steer a terminal. Lines stay apart."""
+def printable(text: object, *, is_one_line: bool = False) -> str:
+    """With control codes spelled out, so that a name or a note cannot steer a terminal."""
+    kept = "" if is_one_line else "\n"
     return "".join(
-        letter if letter.isprintable() or letter == "\n" else letter.encode("unicode_escape").decode()
+        letter if letter.isprintable() or letter == kept else letter.encode("unicode_escape").decode()
         for letter in str(text)
     )
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from seisgpu.io._atomic import checked_target as checked_target
 from seisgpu.io._atomic import claim as claim
+from seisgpu.io._atomic import failing_as as failing_as
 from seisgpu.io._atomic import move_into_place as move_into_place
 from seisgpu.io._atomic import name_of as name_of
 from seisgpu.io._atomic import remove_hidden_files as remove_hidden_files

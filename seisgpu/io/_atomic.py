@@ -165,7 +165,7 @@ def temporary_place() -> Path:
     """What scratch files go beside, if there is no target."""
     import tempfile
 
-    return Path(tempfile.gettempdir(), "seisgpu-temporary")
+    return Path(tempfile.gettempdir(), "a temporary file (set TMPDIR for another folder)")
 
 
 def name_of(stream: IO[bytes]) -> Path | None:

@@ -7,6 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
+from seisgpu import survey
 from seisgpu.backend import Array
 from seisgpu.io import _fields
 from seisgpu.io._content import Content, OnDisk
@@ -89,6 +90,21 @@ class Joined(File):
 
     def __len__(self) -> int:
         return int(self._edges[-1])
+
+    def _find_rules(self) -> survey.Rules:
+        if self._rules is not None:
+            return self._rules
+        rules = survey.find_rules(len(self), self._evidence_of, self._claims)
+        probes = ((part, part._headers_of(part._probed())) for part in self._parts if len(part))
+        kinds = {survey.convention_of(headers): (part, headers) for part, headers in probes}
+        for part, headers in kinds.values() if len(kinds) > 1 else ():
+            if survey.differ_on(rules, part._find_rules(), headers):
+                raise FormatError(
+                    f"{part.path} gives its offsets or coordinates in another way than the other files, so no one "
+                    "reading suits all; info tells how each is read. Bring them to one way first, with set"
+                )
+        self._rules = rules
+        return rules
 
     def _part_numbers(self) -> Array:
         return np.repeat(np.arange(len(self._parts), dtype=np.int32), np.diff(self._edges))

@@ -114,8 +114,9 @@ class File(Located):
     _labels: Mapping[str, int] = types.MappingProxyType({})
     _assigned: frozenset[str] = frozenset()
     _sample_order: str | None = None  # if it is not that of the headers
-    # From a pipe, where gathers are runs of equal keys; and how many of its traces came before these.
+    # From a pipe, where gathers are runs of equal keys; whether these traces follow others of it, and how many.
     _is_stream: bool = False
+    _is_continued: bool = False
     _first_number: int = 0
 
     def __init__(self, path: str | os.PathLike[str], **options: Unpack[Options]) -> None:
@@ -145,7 +146,7 @@ class File(Located):
         )
         self.text = _text.to_lines(head[: _text.TEXT_BYTES])
 
-        probed = np.unique(np.linspace(0, len(self) - 1, min(len(self), _PROBED)).astype(int))
+        probed = self._probed()
         raw = np.array(self._records(probed, layout.header_bytes))
         self._fields = fields = _probe.find_fields(
             str(self.path), raw, layout.order, head, options.get("header_bytes")
@@ -173,6 +174,9 @@ class File(Located):
                 f"{self.path} has traces of varying length; the shorter are padded with zeros to "
                 f"{self.samples} samples"
             )
+
+    def _probed(self) -> Array:
+        return np.unique(np.linspace(0, len(self) - 1, min(len(self), _PROBED)).astype(int))
 
     @property
     def _claims(self) -> survey.Claims:
@@ -424,7 +428,7 @@ class File(Located):
     def _continued(self, content: Content) -> "File":
         """Further traces of the same stream, to be read by the same rules."""
         file = copy.copy(self)
-        file._content = content
+        file._content, file._is_continued = content, True
         file._layout = dataclasses.replace(self._layout, end=len(content))
         return file
 

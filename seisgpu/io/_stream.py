@@ -9,11 +9,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from seisgpu import survey
 from seisgpu.backend import Array
 from seisgpu.io._content import Content, Held, Identity, identity
 from seisgpu.io._fields import STANDARD, column
 from seisgpu.io._layout import Layout, su_layout_of_start
 from seisgpu.io._reader import File, Options, forced_among
+from seisgpu.io._traces import Traces
 from seisgpu.survey import FormatError
 
 _PIPE_BYTES = 2**20
@@ -93,7 +95,43 @@ class Stream:
         assert self._first is not None
         part = self._first._continued(Held(self._whole_traces(self._first._layout), self.name))
         part._first_number = self._dropped
+        if len(part):
+            probe = part._read(part._probed())
+            self._check_weighting(part, probe)
+            self._check_convention(part, probe)
         return part
+
+    def _check_weighting(self, part: File, probe: Traces) -> None:
+        """A factor that starts to vary only now is judged together with the first part, as it would be in a file."""
+        assert self._first is not None
+        first = self._first_probe
+        weights = np.r_[first.headers["trwf"], probe.headers["trwf"]]
+        if part._weight is not None or np.ptp(first.headers["trwf"]) or not np.ptp(weights):
+            return
+        if (
+            survey.usual_weight({"trwf": weights}, part._claims, lambda: np.r_[first.data, probe.data])
+            is None
+        ):
+            return
+        if weights[0]:
+            raise FormatError(
+                f"the trace weighting factor of {self.name} starts to vary after trace {self._dropped}; to settle "
+                "it, pass weighting=True or weighting=False"
+            )
+        part._weight = self._first._weight = 0
+
+    def _check_convention(self, part: File, probe: Traces) -> None:
+        if part._rules is None or survey.convention_of(probe.headers) == survey.convention_of(
+            self._first_probe.headers
+        ):
+            return
+        if survey.differ_on(
+            part._rules, survey.find_rules(len(part), part._headers_of, part._claims), probe.headers
+        ):
+            raise FormatError(
+                f"after trace {self._dropped}, {self.name} gives its offsets or coordinates in another way than "
+                "before; bring them to one way first, with set"
+            )
 
     def as_file(self, content: Content, known: Options | None = None) -> File:
         file = File._of(content, Path(self.name), self._options | (known or {}))
@@ -102,7 +140,9 @@ class Stream:
 
     def drop(self, file: File, count: int) -> None:
         """Forget the first `count` of the held traces, which `file` gave."""
-        self._first = self._first or file._continued(Held(np.empty(0, np.uint8), self.name))
+        if self._first is None:
+            self._first_probe = file._read(file._probed())
+            self._first = file._continued(Held(np.empty(0, np.uint8), self.name))
         self._held = self._held[count * file._layout.record :]
         self._dropped += count
 

@@ -101,7 +101,7 @@ def with_note(block: bytes, note: str) -> tuple[bytes, bool]:
     is_writable = encoding == "latin-1" or _is_ebcdic(note)
     encoding = "utf-8" if encoding == "latin-1" else encoding
     widest = max((len(letter.encode(encoding, "replace")) for letter in note), default=1)
-    lines = textwrap.wrap(note, (_CARD - 4) // widest)
+    lines = textwrap.wrap(note, (_CARD - 4) // widest, break_on_hyphens=False)
     room = sorted(sorted(blank, key=lambda card: (card < last, card))[: len(lines)])
     for card, line in zip(room, lines, strict=False):
         cards[card] = f"C{card + 1:2d} {line}".encode(encoding, "replace").ljust(_CARD, " ".encode(encoding))

@@ -67,7 +67,7 @@ class Findings:
             f"{count} of {self.gathers} gathers (first {self.firsts[what][1]}) {what}"
             for what, count in self.counts.items()
         )
-        if findings and sum(self.counts[what] for what in stage.skips) == self.gathers:
+        if findings and stage.skips and sum(self.counts[what] for what in stage.skips) == self.gathers:
             raise ValueError(f"nothing could be done to {name}: {findings}")
         if findings:
             survey.doubt(f"in {name}, {findings}")
@@ -187,8 +187,7 @@ class Application:
         rows, edges = self._in_gathers()
         if not rows.size:
             return
-        if self._stage.skips:
-            self._findings.gathers += int(np.logical_or.reduceat(self._traces.live[rows], edges[:-1]).sum())
+        self._findings.gathers += int(np.logical_or.reduceat(self._traces.live[rows], edges[:-1]).sum())
         if self._stage.merges:
             self._traces = _without_dead_samples(self._traces)
         if (data := self._together(rows, edges)) is not None:

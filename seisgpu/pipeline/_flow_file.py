@@ -15,7 +15,13 @@ from seisgpu.pipeline.flags import Flag, Option
 
 _MOST_BYTES = 16 * 2**20
 _FORM = 'each step starts with a line [[step]], and has a name, such as name = "bandpass"'
-EXTRAS = (Option("save", Flag("")), Option("picture", Flag("")))
+
+
+def _output_path(label: str, value: Any) -> Path:
+    return value if isinstance(value, os.PathLike) else os.path.expanduser(flags.text(label, value))
+
+
+EXTRAS = (Option("save", Flag("", read=_output_path)), Option("picture", Flag("", read=_output_path)))
 
 
 class Table(NamedTuple):

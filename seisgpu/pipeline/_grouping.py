@@ -42,7 +42,7 @@ def taken_among(fields: survey.Fields, claims: survey.Claims, takes: Takes) -> A
 
 
 def require_live(file: io.File) -> None:
-    if not file._first_number:
+    if not file._is_continued:
         survey.require_live(survey.kinds_of(file.headers, file._claims), file._claims)
 
 
@@ -61,14 +61,21 @@ def warn_of_return(name: str, keys: Sequence[str]) -> None:
     )
 
 
+def values_of(file: io.File, keys: Sequence[str], traces: Array) -> list[tuple[float, ...]]:
+    """What tells the gathers of some traces apart. The cdp numbers of a cube may start again on each inline."""
+    names = [*keys, "iline"] if {*keys} <= {"cdp", "xline"} else keys
+    return list(zip(*(file.headers[name][traces].tolist() for name in names), strict=True))
+
+
 def runs_in_stream(file: io.File, keys: Sequence[str], owners: Array) -> Gathers:
     """The gathers of a stream, given those that a file would have, whatever their components."""
     traces, name = np.flatnonzero(owners >= 0), file._claims.name
     is_first = np.diff(owners[traces], prepend=-1) != 0
-    runs, distinct = np.count_nonzero(is_first), np.unique(owners[traces]).size
+    firsts = traces[is_first]
+    runs, distinct = firsts.size, len(set(values_of(file, keys, firsts)))
     if runs > distinct and (runs > 3 * distinct or 2 * runs > traces.size):
         problem = f"{name} does not come in order of {' and '.join(keys)}"
-        if file._first_number:
+        if file._is_continued:
             raise ValueError(f"from trace {file._first_number} on, {problem}; sort it first")
         survey.doubt(f"{problem}, so it is kept in a temporary file, and gathered from there")
         return Gathers(tuple(keys), owners)
@@ -76,7 +83,7 @@ def runs_in_stream(file: io.File, keys: Sequence[str], owners: Array) -> Gathers
         warn_of_return(name, keys)
     in_turn = np.full_like(owners, -1)
     in_turn[traces] = np.cumsum(is_first) - 1
-    return Gathers(tuple(keys), in_turn, traces[is_first])
+    return Gathers(tuple(keys), in_turn, firsts)
 
 
 def gathers_of(file: io.File, keys: Sequence[str], takes: Takes) -> Gathers:

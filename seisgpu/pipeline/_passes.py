@@ -145,6 +145,14 @@ class Pass:
             count = int(is_open.argmax())
         return count
 
+    def counts_before(self, stop: int) -> list[int]:
+        """How many of the traces that go into each step come from before the trace `stop`."""
+        roots, counts = np.arange(len(self.file)), []
+        for link in self.links:
+            counts.append(int(np.count_nonzero(roots < stop)))
+            roots = roots if link.sources is None else roots[link.sources]
+        return counts
+
     def _wanted(self, stop: int | None) -> Array:
         first = self._roots if self._order is None else self._order
         is_wanted = self._is_needed.copy()

@@ -11,7 +11,7 @@ from seisgpu import io
 from seisgpu.backend import Array
 from seisgpu.pipeline import _planning
 from seisgpu.pipeline._flow import Flow
-from seisgpu.pipeline._grouping import warn_of_return
+from seisgpu.pipeline._grouping import values_of, warn_of_return
 from seisgpu.pipeline._job import OUTPUT
 from seisgpu.pipeline._outlet import Outlet
 from seisgpu.pipeline._passes import Link, Pass, share_out
@@ -31,7 +31,11 @@ def copied(stream: io.Stream, scratch: contextlib.AbstractContextManager[IO[byte
             yield file
 
 
-def _comes_in_gathers(link: Link) -> bool:
+def _suits_parts(link: Link) -> bool:
+    rules = link.file._rules
+    # A start with no offsets may be a stack, or only the nearest section.
+    if link.stage.onward is None or (rules is not None and (rules.offsets == "none" or rules.dilemmas)):
+        return False
     gathers = link.stage.gathers
     if gathers is None:
         return True
@@ -47,11 +51,7 @@ def _plan_first(flow: Flow, file: io.File, entries: Sequence[Entry]) -> list[Lin
             links, rest = _planning.plan(file, entries, flow.execution.seconds)
         except ValueError:
             return None
-    if (
-        rest
-        or not all(link.stage.onward and _comes_in_gathers(link) for link in links)
-        or len(share_out(file, links)) > 1
-    ):
+    if rest or not all(map(_suits_parts, links)) or len(share_out(file, links)) > 1:
         return None
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)
@@ -72,7 +72,7 @@ class _Returns:
             seen = self._seen.setdefault(link.title, set())
             # The last run comes again with the next part.
             firsts = gathers.runs if has_ended else gathers.runs[:-1]
-            keys = set(zip(*(link.file.headers[key][firsts].tolist() for key in gathers.keys), strict=True))
+            keys = set(values_of(link.file, gathers.keys, firsts))
             if keys & seen:
                 self._warned.add(link.title)
                 warn_of_return(link.file._claims.name, gathers.keys)
@@ -87,6 +87,7 @@ def _run_in_parts(
     flow: Flow, stream: io.Stream, file: io.File, first: list[Link], outputs: contextlib.ExitStack
 ) -> None:
     target, links, returns, done = flow.target, first, _Returns(), 0
+    passed = np.zeros(len(first), int)
     flow.note_steps(first)
     (work,) = share_out(file, first)
     outlet = Outlet(work.output, target.path, target.layout)
@@ -109,12 +110,13 @@ def _run_in_parts(
             flow.execution.run(work, file, batches, sinks, bar, done)
             done += len(batches)
             stream.drop(file, count)
+            passed[: len(links)] += work.counts_before(count)
             if stream.has_ended:
                 break
             with flow.execution.timing("read"):
                 stream.fill(_PART_BYTES)
             file = stream.later_traces()
-            links = _planning.plan_onward(file, first) if len(file) else []
+            links = _planning.plan_onward(file, first, passed.tolist()) if len(file) else []
     flow.conclude(first, sinks)
 
 

@@ -103,12 +103,15 @@ def plan(
     return links, ()
 
 
-def plan_onward(file: io.File, first: Sequence[Link]) -> list[Link]:
-    """The steps for a later part of a stream, which is read by the rules of its `first`. They end where it is empty."""
+def plan_onward(file: io.File, first: Sequence[Link], passed: Sequence[int]) -> list[Link]:
+    """The steps for a later part of a stream, which is read by the rules of its `first`.
+
+    So many traces have `passed` each before. The steps end where no trace is left.
+    """
     links = []
-    for link in first:
+    for link, count in zip(first, passed, strict=True):
         assert link.stage.onward is not None
-        file._rules = link.file._rules
+        file._rules, file._first_number = link.file._rules, count
         with naming(link.label):
             links.append(dataclasses.replace(link, stage=link.stage.onward(file), file=file))
         if not len(file := links[-1].output):

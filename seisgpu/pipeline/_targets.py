@@ -12,6 +12,8 @@ from seisgpu.core import printable
 from seisgpu.pipeline._outlet import Format
 from seisgpu.pipeline._settings import STANDARD_STREAM, Path, Running
 
+_OUTPUT = "the standard output"
+
 
 def _place_of(path: Path) -> tuple[int, ...] | None:
     try:
@@ -42,9 +44,9 @@ class Target:
         self.is_shared = running.get("client") is not None
         self._output: IO[bytes] | None = None
         if self.is_stream:
-            if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+            if not hasattr(sys.stdout, "buffer") or sys.stdout.isatty():
                 raise ValueError(
-                    "the target - is the standard output, which is a screen; pipe it, or name a file"
+                    "the target - is the standard output, which is a screen or closed; pipe it, or name a file"
                 )
             self._output = sys.stdout.buffer
             io.widen_pipe(self._output)
@@ -55,7 +57,7 @@ class Target:
         resolved = [io.checked_target(path) for path in paths]
         found = [(printable(path), io.identity(path)) for path in paths if os.path.exists(path)]
         redirected = io.identities_of(self._output) if self._output else ()
-        found += [("the standard output", each) for each in redirected]
+        found += [(_OUTPUT, each) for each in redirected]
         for index, path in enumerate(resolved):
             if path in resolved[:index] or _place_of(path) in [each[:2] for each in redirected]:
                 raise ValueError(
@@ -79,13 +81,15 @@ class Target:
             with io.replacing(self.path, is_shared=is_shared) as stream:
                 yield stream
         elif self.takes_directly(is_in_order):
-            yield self._output
+            with io.failing_as(_OUTPUT):
+                yield self._output
         else:
             with self.scratch() as kept:
                 yield kept
                 kept.seek(0)
-                shutil.copyfileobj(kept, self._output, 2**20)
-                self._output.flush()
+                with io.failing_as(_OUTPUT):
+                    shutil.copyfileobj(kept, self._output, 2**20)
+                    self._output.flush()
 
     def quiet(self) -> contextlib.AbstractContextManager[object]:
         """What a user's function prints must not end up among the traces."""

@@ -6,12 +6,12 @@ give the bins, and a `Model` placed on a `Site` gives a `Field` of velocities.
 
 from seisgpu.survey._binner import Binner
 from seisgpu.survey._binning import lay_grid
-from seisgpu.survey._bins import Bins, bins_by
+from seisgpu.survey._bins import Bins
 from seisgpu.survey._claims import UNIT_CODES, Claims, Fields, Overrides, length_factor, overrides_among
 from seisgpu.survey._columns import Columns, Request, check_extent, choose_columns, grid_to_migrate
 from seisgpu.survey._elevations import receiver_elevations, source_elevations
 from seisgpu.survey._errors import FormatError, FormatWarning, doubt
-from seisgpu.survey._evidence import EVIDENCE, find_rules
+from seisgpu.survey._evidence import EVIDENCE, convention_of, differ_on, find_rules
 from seisgpu.survey._fields import (
     Field,
     field_on_columns,
@@ -27,6 +27,7 @@ from seisgpu.survey._from_traces import Hints, model_of_traces
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._grid import Grid, Stations, stations_on
 from seisgpu.survey._keys import (
+    bins_as_before,
     check_shots_apart,
     ensemble_keys,
     gather_keys,
@@ -116,14 +117,16 @@ __all__ = [
     "are_exchanged",
     "as_points",
     "as_rows",
-    "bins_by",
+    "bins_as_before",
     "check_bin_sizes",
     "check_delays",
     "check_extent",
     "check_shots_apart",
     "choose_columns",
     "common_axis",
+    "convention_of",
     "depth_step",
+    "differ_on",
     "domain_note",
     "doubt",
     "ends_stamp",

@@ -46,6 +46,22 @@ def find_rules(count: int, read: Callable[[Array], Fields], claims: Claims) -> R
     return _conclude(read(np.arange(count)), claims)
 
 
+def convention_of(fields: Fields) -> tuple[object, ...]:
+    """Traces that agree in this are written by one convention."""
+    return *(tuple(np.unique(fields[name]).tolist()) for name in ("scalco", "counit")), bool(
+        fields["offset"].any()
+    )
+
+
+def differ_on(whole: Rules, own: Rules, fields: Fields) -> bool:
+    """Whether the rules of a whole survey would misread some traces, judged by the rules that those have alone."""
+    live = kinds_of(fields, own.claims).live
+    if own.offsets == "none" or "scale" in own.dilemmas or not live.any():
+        return False
+    offsets = [np.abs(rules.offsets_of(fields))[live] for rules in (whole, own)]
+    return bool(np.mean(np.abs(offsets[0] - offsets[1]) > 0.02 * offsets[1] + own.offset_factor) > 0.5)
+
+
 def _conclude(headers: Fields, claims: Claims) -> Rules:
     overrides = claims.overrides
     rules = Rules(claims, scalar=overrides.get("scalar"), unit=claims.chosen_unit)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from seisgpu.backend import Array
-from seisgpu.survey._bins import AREA_KEYS, Bins
+from seisgpu.survey._bins import AREA_KEYS, Bins, bins_by
 from seisgpu.survey._claims import STACKED_SORTING, Claims, Fields
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._frame import radius_of
@@ -57,6 +57,12 @@ def own_keys(geometry: Geometry) -> tuple[Bins | None, tuple[str, ...]]:
             "first, or pass by= with the headers to gather by"
         )
     return None, ("cdp",)
+
+
+def bins_as_before(geometry: Geometry, keys: tuple[str, ...]) -> Bins:
+    """Those of a later part of a stream, whose first had these `keys`. That may have been one inline of a cube."""
+    bins = numbered_bins(geometry)
+    return bins if bins is not None and bins.keys in (keys, AREA_KEYS) else bins_by(geometry, keys)
 
 
 def gather_keys(fields: Fields, find_geometry: Callable[[], Geometry]) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
+import seisgpu as sg
 from seisgpu import backend
 from seisgpu.backend import primitives
 from seisgpu.backend.cuda import launch
@@ -283,3 +284,7 @@ def test_mute_zones(device, dtype, pattern):
     out = 2 + 0 * data
     primitives.keep_mutes(out, data, True)
     assert device.get(out).tolist() == [np.subtract(pattern, expected).tolist()] * 3
+    # Beside 130 traces of sevens, which the CPU sums in two groups, a muted zero does not lower the mean.
+    gather = np.array([[7] * len(pattern)] * 130 + [pattern], dtype)
+    means = (910 + np.array(pattern)) / (130 + np.array(expected) / 2)
+    assert np.allclose(device.run(sg.velocity.stack, gather), means, rtol=1e-6, atol=0)

@@ -1,6 +1,7 @@
 """On a real cluster of two worker processes, on the loopback interface."""
 
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import seisgpu as sg
 from seisgpu import cli
-from seisgpu.pipeline import _execution
+from seisgpu.pipeline import Step, _execution, _sink
 from tests.truth import error
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -80,6 +81,55 @@ def test_an_error_on_a_worker_names_the_gather(client, line, tmp_path):
             client=client,
         )
     assert not list(tmp_path.iterdir())
+
+
+def stack_some(gather):
+    return gather.data.sum(axis=0) if gather.headers["cdp"][0] > 40 else gather.data / 2
+
+
+@pytest.mark.parametrize("is_seen", [True, False], ids=["a shared folder", "a folder of the client's own"])
+def test_workers_write_their_own_records_where_they_can(client, line, tmp_path, monkeypatch, is_seen):
+    def flow(name):
+        shots = [Step("decon", by="fldr", save=tmp_path / f"saved-{name}"), Step("nmo", 2000)]
+        return [*shots, stack_some, "stack", Step("gain", picture=tmp_path / f"{name}.png")]
+
+    sg.pipeline.run(line, tmp_path / "here.sgy", flow("here.sgy"))
+    sent, put = [], _sink.Sink.put
+    monkeypatch.setattr(
+        _sink.Sink,
+        "put",
+        lambda sink, at, pieces: (
+            sent.extend(piece.records is not None for piece in pieces if piece.numbers is not None)
+            or put(sink, at, pieces)
+        ),
+    )
+
+    def blind(is_blind):
+        os.real_access = getattr(os, "real_access", os.access)
+        os.access = lambda path, *rest: (
+            not (is_blind and ".partial" in str(path)) and os.real_access(path, *rest)
+        )
+
+    client.run(blind, not is_seen)
+    try:
+        sg.pipeline.run(line, tmp_path / "there.sgy", flow("there.sgy"), client=client)
+    finally:
+        client.run(blind, False)
+    assert set(sent) == {not is_seen}
+    for name in ("{}.sgy", "saved-{}.sgy", "{}.sgy.png"):
+        assert (tmp_path / name.format("there")).read_bytes() == (tmp_path / name.format("here")).read_bytes()
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_a_worker_refuses_another_file_of_the_same_size_and_time(client, line, tmp_path):
+    source = shutil.copy2(line, tmp_path / "in.sgy")
+    sg.pipeline.gain(source, other := tmp_path / "other.sgy")
+    shutil.copystat(source, other)
+    with sg.io.open(source) as file:
+        os.replace(other, source)
+        with pytest.raises(sg.io.FormatError, match="another file on this worker"):
+            sg.pipeline.convert(file, tmp_path / "out.sgy", client=client)
+    assert os.listdir(tmp_path) == ["in.sgy"]
 
 
 def test_the_shell_reaches_a_scheduler(client, line, tmp_path):

@@ -151,14 +151,14 @@ def _selection(
     note: str, condition: Expression | None, times: Array, axis: survey.Axis | None, file: io.File
 ) -> Stage:
     chosen = np.ones(len(file), bool) if condition is None else _matching(file, condition)
-    if condition is not None and not chosen.any() and not file._first_number:
+    if condition is not None and not chosen.any() and not file._is_continued:
         raise ValueError(_no_match(file, condition))
     change = io.Change(None if condition is None else np.flatnonzero(chosen))
     if times is not None:
         own = _window_of(file, chosen, times) if chosen.any() else axis
         if axis is not None and own != axis:
             raise ValueError(
-                f"the traces of {file._claims.name} start at different times; save it as a file first"
+                f"the traces of {file._claims.name} change their start or interval on the way; save it as a file first"
             )
         assert own is not None
         axis = own

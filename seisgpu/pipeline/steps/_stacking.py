@@ -108,8 +108,13 @@ def _sampling_of(file: io.File, stacks: survey.Stacks) -> tuple[Array, survey.Ax
 
 
 def _stacking(
-    file: io.File, geometry: survey.Geometry, bins: survey.Bins | None, keys: Sequence[str]
+    file: io.File,
+    geometry: survey.Geometry,
+    bins: survey.Bins | None,
+    keys: Sequence[str],
+    earlier: survey.Axis | None = None,
 ) -> Stage:
+    """The `earlier` parts of a stream have set the sampling."""
     gathers = Gathers(
         tuple(keys),
         numbered([file.headers[key] for key in keys], geometry.kinds.live) if bins is None else bins.owners,
@@ -120,6 +125,12 @@ def _stacking(
         gathers = runs_in_stream(file, keys, gathers.owners)
     stacks = survey.stacks_of(geometry, bins, gathers.owners, are_runs=gathers.runs is not None)
     starts, axis = _sampling_of(file, stacks)
+    if earlier is not None and (axis.dt != earlier.dt or axis.samples > earlier.samples):
+        raise ValueError(
+            f"after trace {file._first_number}, the delays or intervals of {geometry.name} vary more than before, so "
+            "its stacks need other samples; save it as a file first"
+        )
+    axis = earlier or axis
     change = io.Change(
         stacks.firsts,
         functools.partial(_stamp_stacks, stacks.stamp, file._claims.hidden),
@@ -139,15 +150,17 @@ def _stacking(
         gathers=Gathers(gathers.keys, stacks.owners, gathers.runs),
         view=io.View(file, change),
         merges=True,
-        onward=functools.partial(_stacking_onward, bins is not None, keys) if is_local else None,
+        onward=functools.partial(_stacking_onward, bins is not None, keys, axis) if is_local else None,
     )
 
 
-def _stacking_onward(has_bins: bool, keys: Sequence[str], file: io.File) -> Stage:
+def _stacking_onward(has_bins: bool, keys: Sequence[str], axis: survey.Axis, file: io.File) -> Stage:
     geometry = file._survey()
     if not geometry.kinds.live.any():
         return Stage("", view=io.View(file, io.Change(np.arange(0))))
-    return _stacking(file, geometry, survey.bins_by(geometry, tuple(keys)) if has_bins else None, keys)
+    return _stacking(
+        file, geometry, survey.bins_as_before(geometry, tuple(keys)) if has_bins else None, keys, axis
+    )
 
 
 @step("stack")
