@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar
 
+from seisgpu.backend import cgroups
+
 LARGEST_REMEMBERED = 128 * 2**20
 # For all tables together. Each GPU that has used a table also holds a copy.
 _MOST_BYTES, _MOST_TABLES = 2 * LARGEST_REMEMBERED, 256
@@ -42,6 +44,7 @@ def recall(key: Hashable, make: Callable[[], _Table]) -> _Table:
         return table
     with _lock:
         _tables[key] = table
-        while len(_tables) > _MOST_TABLES or sum(each.nbytes for each in _tables.values()) > _MOST_BYTES:
+        most = min(_MOST_BYTES, cgroups.memory_limit() / 8)
+        while len(_tables) > _MOST_TABLES or sum(each.nbytes for each in _tables.values()) > most:
             _tables.popitem(last=False)
     return table

@@ -140,7 +140,9 @@ class Windows:
 
     def __init__(self, nt: int, dt: float, window: float | None, usual: int = 64) -> None:
         self.nt, self.dt = nt, _checks.positive("dt", dt)
-        size = usual if window is None else _checks.duration("window", window, self.dt, 100 * nt, least=4)
+        size = usual if window is None else _checks.duration("window", window, self.dt, least=4)
+        if window is not None and size > 100 * nt:
+            _checks.duration("window", window, self.dt, nt)
         self._is_whole = size >= nt
         self._hop, self.size = (nt, nt) if self._is_whole else (size // 2, size // 2 * 2)
         self.count = 1 if self._is_whole else -(-nt // self._hop) + 1

@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from seisgpu.core import printable
 
@@ -34,22 +34,26 @@ def _end(number: int, _: object) -> None:
     signal.raise_signal(number)
 
 
+def _swap_handlers(old: object, new: Any) -> None:
+    for number in _ENDINGS if threading.current_thread() is threading.main_thread() else ():
+        if signal.getsignal(number) == old:
+            signal.signal(number, new)
+
+
 @contextlib.contextmanager
 def _cleaned_up(hidden: Path) -> Iterator[None]:
     """Remove a file when the block ends, or a signal ends the process. A program's own handlers stay."""
-    is_main = threading.current_thread() is threading.main_thread()
-    free = [number for number in _ENDINGS if is_main and signal.getsignal(number) == signal.SIG_DFL]
     _hidden[hidden] = os.getpid()
     try:
-        for number in free:
-            signal.signal(number, _end)
+        _swap_handlers(signal.SIG_DFL, _end)
         yield
     finally:
         with contextlib.suppress(OSError):
             hidden.unlink()
         del _hidden[hidden]
-        for number in free:
-            signal.signal(number, signal.SIG_DFL)
+        # Files do not end in the order in which they began.
+        if not _hidden:
+            _swap_handlers(_end, signal.SIG_DFL)
 
 
 def claim(stream: io.IOBase) -> bool | None:

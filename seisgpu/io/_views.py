@@ -13,6 +13,7 @@ from seisgpu.io._headers import Headers
 from seisgpu.io._reader import File
 from seisgpu.io._samples import DOUBLE, IEEE
 from seisgpu.io._traces import Traces
+from seisgpu.io._writer import state_starts
 
 _DELAYS = {"delrt", "sctrh", "f1"}
 
@@ -22,11 +23,13 @@ class Change:
     """What a step does to a file, apart from its samples. None leaves a thing as it is."""
 
     sources: Array = None  # for each new trace, the old one whose header it takes
+    _: dataclasses.KW_ONLY
     # Sets the `stamped` headers of some new traces, given their numbers.
     restamp: Callable[[Headers, Array], None] | None = None
     stamped: Collection[str] = ()
     samples: int | None = None
     dt: float | None = None  # for all traces
+    usual_dt: float | None = None  # of the file, whose traces keep their own
     starts: Array = None  # one for all traces, or one for each
     domain: survey.Domain | None = None
     unit: survey.Unit | None = None
@@ -45,6 +48,8 @@ def _claims_after(claims: survey.Claims, change: Change) -> survey.Claims:
         sorting=claims.sorting if claims.is_su else change.labels.get("sorting", claims.sorting),
         may_have_centres=claims.may_have_centres or "cdpx" in change.stamped,
     )
+    if change.usual_dt is not None:
+        claims = dataclasses.replace(claims, dt=change.usual_dt, trace_dt=round(1e6 * change.usual_dt))
     if change.dt is not None:
         claims = dataclasses.replace(claims, dt=change.dt, trace_dt=0)
     if change.domain is not None:
@@ -83,6 +88,8 @@ class View(File):
             headers["ns"] = min(change.samples, 2**16 - 1)
         if change.dt is not None:
             headers["dt"] = min(round(1e6 * change.dt), 2**16 - 1)
+        if change.starts is not None:
+            state_starts(headers, self._starts[traces], self._claims)
         return headers
 
     def _headers_of(self, traces: Array) -> Headers:
@@ -92,7 +99,7 @@ class View(File):
         )
 
     def _columns(self, names: Sequence[str]) -> list[Array]:
-        if self._change.restamp is not None or {"ns", "dt"} & {*names}:
+        if self._change.restamp is not None or {"ns", "dt", *_DELAYS} & {*names}:
             return super()._columns(names)
         sources = self._change.sources
         return [values if sources is None else values[sources] for values in self._parent._columns(names)]

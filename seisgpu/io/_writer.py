@@ -1,5 +1,6 @@
 """Writing SEG-Y and SU, keeping every header byte that need not change."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -274,6 +275,21 @@ def _set_whole_delays(headers: Headers, times: Array, domain: survey.Domain) -> 
             headers[name] = np.clip(np.rint(headers[name] * units), -(2**15), 2**15 - 1)
         headers["sctrh"] = 0
     headers["delrt"] = 0 if is_too_long else delays
+
+
+def state_starts(headers: Headers, times: Array, claims: survey.Claims) -> None:
+    """Put start times in headers as a file of this kind would have them, as far as it could."""
+    with contextlib.suppress(ValueError):
+        if not claims.is_su:
+            _set_delays(headers, times, survey.Claims(dt=claims.dt, samples=claims.samples))
+            return
+        _set_whole_delays(headers, times, claims.domain or "time")
+        if claims.has_su_floats:
+            firsts, old = times * (1000 if claims.domain == "depth" else 1), headers["f1"]
+            is_needed = (old != 0) | (np.abs(firsts - headers["delrt"] / 1000) > 1e-9)
+            headers["f1"] = np.where(
+                survey.is_time_or_depth(headers) & is_needed & (firsts != 0), firsts, old
+            )
 
 
 def write(

@@ -176,7 +176,7 @@ class Application:
             axis = _aligning.axis_of(gather)
             if stage.view is not None and stage.merges:
                 axis = survey.Axis(axis.t0, stage.view.dt, stage.view.samples)
-            if stage.view is not None and stage.view._change.samples is not None:
+            if stage.resamples:
                 return self._compute(_aligning.aligned(gather, axis), batch)
             if _aligning.is_uniform(gather):
                 return self._compute(gather, batch)
@@ -210,7 +210,7 @@ class Application:
             return np.concatenate([every[:0], *(rows for rows, _ in results)]), merged
         if len(results) == 1 and results[0][1].shape == (len(old), samples) and _is_run(results[0][0]):
             return results[0]
-        keeps_the_rest = samples == old.shape[1] and not stage.zeroes_the_rest
+        keeps_the_rest = not stage.resamples and not stage.zeroes_the_rest
         out = (
             old.copy()
             if keeps_the_rest
@@ -242,7 +242,8 @@ class Application:
         is_alike = result.data.shape == (len(gather), axis.samples) and (result.t0, result.dt) == axis[:2]
         return _aligning.put_back(result, gather, axis) if is_alike else result
 
-    def of_function(self) -> list[Part]:
+    def of_function(self, step: str) -> list[Part]:
+        """`step` is named in later errors about what the function gave."""
         part, (rows, edges) = self._part, self._in_gathers()
         # Traces with intervals of their own still go into a file with the one that it had.
         file_dt = part.file_dt if (self._traces._sampling()[1] != part.file_dt).any() else None
@@ -250,5 +251,13 @@ class Application:
         for own in np.split(rows, edges[1:-1]):
             gather = self._traces._part(self._traces.data[_index(own, self._traces.data)], own)
             with labelling(label := self._label(own)):
-                parts.append(Part(self._called(gather), part.numbers[own], None, label, file_dt))
+                parts.append(
+                    Part(
+                        self._called(gather),
+                        part.numbers[own],
+                        None,
+                        f"{step}: {label}" if step else label,
+                        file_dt,
+                    )
+                )
         return parts

@@ -54,10 +54,11 @@ def read_tables(path: Path) -> list[Mapping[str, Any]]:
         raise ValueError(
             f"{path} is not a text file of steps; the flow comes before the source and the target"
         )
-    # Editors and web pages leave other line ends and spaces, which TOML does not allow.
+    # Editors and web pages leave other line ends, spaces and fences, which TOML does not allow.
     text = (
         re.sub(r"\r\n?", "\n", io.decode_text(content)).replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
     )
+    text = re.sub(r"(?m)^```\w*\s*$", "", text)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

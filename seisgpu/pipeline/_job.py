@@ -69,7 +69,7 @@ class Job:
             for part in parts:
                 application = Application(link.stage, part, self.file._holder, findings)
                 if link.stage.function is not None:
-                    results += application.of_function()
+                    results += application.of_function(link.label)
                 else:
                     results += application.built_in(forward) if len(part.traces) else [part]
         return results

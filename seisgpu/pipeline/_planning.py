@@ -76,6 +76,24 @@ def _rehearse(entries: Sequence[Entry], axis: survey.Axis | None) -> None:
             entry.recipe.trial(axis)
 
 
+def _complaint(entry: Entry, axis: survey.Axis) -> str | None:
+    try:
+        _rehearse([entry], axis)
+    except (ValueError, TypeError) as error:
+        return str(error)
+    return None
+
+
+def _rehearse_anyhow(entries: Sequence[Entry], axis: survey.Axis | None) -> None:
+    """For steps whose sampling is unknown: an error that is the same on another one is not about the sampling."""
+    if axis is None:
+        return
+    other = survey.Axis(axis.t0 - axis.dt, axis.dt / 2, 4 * axis.samples)
+    for entry in entries:
+        if (complaint := _complaint(entry, axis)) and complaint == _complaint(entry, other):
+            _rehearse([entry], axis)
+
+
 def _link(entry: Entry, stage: Stage, file: io.File) -> Link:
     picture = None if entry.picture is None else picture_of(entry.picture, stage, file)
     return Link(entry.title, stage, file, entry.save, picture, entry.label)
@@ -97,8 +115,11 @@ def plan(
             links.append(link := _link(entry, entry.recipe.plan(file), file))
         seconds[entry.title] += time.perf_counter() - start
         file, is_blind = link.output, is_blind or link.stage.function is not None
+        if link.stage.function is not None and entry.label:
+            _rehearse_anyhow(entries[index + 1 :], _usual_axis(file))
         if link.stage.whole is not None:
             _rehearse(entries[index + 1 :], link.stage.whole.axis)
+            _rehearse_anyhow(entries[index + 1 :], link.stage.whole.axis)
             return links, entries[index + 1 :]
     return links, ()
 

@@ -41,7 +41,7 @@ class Sink(abc.ABC):
             raise ValueError(
                 f"{piece.label} gave {piece.encoding.samples} samples at {piece.encoding.dt:g} s, but the first gave "
                 f"{first.encoding.samples} at {first.encoding.dt:g} s; all traces of a file need one length, "
-                "interval and kind of header"
+                "interval and kind of header. If delays differ, select a window of times first"
             )
         self._count += piece.length
         self._fold = max(self._fold, piece.length)
@@ -51,7 +51,8 @@ class Sink(abc.ABC):
         file = self.outlet.file
         if not (self._has_moved and self._keys):
             return file._labels
-        return {**file._labels, **survey.sorting_labels(self._keys, file._claims.sorting, self._fold)}
+        stated = file._labels.get("sorting", file._claims.sorting)
+        return {**file._labels, **survey.sorting_labels(self._keys, stated, self._fold)}
 
     def finish(self) -> None:
         if self._first is None or not self._count:

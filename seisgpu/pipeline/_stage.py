@@ -78,6 +78,10 @@ class Stage:
     foretold: Sequence[type[Warning]] = ()  # warnings that planning has given once for all gathers
     onward: Planner | None = None  # plans a later part of a stream; None if it needs the whole survey
 
+    @property
+    def resamples(self) -> bool:
+        return self.view is not None and self.view._change.samples is not None
+
     def for_any_part(self) -> "Stage":
         """For a plan that rests on nothing but each trace's own headers."""
         return dataclasses.replace(self, onward=functools.partial(_again, self))

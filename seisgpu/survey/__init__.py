@@ -54,7 +54,14 @@ from seisgpu.survey._picks import Domain, Kind, Picks, Unit
 from seisgpu.survey._raster import Raster, check_bin_sizes, raster_of
 from seisgpu.survey._rules import Rules
 from seisgpu.survey._site import Placement, Site
-from seisgpu.survey._spread import Spread, order_in_section, signed_along, spreads_of, spreads_with_dead
+from seisgpu.survey._spread import (
+    Spread,
+    order_in_gather,
+    order_in_section,
+    signed_along,
+    spreads_of,
+    spreads_with_dead,
+)
 from seisgpu.survey._stacks import Stacks, stacks_of
 from seisgpu.survey._stamps import ImageStamps, Stamp, ends_stamp
 from seisgpu.survey._su import holds_centres, is_a_float, su_interval
@@ -154,6 +161,7 @@ __all__ = [
     "mute_times",
     "natural_keys",
     "noted_domain",
+    "order_in_gather",
     "order_in_section",
     "overrides_among",
     "own_keys",

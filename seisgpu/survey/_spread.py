@@ -195,6 +195,20 @@ def signed_along(spread: Spread, offsets: Array) -> Array:
     return np.where(np.arange(own.size) < nearest + is_before, -sizes, sizes)
 
 
+def order_in_gather(rules: Rules, fields: Fields) -> Array | None:
+    """As `order_in_section`, for a gather too, whose traces go by their places in its rows; any others come last."""
+    if rules.offsets == "none":
+        return order_in_section(rules, fields)
+    live = kinds_of(fields, rules.claims).live
+    rows = [spread.rows for spread in spreads_with_dead(rules, fields, live)]
+    steps = [np.diff(own) for own in rows]
+    is_interleaved = sum(np.ptp(own) + 1 for own in rows) > live.size
+    if not is_interleaved and all((own > 0).all() or (own < 0).all() for own in steps):
+        return None
+    placed = np.concatenate(rows)
+    return np.r_[placed, np.setdiff1d(np.arange(live.size), placed)]
+
+
 def order_in_section(rules: Rules, fields: Fields) -> Array | None:
     """The order of a stack's traces along their line; None if they are in it, or their numbers do not say."""
     for name in ("cdp", "xline", "iline") if rules.offsets == "none" else ():

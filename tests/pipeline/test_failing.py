@@ -1,5 +1,6 @@
 """Jobs that cannot go on must say why, and leave all as it was."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -109,9 +110,10 @@ del os.O_TMPFILE
 from seisgpu import cli
 from seisgpu.pipeline.steps import _stacking
 def wait(*_):
+    if {is_stuck}:
+        ctypes.CDLL(None).system(b"ls -A | wc -l; exec sleep 3 >/dev/null")
     print(len(os.listdir()), flush=True)
-    while True:
-        ctypes.CDLL(None).system(b"exec sleep 3 >/dev/null") if {is_stuck} else time.sleep(0.01)
+    time.sleep(60)
 _stacking._stacked = wait
 sys.argv[1:] = "run flow.toml in.sgy out.sgy".split()
 sys.exit(cli.main({arguments}))
@@ -147,6 +149,17 @@ def test_a_signal_leaves_nothing_behind(here, line, name, arguments, is_stuck, s
             with sg.io.scratch(target, is_shared=True):
                 pass
     assert sorted(os.listdir()) == ["flow.toml", "in.sgy"]
+
+
+@posix
+def test_signals_are_caught_for_as_long_as_any_hidden_file_exists(here):
+    earlier = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    with contextlib.ExitStack() as first, contextlib.ExitStack() as second:
+        for stack in (first, second):
+            stack.enter_context(sg.io.scratch("out.sgy", is_shared=True))
+        first.close()
+        assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+    assert signal.signal(signal.SIGTERM, earlier) == signal.SIG_DFL
 
 
 @posix

@@ -92,6 +92,23 @@ def test_a_flow_equals_its_steps_one_by_one(here, line, first, last, suffix):
         assert_same(f"flow{suffix}", one_by_one(f"in{suffix}", steps, suffix))
 
 
+@pytest.mark.parametrize("suffix", [".sgy", ".su"])
+def test_later_steps_see_the_delays_of_a_window(here, line, suffix):
+    steps = [
+        Step("resample", 0.0025),
+        Step("select", times=(0.1025, 0.4)),
+        Step("set", ["ep=ns", "delrt=50"], where="fldr=3"),
+    ]
+    sg.pipeline.convert(line, f"in{suffix}")
+    sg.pipeline.run(f"in{suffix}", f"flow{suffix}", steps)
+    with sg.io.open(f"flow{suffix}") as file:
+        assert np.allclose(file.start_times[file.headers["fldr"] != 3], 0.1025)
+        assert file.headers["ep"].max() == 120
+    assert (here / f"flow{suffix}").read_bytes()[3200:] == (
+        here / one_by_one(f"in{suffix}", steps, suffix)
+    ).read_bytes()[3200:]
+
+
 def test_a_flow_equals_the_array_functions(here, line, device):
     traces = sg.io.read(line)
     data = sg.decon.spiking(
@@ -298,6 +315,17 @@ def test_a_filter_after_a_migration_is_tried_first(here, line, passes):
             line, "out.sgy", ["stack", Step("migrate", 2000), Step("bandpass", (5, 10, 200, 300))]
         )
     assert not passes
+
+
+def test_after_a_function_only_mistakes_that_no_sampling_mends_show_first(here, line, passes):
+    def finer(gather):
+        return gather.with_data(gather.data, dt=0.001)
+
+    with pytest.raises(ValueError, match=r"step 3 \(bandpass\).*increasing order"):
+        sg.pipeline.run(line, "out.sgy", [finer, "stack", Step("bandpass", (10, 5, 20, 30))])
+    assert not passes
+    sg.pipeline.run(line, "out.sgy", [finer, "stack", Step("bandpass", (5, 10, 300, 400))])
+    assert sg.io.read("out.sgy").dt == 0.001
 
 
 def test_a_late_failure_names_its_step_and_leaves_no_output(here, line):

@@ -1,5 +1,7 @@
 """Steps against closed forms, on files that are written and read by other code."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
@@ -72,6 +74,15 @@ def test_a_window_and_a_new_interval_keep_events_at_their_times(here, device, na
         sg.pipeline.select(name, out, times=(200, 400))
 
 
+def test_a_file_with_two_intervals(here):
+    steps = np.array([4000, 4000, 2000, 2000])
+    put(here / "in.sgy", ricker(steps[:, None] * 1e-6 * np.arange(200) - 0.3), dt=steps)
+    sg.pipeline.resample("in.sgy", "one.sgy", 0.004)
+    assert error(Seen("one.sgy").data, events(np.full(4, 0.3), 200)) < 2e-3
+    sg.pipeline.select("in.sgy", "fine.sgy", where="n > 2")
+    assert (Seen("fine.sgy").binary[3217], sg.io.read("fine.sgy").dt) == (2000, 0.002)
+
+
 def test_headers_are_set_in_turn_and_only_where_asked(shots):
     sg.pipeline.set_headers(
         shots, "out.sgy", ["sx=100 * fldr", "gx = sx + offset", "delrt=8"], where="fldr > 1"
@@ -101,20 +112,24 @@ def test_mutes_follow_their_tables(here, device):
     (here / "top.csv").write_text("fldr,offset,time (ms)\n1,0,41\n1,200,141\n6,0,81\n6,200,181\n")
     sg.pipeline.mute("in.sgy", "out.sgy", top="top.csv", bottom=0.301, taper=0, device=device.option)
     times, top = 0.02 + DT * np.arange(100), 0.041 + 0.008 * SHOT + abs(OFFSETS) / 2000
+    with pytest.raises(ValueError, match="would zero all"):
+        sg.pipeline.mute("in.sgy", "none.sgy", top=300, bottom=100, time_unit="ms")
     assert np.array_equal(Seen("out.sgy").data, (times > top[:, None] - 1e-9) & (times < 0.301))
 
 
-def test_spikes_are_edited_in_each_shot(here, device):
+def test_spikes_are_edited_in_each_shot_whatever_its_order(here, device, random):
     clean = events(0.15 + 0.02 * SHOT + abs(OFFSETS) / 9000, 100)
     spiked = clean.copy()
     spiked[[13, 47], [10, 90]] = 40
-    put(here / "in.sgy", spiked, fldr=SHOT + 1, offset=OFFSETS)
-    sg.pipeline.edit("in.sgy", "out.sgy", device=device.option)
-    assert snr(Seen("out.sgy").data, clean) > 25
+    order = random.permutation(60)
+    put(here / "in.sgy", spiked[order], fldr=SHOT[order] + 1, offset=OFFSETS[order])
+    sg.pipeline.edit("in.sgy", "out.sgy", by="fldr", device=device.option)
+    assert snr(Seen("out.sgy").data, clean[order]) > 25
 
 
-def test_ground_roll_goes_from_a_shuffled_split_spread(here, fast_device, random):
-    offsets = random.permutation(10 * np.arange(-30, 31) + 5)
+@pytest.mark.parametrize("nearest", [5, 45])
+def test_ground_roll_goes_from_a_shuffled_split_spread(here, fast_device, random, nearest):
+    offsets = random.permutation(np.outer([-1, 1], nearest + 10 * np.arange(30)).ravel())
     signal = sum(events(np.hypot(time, offsets / 2500), 250) for time in (0.3, 0.6))
     roll = 3 * events(0.02 + abs(offsets) / 450, 250, frequency=12)
     put(
@@ -152,6 +167,22 @@ def test_dead_traces_are_restored_where_their_headers_place_them(here, fast_devi
     assert snr(result.data[restored], clean[restored]) > 15
     assert np.flatnonzero(result["trid"] == 2).tolist() == [50]
     assert np.array_equal(result.data[~dead], clean[~dead].astype("f4"))
+
+
+@pytest.mark.parametrize("every", [2, 3, 5])
+def test_regular_gaps_are_filled_by_a_method_that_can_or_stay_dead(here, every):
+    channel = np.arange(60)
+    clean, dead = events(0.1 + 0.002 * channel, 100), channel % every == 1
+    put(here / "in.sgy", clean * ~dead[:, None], fldr=1, offset=100 + 25 * channel, trid=1 + dead)
+    with (
+        pytest.warns(sg.io.FormatWarning, match="stay as they are")
+        if every == 2
+        else contextlib.nullcontext()
+    ):
+        sg.pipeline.interpolate("in.sgy", "out.sgy")
+    result = Seen("out.sgy")
+    assert np.array_equal(result["trid"], 1 + dead * (every == 2))
+    assert error(result.data, clean * (result["trid"] == 1)[:, None]) < 0.02
 
 
 def ragged_cube(path, data_at, random, size=20, trid=1):

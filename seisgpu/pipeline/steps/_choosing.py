@@ -143,32 +143,40 @@ def _window_of(file: io.File, chosen: Array, times: Array) -> survey.Axis:
     return survey.Axis(round(record.t0 + first * record.dt, 12), record.dt, last + 1 - first)
 
 
-def _windowed(axis: survey.Axis, traces: io.Traces, _: Batch) -> Array:
-    return aligned(traces, axis).data
+def _windowed(window: io.Change, traces: io.Traces, _: Batch) -> Array:
+    return aligned(traces, survey.Axis(window.starts, window.dt or traces.dt, window.samples or 1)).data
+
+
+def _usual_interval(file: io.File, chosen: Array) -> float:
+    """That of the file, unless no chosen trace has it: then a reader would not believe theirs."""
+    intervals = np.round(file._sampling()[1][chosen], 12)
+    return file.dt if np.isclose(intervals, file.dt, rtol=1e-9, atol=0).any() else float(intervals[0])
 
 
 def _selection(
-    note: str, condition: Expression | None, times: Array, axis: survey.Axis | None, file: io.File
+    note: str, condition: Expression | None, times: Array, earlier: io.Change | None, file: io.File
 ) -> Stage:
+    """The `earlier` parts of a stream have set the sampling."""
     chosen = np.ones(len(file), bool) if condition is None else _matching(file, condition)
-    if condition is not None and not chosen.any() and not file._is_continued:
+    if condition is not None and not chosen.any() and earlier is None:
         raise ValueError(_no_match(file, condition))
-    change = io.Change(None if condition is None else np.flatnonzero(chosen))
-    if times is not None:
-        own = _window_of(file, chosen, times) if chosen.any() else axis
-        if axis is not None and own != axis:
-            raise ValueError(
-                f"the traces of {file._claims.name} change their start or interval on the way; save it as a file first"
-            )
-        assert own is not None
-        axis = own
-        change = dataclasses.replace(change, samples=axis.samples, dt=axis.dt, starts=axis.t0)
+    sampling = earlier or io.Change()
+    if times is not None and chosen.any():
+        axis = _window_of(file, chosen, times)
+        sampling = io.Change(samples=axis.samples, dt=axis.dt, starts=axis.t0)
+    elif earlier is None and (usual := _usual_interval(file, chosen)) != file.dt:
+        sampling = io.Change(usual_dt=usual)
+    if earlier not in (None, sampling):
+        raise ValueError(
+            f"the traces of {file._claims.name} change their start or interval on the way; save it as a file first"
+        )
+    change = dataclasses.replace(sampling, sources=None if condition is None else np.flatnonzero(chosen))
     return Stage(
         note,
-        None if axis is None else functools.partial(_windowed, axis),
+        None if times is None else functools.partial(_windowed, sampling),
         view=io.View(file, change),
         is_light=True,
-        onward=functools.partial(_selection, note, condition, times, axis),
+        onward=functools.partial(_selection, note, condition, times, sampling),
     )
 
 

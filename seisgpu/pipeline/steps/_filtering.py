@@ -171,7 +171,9 @@ def decon(
     each_trace = for_any_traces(note, functools.partial(_from_its_start, function, options))
     if not keys:
         return each_trace
-    stage = on_live_traces(note, functools.partial(_designed_together, function, options))
+    stage = on_live_traces(
+        note, functools.partial(_designed_together, function, options), survey.order_in_section
+    )
 
     def plan(file: io.File) -> Stage:
         file._find_rules()
@@ -186,6 +188,11 @@ def _resampled(dt: float, traces: io.Traces, _: Batch) -> Array:
 
 def _resampling(interval: float, samples: int | None, file: io.File) -> Stage:
     dt = interval / 1000 if file.domain == "depth" else interval
+    if not 1 / 500 < dt / file.dt < 500:
+        old, unit = (1000 * file.dt, "a length") if file.domain == "depth" else (file.dt, "in seconds")
+        raise ValueError(
+            f"interval={interval:g} is far from the {old:g} of {file._claims.name}; it is {unit}"
+        )
     coarsest = survey.Axis(0, float(file._sampling()[1].max()), file.samples)
     own = sg.filters.resample(no_traces(coarsest), coarsest.dt, dt).shape[-1]
     if samples is not None and own > samples:

@@ -86,6 +86,13 @@ def _placed_mutes(
                     f"the times of the {side} mute, up to {latest:g}, lie far beyond the record; give seconds"
                 )
             edges[side] = Placed.of(*survey.mute_field(model, site, labels.headers()), site)
+    earliest = edges["top"].field.functions.values.min() if "top" in edges else record.t0
+    latest = edges["bottom"].field.functions.values.max() if "bottom" in edges else np.inf
+    if edges and max(earliest, record.t0) >= min(latest, record.times()[-1]):
+        raise ValueError(
+            f"the mute would zero all of the record, from {record.t0:g} to {record.times()[-1]:g} s; give seconds, and "
+            "a top that is earlier than the bottom"
+        )
     return edges
 
 
@@ -190,6 +197,13 @@ def nmo(
     return Recipe(plan, reads={"the velocities": velocity, "the mute": mute})
 
 
+def _in_seconds(side: str, table: Array, time_unit: str | None) -> Array:
+    if time_unit != "ms" or table is None or isinstance(table, str | os.PathLike):
+        return table
+    rows = _checks.numbers_of(side, table)
+    return rows / (np.r_[np.ones(rows.shape[-1] - 1), 1000] if rows.ndim else 1000)
+
+
 @step("mute")
 def mute(
     *,
@@ -213,7 +227,7 @@ def mute(
     taper : float, optional
         As for `sg.velocity.mute`.
     position, time_unit, decimal
-        As for `nmo`.
+        As for `nmo`. Here `time_unit` holds for numbers too.
 
     Examples
     --------
@@ -224,7 +238,8 @@ def mute(
     """
     if top is None and bottom is None:
         raise ValueError("give top, bottom or both")
-    labels, tables = Labels(position, time_unit, decimal), {"top": top, "bottom": bottom}
+    labels = Labels(position, time_unit, decimal)
+    tables = {"top": _in_seconds("top", top, time_unit), "bottom": _in_seconds("bottom", bottom, time_unit)}
     names = {
         side: pathlib.Path(table).name if isinstance(table, str | os.PathLike) else table
         for side, table in tables.items()

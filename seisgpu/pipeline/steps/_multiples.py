@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import typing
 import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
@@ -204,10 +205,13 @@ def hyperbolic_demultiple(
     True
     """
     _checks.choice("output", output, ("primaries", "multiples"))
-    speeds = _checks.velocities("velocities", _checks.vector("velocities", velocities))
+    speeds = _checks.rising(
+        "velocities", _checks.velocities("velocities", _checks.vector("velocities", velocities))
+    )
     if speeds.size == 2:
-        slowest, fastest = _checks.rising("velocities", speeds)
+        slowest, fastest = speeds
         speeds = np.linspace(slowest**-2, fastest**-2, _USUAL_VELOCITIES) ** -0.5
+    _checks.choice("method", method, typing.get_args(Fit))
     fitting: dict[str, Any] = {
         "cut": cut,
         "taper": taper,

@@ -20,6 +20,7 @@ from seisgpu.pipeline.steps._rasters import as_one_gather, on_raster
 
 OnPanel = Callable[[Array, io.Traces], Array]
 """Gets samples in the order of their places, and the traces that give their sampling."""
+Ordering = Callable[[survey.Rules, io.Headers], Array]
 
 _SMALL = "have too few live traces, and are left as they are"
 _FEWEST_TO_PREDICT = 3
@@ -35,11 +36,13 @@ def _keeping_the_dead(result: Array, gather: io.Traces, wants_removed: bool) -> 
     return gather.data - result if wants_removed else result
 
 
-def _on_gather(function: OnPanel, fewest: int, wants_removed: bool, gather: io.Traces, batch: Batch) -> Array:
+def _on_gather(
+    function: OnPanel, order_of: Ordering, fewest: int, wants_removed: bool, gather: io.Traces, batch: Batch
+) -> Array:
     live, result = gather.live, gather.data.copy()
     if np.count_nonzero(live) >= fewest:
         result[backend.place_like(np.flatnonzero(~live), result, np.int64)] = 0
-        order = survey.order_in_section(gather._find_rules(), gather.headers)
+        order = order_of(gather._find_rules(), gather.headers)
         if order is None:
             result = function(result, gather)
         else:
@@ -50,9 +53,11 @@ def _on_gather(function: OnPanel, fewest: int, wants_removed: bool, gather: io.T
     return _keeping_the_dead(result, gather, wants_removed)
 
 
-def on_live_traces(note: str, function: OnPanel, fewest: int = 1, *, removed: bool = False) -> Stage:
+def on_live_traces(
+    note: str, function: OnPanel, order_of: Ordering, fewest: int = 1, *, removed: bool = False
+) -> Stage:
     """A step on one gather at a time, whose dead traces are zero for it and then stay as they were."""
-    apply = functools.partial(_on_gather, function, fewest, removed)
+    apply = functools.partial(_on_gather, function, order_of, fewest, removed)
     return Stage(note, apply, "slots", is_batched=False, zeroes_the_rest=removed, skips=(_SMALL,))
 
 
@@ -66,6 +71,13 @@ def _on_cube(
     raster: survey.Raster, function: OnPanel, wants_removed: bool, cube: io.Traces, batch: Batch
 ) -> Array:
     return _keeping_the_dead(on_raster(raster, function, cube, batch), cube, wants_removed)
+
+
+def is_in_3d(dimensions: int, by: Keys) -> bool:
+    is_3d = _checks.number("dimensions", _checks.count("dimensions", dimensions), least=1, most=2) > 1
+    if is_3d and by:
+        raise ValueError("dimensions=2 takes the whole cube at once, so leave out by")
+    return is_3d
 
 
 def cube_of(file: io.File) -> survey.Raster:
@@ -124,16 +136,15 @@ def denoise(
     >>> bool((sg.io.read(folder / "out.sgy").data - clean).std() < 0.6 * clean.std())
     True
     """
-    is_3d = _checks.count("dimensions", dimensions) > 1
+    is_3d = is_in_3d(dimensions, by)
     _checks.choice("method", method, _IN_3D if is_3d else _METHODS)
-    if is_3d and by:
-        raise ValueError("dimensions=2 takes the whole cube at once, so leave out by")
     allowed = "window traces" + " order" * (method not in ("wiener", "eigenfilter"))
     options = for_method(method, allowed, window=window, traces=traces, order=order)
     options |= {"dimensions": dimensions} if is_3d else {}
     note = described(f"denoise {method}" + ", the part removed" * noise, options)
     function = functools.partial(with_options, getattr(sg.denoise, method), options)
-    stage = on_live_traces(note, function, _FEWEST_TO_PREDICT, removed=noise)
+    order_of = survey.order_in_gather if by else survey.order_in_section
+    stage = on_live_traces(note, function, order_of, _FEWEST_TO_PREDICT, removed=noise)
 
     def plan(file: io.File) -> Stage:
         is_stack = file._find_rules().offsets == "none"
@@ -188,7 +199,9 @@ def edit(
     """
     options = given_among(threshold=threshold, window=window, traces=traces)
     note = described("edit" + ", the part removed" * noise, options)
-    stage = on_live_traces(note, functools.partial(_edited, options), _FEWEST_TO_PREDICT, removed=noise)
+    stage = on_live_traces(
+        note, functools.partial(_edited, options), survey.order_in_gather, _FEWEST_TO_PREDICT, removed=noise
+    )
 
     def plan(file: io.File) -> Stage:
         rules = file._find_rules()

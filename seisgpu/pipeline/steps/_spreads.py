@@ -143,14 +143,31 @@ def fan_filter(
     return Recipe(plan)
 
 
+def _sides(spread: survey.Spread, signed: Array) -> Iterator[tuple[survey.Spread, Array]]:
+    """A row with its offsets; or its two sides if it has a gap at the source, whose zeros would pass for data."""
+    split = int(np.searchsorted(signed, 0))
+    has_gap = (
+        _FEWEST_FOR_DIP <= split <= signed.size - _FEWEST_FOR_DIP
+        and np.ptp(spread.slots[split - 1 : split + 1]) > 1
+    )
+    for part in (slice(split), slice(split, None)) if has_gap else (slice(None),):
+        yield (
+            spread._replace(rows=spread.rows[part], slots=spread.slots[part] - spread.slots[part][0]),
+            signed[part],
+        )
+
+
 def _without_roll(options: dict[str, Any], wants_removed: bool, gather: io.Traces, batch: Batch) -> Array:
     out, offsets = gather.data.copy(), gather._find_rules().offsets_of(gather.headers)
-    spreads = list(_live_spreads(gather, batch, None, _NO_ROW))
-    long = [(spread, width) for spread, width in spreads if spread.rows.size >= _FEWEST_FOR_DIP]
+    spreads = [spread for spread, _ in _live_spreads(gather, batch, None, _NO_ROW)]
+    long = [spread for spread in spreads if spread.rows.size >= _FEWEST_FOR_DIP]
     if spreads and not long:
         batch.remark(_SHORT, 0)
-    for spread, width in long:
-        along = np.interp(np.arange(width), spread.slots, survey.signed_along(spread, offsets))
+    for spread, signed in (
+        side for whole in long for side in _sides(whole, survey.signed_along(whole, offsets))
+    ):
+        width = int(spread.slots[-1]) + 1
+        along = np.interp(np.arange(width), spread.slots, signed)
         function = functools.partial(
             sg.denoise.remove_ground_roll, dt=gather.dt, offsets=along, t0=gather.t0, **options
         )
@@ -172,7 +189,7 @@ def ground_roll(
 ) -> Recipe:
     """Remove ground roll, aliased or not, from the wedge that it fills in each shot.
 
-    Traces are put in rows as by `fan_filter`.
+    Traces are put in rows as by `fan_filter`. Some ground roll stays beside dead and missing ones.
 
     Parameters
     ----------
@@ -192,6 +209,7 @@ def ground_roll(
     >>> bool(sg.io.read(folder / "out.sgy").data.std() < 0.5 * roll.std())
     True
     """
+    _checks.count("iterations", iterations)
     options: dict[str, Any] = {
         "velocities": velocities,
         "length": length,

@@ -133,11 +133,11 @@ def _stacking(
     axis = earlier or axis
     change = io.Change(
         stacks.firsts,
-        functools.partial(_stamp_stacks, stacks.stamp, file._claims.hidden),
-        list(stacks.stamp),
-        axis.samples,
-        axis.dt,
-        starts,
+        restamp=functools.partial(_stamp_stacks, stacks.stamp, file._claims.hidden),
+        stamped=list(stacks.stamp),
+        samples=axis.samples,
+        dt=axis.dt,
+        starts=starts,
         unit=geometry.rules.unit,
         labels=survey.section_labels(1),
         settles=(*_RESTATED, "positions", "stacked", "live"),
