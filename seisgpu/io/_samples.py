@@ -46,9 +46,7 @@ def decode(out: Array, raw: Array, code: int, order: str) -> None:
     elif code == IBM:
         from seisgpu.io._ibm import decode_ibm
 
-        words = out.view(np.uint32) if out.itemsize == 4 else np.empty(out.shape, np.uint32)
-        words[...] = raw.view(np.uint32)
-        decode_ibm(out.reshape(-1), words.reshape(-1), not np.dtype(order + kind).isnative)
+        decode_ibm(out, raw.view(np.uint32), not np.dtype(order + kind).isnative)
     else:
         with np.errstate(over="ignore", invalid="ignore"):
             out[...] = raw.view(order + kind)

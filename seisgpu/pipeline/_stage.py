@@ -70,7 +70,7 @@ class Stage:
     view: io.View | None = None  # the output, if its headers or sampling differ from the input's
     function: Callable[[io.Traces], io.Traces] | None = None  # the user's, which may change anything
     whole: WholeSurvey | None = None
-    is_batched: bool = True  # takes many gathers at once
+    is_batched: bool = True  # takes many gathers at once; or gives None, and then gets them one by one
     is_light: bool = False  # not worth a trip to a GPU
     merges: bool = False  # makes one trace of each gather
     zeroes_the_rest: bool = False  # instead of copying the traces that it does not take

@@ -173,13 +173,17 @@ def _correct_rows(
     samples = data.shape[1]
     for row in range(first, stop):
         gather, trace = divmod(row, traces)
-        _load_row(reader, data, row, alarm)
         source, target = data[row], out[row]
         first_live, last_live = 0, samples - 1
         while first_live < samples and source[first_live] == 0:
             first_live += 1
+        if first_live == samples:
+            for sample in range(samples):
+                target[sample] = 0
+            continue
         while last_live > first_live and source[last_live] == 0:
             last_live -= 1
+        _load_row(reader, data, row, alarm)
         offset = offsets[min(gather, len(offsets) - 1), trace]
         _find_moveouts(shifts, slownesses[min(gather, len(slownesses) - 1)], offset, start)
         top = _top_of(shifts, samples, start, has_mute, least_change)

@@ -1,8 +1,11 @@
 """Steps on the samples of single traces."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal
+
+import numpy as np
 
 import seisgpu as sg
 from seisgpu import _checks, io, survey
@@ -12,7 +15,7 @@ from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import Keys, names_of
 from seisgpu.pipeline._stage import Batch, Recipe, Stage, described, for_any_traces, no_traces
 from seisgpu.pipeline.flags import Flag
-from seisgpu.pipeline.steps._noise import on_live_traces
+from seisgpu.pipeline.steps._noise import OnPanel, on_live_traces
 from seisgpu.pipeline.steps._options import for_method
 
 _DECON_OPTIONS = {
@@ -121,6 +124,18 @@ def _designed_together(
     return function(data, gather.dt, **options, design="gather", t0=gather.t0)
 
 
+def _in_even_gathers(
+    function: OnPanel, alone: Callable[..., Array], traces: io.Traces, batch: Batch
+) -> Array:
+    """Gathers of one fold with no dead trace go together, and any others one at a time."""
+    folds = np.diff(batch.edges)
+    if folds.size == 1:
+        return alone(traces, batch)
+    if np.ptp(folds) or not traces.live.all():
+        return None
+    return function(traces.data.reshape(folds.size, folds[0], -1), traces).reshape(traces.data.shape)
+
+
 @step("decon")
 def decon(
     *,
@@ -171,8 +186,11 @@ def decon(
     each_trace = for_any_traces(note, functools.partial(_from_its_start, function, options))
     if not keys:
         return each_trace
-    stage = on_live_traces(
-        note, functools.partial(_designed_together, function, options), survey.order_in_section
+    design = functools.partial(_designed_together, function, options)
+    stage = on_live_traces(note, design, survey.order_in_section)
+    assert stage.apply is not None
+    stage = dataclasses.replace(
+        stage, apply=functools.partial(_in_even_gathers, design, stage.apply), is_batched=True
     )
 
     def plan(file: io.File) -> Stage:

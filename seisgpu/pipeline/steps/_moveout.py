@@ -28,7 +28,10 @@ from seisgpu.pipeline.steps._options import (
     VelocityStep,
     VelocityUnit,
 )
+from seisgpu.pipeline.steps._padding import Padded
 from seisgpu.pipeline.steps._velocities import Labels, Placed, described_model, load_model, load_mute
+
+_MOST_PADDED = 2
 
 
 def _mute_flag(side: str) -> Flag:
@@ -60,17 +63,14 @@ def _corrected(
     move = functools.partial(
         sg.velocity.inverse_nmo if inverse else sg.velocity.nmo, stretch=stretch, t0=traces.t0
     )
-    fold = owners.size // places.size
-    is_regular = (
-        fold * places.size == owners.size and (owners.reshape(-1, fold) == owners[::fold, None]).all()
-    )
-    # Traces that share a place go as a gather, or else each is one of its own.
-    fold = fold if is_regular and offsets.any() else 1
-    velocities = field[0] if places.size == 1 else field[owners[::fold]]
-    data = move(
-        traces.data.reshape(-1, fold, traces.data.shape[1]), traces.dt, offsets.reshape(-1, fold), velocities
-    )
-    data = data.reshape(traces.data.shape)
+    # Traces that share a place go as one gather with one velocity, unless that would take too much padding.
+    gathers = Padded(owners) if places.size > 1 and offsets.any() else None
+    if gathers is not None and gathers.size <= _MOST_PADDED * owners.size:
+        data = gathers.unpad(move(gathers.pad(traces.data), traces.dt, gathers.pad(offsets), field))
+    else:
+        data = move(
+            traces.data[:, None], traces.dt, offsets[:, None], field[0] if places.size == 1 else field[owners]
+        )[:, 0]
     return _muted(edges, None, traces.with_data(data), batch) if edges else data
 
 

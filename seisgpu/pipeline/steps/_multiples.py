@@ -33,7 +33,7 @@ _USUAL_VELOCITIES = 60
 
 def _demultipled(find: Callable[..., Array], wants_multiples: bool, traces: io.Traces, batch: Batch) -> Array:
     edges, offsets = batch.edges, np.abs(traces._find_rules().offsets_of(traces.headers))
-    gathers = Padded(edges)
+    gathers = Padded.between(edges)
     spreads = np.maximum.reduceat(offsets, edges[:-1]) - np.minimum.reduceat(offsets, edges[:-1])
     fold = gathers.fold * ((gathers.fold >= _FEWEST_FOR_MOVEOUT) & (spreads > 0))
     data = gathers.pad(traces.data)

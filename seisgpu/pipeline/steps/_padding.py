@@ -7,20 +7,25 @@ from seisgpu.backend import Array
 
 
 class Padded:
-    """Gathers of any fold as (gather, trace, ...), filled up with zeros."""
+    """Gathers of any fold as (gather, trace, ...), filled up with zeros. `owners` numbers each row's gather."""
 
-    def __init__(self, edges: Array) -> None:
-        self.fold = np.diff(edges)
+    def __init__(self, owners: Array) -> None:
+        self.fold = np.bincount(owners)
         self._shape = (self.fold.size, int(self.fold.max()))
-        self._slots = (
-            None if np.ptp(self.fold) == 0 else np.flatnonzero(np.arange(self._shape[1]) < self.fold[:, None])
+        self.size = self.fold.size * self._shape[1]
+        slots = np.empty(owners.size, np.int64)
+        slots[np.argsort(owners, kind="stable")] = np.flatnonzero(
+            np.arange(self._shape[1]) < self.fold[:, None]
         )
+        self._slots = None if self.size == slots.size and (np.diff(slots) == 1).all() else slots
+
+    @classmethod
+    def between(cls, edges: Array) -> "Padded":
+        return cls(np.repeat(np.arange(edges.size - 1), np.diff(edges)))
 
     def pad(self, rows: Array) -> Array:
         if self._slots is not None:
-            whole = backend.allocate(
-                (self._shape[0] * self._shape[1], *rows.shape[1:]), rows.dtype, rows, zeroed=True
-            )
+            whole = backend.allocate((self.size, *rows.shape[1:]), rows.dtype, rows, zeroed=True)
             whole[backend.place_like(self._slots, rows, np.int64)], rows = rows, whole
         return rows.reshape(*self._shape, *rows.shape[1:])
 

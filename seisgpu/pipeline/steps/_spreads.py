@@ -76,16 +76,18 @@ def _fanned(dx: float | None, options: dict[str, Any], traces: io.Traces, batch:
     alike: dict[tuple[int, float], list[survey.Spread]] = {}
     for spread, width in _live_spreads(traces, batch, dx, _IRREGULAR):
         alike.setdefault((width, float(f"{spread.step:.5g}")), []).append(spread)
-    out = traces.data.copy()
+    data, out = traces.data, None
     for (width, spacing), spreads in alike.items():
-        on_panels(
-            out,
-            traces.data,
-            spreads,
-            width,
-            functools.partial(sg.fk.fan_filter, dt=traces.dt, dx=spacing, **options),
+        fan: Callable[[Array], Array] = functools.partial(
+            sg.fk.fan_filter, dt=traces.dt, dx=spacing, **options
         )
-    return out
+        rows = np.concatenate([spread.rows for spread in spreads])
+        # Whole shots in order need no copy.
+        if rows.size == len(data) == width * len(spreads) and (np.diff(rows) == 1).all():
+            return fan(data.reshape(len(spreads), width, -1)).reshape(data.shape)
+        out = data.copy() if out is None else out
+        on_panels(out, data, spreads, width, fan)
+    return data if out is None else out
 
 
 @step("fan")

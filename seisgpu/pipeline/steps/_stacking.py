@@ -88,7 +88,7 @@ def bin(
 
 
 def _stacked(traces: io.Traces, batch: Batch) -> Array:
-    return sg.velocity.stack(Padded(batch.edges).pad(traces.data))
+    return sg.velocity.stack(Padded.between(batch.edges).pad(traces.data))
 
 
 def _stamp_stacks(stamp: survey.Stamp, hidden: frozenset[str], headers: io.Headers, numbers: Array) -> None:
