@@ -114,10 +114,10 @@ class File(Located):
     _labels: Mapping[str, int] = types.MappingProxyType({})
     _assigned: frozenset[str] = frozenset()
     _sample_order: str | None = None  # if it is not that of the headers
-    # From a pipe, where gathers are runs of equal keys; whether these traces follow others of it, and how many.
+    # From a pipe, where gathers are runs of equal keys; whether these traces follow others of it, and their numbers.
     _is_stream: bool = False
     _is_continued: bool = False
-    _first_number: int = 0
+    _stream_numbers: Array = None
 
     def __init__(self, path: str | os.PathLike[str], **options: Unpack[Options]) -> None:
         may_grow = forced_among(options).partial
@@ -431,6 +431,10 @@ class File(Located):
         file._content, file._is_continued = content, True
         file._layout = dataclasses.replace(self._layout, end=len(content))
         return file
+
+    def _in_stream(self, traces: Array) -> Array:
+        """The numbers of some traces in the whole of which these are a part."""
+        return traces if self._stream_numbers is None else self._stream_numbers[traces]
 
     def _contents(self) -> list[Content]:
         return [self._content]

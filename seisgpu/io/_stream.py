@@ -94,7 +94,6 @@ class Stream:
     def later_traces(self) -> File:
         assert self._first is not None
         part = self._first._continued(Held(self._whole_traces(self._first._layout), self.name))
-        part._first_number = self._dropped
         if len(part):
             probe = part._read(part._probed())
             self._check_weighting(part, probe)
@@ -138,13 +137,14 @@ class Stream:
         file._is_stream = True
         return file
 
-    def drop(self, file: File, count: int) -> None:
-        """Forget the first `count` of the held traces, which `file` gave."""
+    def keep(self, file: File, traces: Array) -> None:
+        """Forget all but these of the traces that `file` gave."""
         if self._first is None:
             self._first_probe = file._read(file._probed())
             self._first = file._continued(Held(np.empty(0, np.uint8), self.name))
-        self._held = self._held[count * file._layout.record :]
-        self._dropped += count
+        records = self._held[: len(file) * file._layout.record].reshape(len(file), -1)
+        self._held = np.concatenate([records[traces].reshape(-1), self._held[records.size :]])
+        self._dropped += len(file) - traces.size
 
     def copy_to(self, target: IO[bytes]) -> None:
         """All that is held, and all that is still to come."""

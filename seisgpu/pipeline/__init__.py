@@ -11,14 +11,16 @@ from seisgpu.pipeline._settings import WRITING as WRITING
 from seisgpu.pipeline._settings import Device as Device
 from seisgpu.pipeline._settings import Unopened as Unopened
 from seisgpu.pipeline.flags import Option as Option
-from seisgpu.pipeline.steps._choosing import convert, kill, select, set_headers, sort
+from seisgpu.pipeline.steps._choosing import kill, select
 from seisgpu.pipeline.steps._filtering import bandpass, decon, gain, resample
 from seisgpu.pipeline.steps._migrating import migrate, phase_shift, stolt, time_to_depth
 from seisgpu.pipeline.steps._moveout import mute, nmo
 from seisgpu.pipeline.steps._multiples import demultiple, hyperbolic_demultiple
 from seisgpu.pipeline.steps._noise import denoise, edit
+from seisgpu.pipeline.steps._ordering import convert, sort
 from seisgpu.pipeline.steps._own import process
 from seisgpu.pipeline.steps._restoring import interpolate
+from seisgpu.pipeline.steps._setting import set_headers
 from seisgpu.pipeline.steps._spreads import fan_filter, ground_roll
 from seisgpu.pipeline.steps._spreads import trace_spacing as trace_spacing
 from seisgpu.pipeline.steps._stacking import bin, stack

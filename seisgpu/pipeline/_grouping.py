@@ -76,7 +76,7 @@ def runs_in_stream(file: io.File, keys: Sequence[str], owners: Array) -> Gathers
     if runs > distinct and (runs > 3 * distinct or 2 * runs > traces.size):
         problem = f"{name} does not come in order of {' and '.join(keys)}"
         if file._is_continued:
-            raise ValueError(f"from trace {file._first_number} on, {problem}; sort it first")
+            raise ValueError(f"from trace {file._in_stream(0)} on, {problem}; sort it first")
         survey.doubt(f"{problem}, so it is kept in a temporary file, and gathered from there")
         return Gathers(tuple(keys), owners)
     if runs > distinct:

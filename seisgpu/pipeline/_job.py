@@ -78,7 +78,7 @@ class Job:
         # The upload is kept until all work on it is done, or another could take its place.
         traces, outcome.traces = outcome.traces, None
         assert traces is not None
-        roots = outcome.numbers + self.file._first_number
+        roots = self.file._in_stream(outcome.numbers)
         parts = [Part(traces, outcome.numbers, roots, f"traces {roots[0]} to {roots[-1]}", self.file.dt)]
         for link, forward in zip(self._links, self._forwards, strict=True):
             if link.picture is not None:

@@ -145,18 +145,22 @@ class Pass:
             count = int(is_open.argmax())
         return count
 
-    def counts_before(self, stop: int) -> list[int]:
-        """How many of the traces that go into each step come from before the trace `stop`."""
-        roots, counts = np.arange(len(self.file)), []
-        for link in self.links:
-            counts.append(int(np.count_nonzero(roots < stop)))
-            roots = roots if link.sources is None else roots[link.sources]
-        return counts
+    def roots_of_inputs(self) -> list[Array]:
+        """For each step, the traces that those which go into it come from."""
+        roots = [np.arange(len(self.file))]
+        for link in self.links[:-1]:
+            roots.append(roots[-1] if link.sources is None else roots[-1][link.sources])
+        return roots
+
+    def is_wanted(self) -> Array:
+        """Whether each trace comes out, or is needed on the way."""
+        is_wanted = self._is_needed.copy()
+        is_wanted[self._roots] = True
+        return is_wanted
 
     def _wanted(self, stop: int | None) -> Array:
         first = self._roots if self._order is None else self._order
-        is_wanted = self._is_needed.copy()
-        is_wanted[self._roots] = True
+        is_wanted = self.is_wanted()
         is_wanted[len(self.file) if stop is None else stop :] = False
         first = first[is_wanted[first]]
         is_wanted[first] = False

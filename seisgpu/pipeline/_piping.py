@@ -58,25 +58,61 @@ def _plan_first(flow: Flow, file: io.File, entries: Sequence[Entry]) -> list[Lin
     return links
 
 
-class _Returns:
-    """Watches for a gather's keys to come back in a later part."""
+class _Tally:
+    """What one step has had of a stream."""
 
     def __init__(self) -> None:
-        self._seen: dict[str, set[tuple[float, ...]]] = {}
-        self._warned: set[str] = set()
+        self._count = 0
+        self._kept: Array = np.arange(0)  # the numbers of the traces that come again with the next part
+        self._keys: set[tuple[float, ...]] | None = set()  # None once one has come back
 
-    def look(self, links: Sequence[Link], has_ended: bool) -> None:
-        for link in links:
-            if (gathers := link.stage.gathers) is None or link.title in self._warned:
-                continue
-            seen = self._seen.setdefault(link.title, set())
-            # The last run comes again with the next part.
-            firsts = gathers.runs if has_ended else gathers.runs[:-1]
-            keys = set(values_of(link.file, gathers.keys, firsts))
-            if keys & seen:
-                self._warned.add(link.title)
-                warn_of_return(link.file._claims.name, gathers.keys)
-            seen |= keys
+    def numbers(self, count: int) -> Array:
+        return np.r_[self._kept, self._count + np.arange(count - self._kept.size)]
+
+    def note(self, link: Link, is_done: Array, is_kept: Array) -> None:
+        """Both are for the traces of the step's input."""
+        numbers = self.numbers(len(link.file))
+        self._count += numbers.size - self._kept.size
+        self._kept = numbers[is_kept]
+        if (gathers := link.stage.gathers) is None or self._keys is None:
+            return
+        keys = set(values_of(link.file, gathers.keys, gathers.runs[is_done[gathers.runs]]))
+        if keys & self._keys:
+            self._keys = None
+            warn_of_return(link.file._claims.name, gathers.keys)
+        else:
+            self._keys |= keys
+
+
+def _as_one_pass(file: io.File, links: Sequence[Link]) -> Pass:
+    work, *others = share_out(file, links)
+    if others:
+        raise ValueError(
+            f"from trace {file._in_stream(0)} of {file.path} on, the gathers of step {others[0].links[0].title} cut "
+            "across those before it; put a sort between them"
+        )
+    return work
+
+
+def _parts(stream: io.Stream, file: io.File, first: list[Link], flow: Flow) -> Iterator[tuple[Pass, int]]:
+    """The pass for each part, and how many of its traces belong to gathers that are complete."""
+    links, tallies = first, [_Tally() for _ in first]
+    while True:
+        work = _as_one_pass(file, links)
+        count = len(file) if stream.has_ended else work.complete_traces()
+        # After a selection's last gather, the rest of the stream must not pile up behind it.
+        is_kept = work.is_wanted() & (np.arange(len(file)) >= count)
+        for tally, link, roots in zip(tallies, links, work.roots_of_inputs(), strict=False):
+            tally.note(link, roots < count, is_kept[roots])
+        yield work, count
+        if stream.has_ended:
+            return
+        stream.keep(file, np.flatnonzero(is_kept))
+        with flow.execution.timing("read"):
+            stream.fill(_PART_BYTES)
+        if not len(file := stream.later_traces()):
+            return
+        links = _planning.plan_onward(file, first, lambda step, traces: tallies[step].numbers(traces))
 
 
 def _in_order(work: Pass, batches: list[Array]) -> list[Array]:
@@ -86,37 +122,16 @@ def _in_order(work: Pass, batches: list[Array]) -> list[Array]:
 def _run_in_parts(
     flow: Flow, stream: io.Stream, file: io.File, first: list[Link], outputs: contextlib.ExitStack
 ) -> None:
-    target, links, returns, done = flow.target, first, _Returns(), 0
-    passed = np.zeros(len(first), int)
+    target, done = flow.target, 0
     flow.note_steps(first)
-    (work,) = share_out(file, first)
-    outlet = Outlet(work.output, target.path, target.layout)
-    sinks = {
-        OUTPUT: flow.sink(
-            work, outputs.enter_context(target.opened(is_in_order=True)), outlet, flow.record(), appends=True
-        )
-    }
+    output = outputs.enter_context(target.opened(is_in_order=True))
+    outlet = Outlet(first[-1].output, target.path, target.layout)
+    sinks = {OUTPUT: flow.sink(_as_one_pass(file, first), output, outlet, flow.record(), appends=True)}
     with flow.bar(None) as bar:
-        while len(file):
-            work, *others = share_out(file, links)
-            if others:
-                raise ValueError(
-                    f"from trace {file._first_number} of {stream.name} on, the gathers of step "
-                    f"{others[0].links[0].title} cut across those before it; put a sort between them"
-                )
-            count = len(file) if stream.has_ended else work.complete_traces()
-            returns.look(links, stream.has_ended)
+        for work, count in _parts(stream, file, first, flow):
             batches = _in_order(work, work.batches(flow.execution.batch_bytes(work), count))
-            flow.execution.run(work, file, batches, sinks, bar, done)
+            flow.execution.run(work, work.file, batches, sinks, bar, done)
             done += len(batches)
-            stream.drop(file, count)
-            passed[: len(links)] += work.counts_before(count)
-            if stream.has_ended:
-                break
-            with flow.execution.timing("read"):
-                stream.fill(_PART_BYTES)
-            file = stream.later_traces()
-            links = _planning.plan_onward(file, first, passed.tolist()) if len(file) else []
     flow.conclude(first, sinks)
 
 

@@ -4,12 +4,13 @@ import contextlib
 import dataclasses
 import os
 import time
-from collections.abc import Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from seisgpu import _checks, io, survey
+from seisgpu.backend import Array
 from seisgpu.pipeline._applying import labelling
 from seisgpu.pipeline._passes import Link
 from seisgpu.pipeline._pictures import Picture, picture_of, typical_traces
@@ -124,15 +125,16 @@ def plan(
     return links, ()
 
 
-def plan_onward(file: io.File, first: Sequence[Link], passed: Sequence[int]) -> list[Link]:
+def plan_onward(file: io.File, first: Sequence[Link], number: Callable[[int, int], Array]) -> list[Link]:
     """The steps for a later part of a stream, which is read by the rules of its `first`.
 
-    So many traces have `passed` each before. The steps end where no trace is left.
+    ``number(step, count)`` counts the traces that reach a step. The steps end where no trace is left.
     """
     links = []
-    for link, count in zip(first, passed, strict=True):
+    for index, link in enumerate(first):
         assert link.stage.onward is not None
-        file._rules, file._first_number = link.file._rules, count
+        file._rules = link.file._rules
+        file._stream_numbers = number(index, len(file))
         with naming(link.label):
             links.append(dataclasses.replace(link, stage=link.stage.onward(file), file=file))
         if not len(file := links[-1].output):

@@ -106,6 +106,10 @@ class Recipe(NamedTuple):
     blind: Stage | None = None  # its plan, if that needs no look at the input
 
 
+def suits_any(_: survey.Axis) -> None:
+    """The trial of a step that keeps the sampling, and has no option that depends on it."""
+
+
 def no_traces(axis: survey.Axis, *shape: int) -> Array:
     """An empty batch, on which an array function checks its arguments and does no work."""
     return np.empty((0, *shape, axis.samples), np.float32)

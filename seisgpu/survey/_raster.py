@@ -15,6 +15,8 @@ from seisgpu.survey._grid import Grid
 # By these shares of a step, the distance between neighbours may differ from it: without a word, and at all.
 _QUIET_MISFIT, _MOST_MISFIT = 0.1, 0.35
 _EMPTIEST = 20
+# As read, on the grid, after the work, off the grid again and as records.
+_BYTES_FOR_A_SAMPLE = 5 * 4
 
 
 class Raster(NamedTuple):
@@ -71,7 +73,8 @@ def raster_of(geometry: Geometry, grid: Grid | None = None) -> Raster:
             f"the bins of {geometry.name} lie on no regular grid, as this step needs; bin it anew, or use migrate"
         )
     backend.require_memory(
-        12.0 * np.prod(shape, dtype=float) * geometry.rules.claims.samples, f"all of {geometry.name} at once"
+        _BYTES_FOR_A_SAMPLE * np.prod(shape, dtype=float) * geometry.rules.claims.samples,
+        f"all of {geometry.name} at once",
     )
     # A dead trace beside a live one in its bin stays out.
     has_cell = (bins.owners >= 0) & (geometry.kinds.live | (bins.fold[bins.owners] == 0))

@@ -137,6 +137,24 @@ def test_the_first_part_of_a_stream_does_not_mislead(piped, here, step, changes)
     assert piped(content, [step]) == (here / "out.su").read_bytes()
 
 
+def test_what_follows_a_selection_does_not_pile_up(piped, here, monkeypatch):
+    held, fill = [], sg.io.Stream.fill
+    monkeypatch.setattr(
+        sg.io.Stream, "fill", lambda stream, size: held.append(stream._held.size) or fill(stream, size)
+    )
+    steps = [
+        Step("set", "tracr=n"),
+        Step("select", where="cdp=1:9 or n=591:600"),
+        "stack",
+        Step("set", "tracl=n"),
+    ]
+    (here / "out.su").write_bytes(piped(varying(here, "in.su").read_bytes(), steps))
+    assert len(held) > 3
+    assert max(held) < 11 * 640
+    assert Seen("out.su")["tracr"].tolist() == [*range(1, 90, 10), 591]
+    assert Seen("out.su")["tracl"].tolist() == [*range(1, 11)]
+
+
 def test_offsets_that_change_their_scale_are_refused(piped, here):
     def scaled(values):
         return lambda late, cdps, channel: values(cdps, channel) * (1 + 9 * late)

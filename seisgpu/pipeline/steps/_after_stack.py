@@ -114,8 +114,9 @@ def plan_in_time(
     model = load_model(velocity, labels, record)
     speeds = Placed.of(*survey.rms_field(model, site, labels.headers(), record.times()), site)
     rms = _mean_function(speeds, site, record.times(), name)
-    function = functools.partial(_migrated, method, options | _spacing(raster) | {"velocity": rms})
-    _checks.velocity_units("velocity", rms, min(raster.steps), record.dt, record.samples)
+    arguments = options | _spacing(raster) | {"velocity": rms}
+    getattr(sg.migration, method)(no_traces(record, *raster.shape), record.dt, t0=record.t0, **arguments)
+    function = functools.partial(_migrated, method, arguments)
     note = described(name, {"velocity": described_model(velocity, model)} | options)
     return Stage(
         note,

@@ -1,125 +1,30 @@
-"""Steps that choose, order and label traces, and compute nothing."""
+"""Steps that keep or kill traces by their headers."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 
 from seisgpu import _checks, backend, io, survey
 from seisgpu.backend import Array
-from seisgpu.core import in_gathers
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._aligning import aligned
 from seisgpu.pipeline._definition import step
-from seisgpu.pipeline._grouping import names_of
-from seisgpu.pipeline._stage import Batch, Recipe, Stage
+from seisgpu.pipeline._stage import Batch, Recipe, Stage, suits_any
 from seisgpu.pipeline.flags import Flag
 from seisgpu.pipeline.steps._expressions import COUNT, Expression
 
-_WHERE = Flag(
-    "A condition on headers, such as fldr=3,10:20 or 'abs(offset) < 2000'.", "CONDITION", flags.text
-)
-_CHECKED_AT_ONCE = 2**14
-# The reader's options that stand in for a header, and so end when that is set.
-_OVERRULING = {"scalco": "scalar", "counit": "coordinates", "offset": "offsets", "trid": "live"}
+WHERE = Flag("A condition on headers, such as fldr=3,10:20 or 'abs(offset) < 2000'.", "CONDITION", flags.text)
 
 
-def sorted_view(file: io.File, keys: Sequence[str]) -> io.View:
-    """A key with a minus sign runs backward."""
-    names = [key.lstrip("+-") for key in keys]
-    columns = [
-        file.headers[name] * (-1 if key.startswith("-") else 1) for key, name in zip(keys, names, strict=True)
-    ]
-    every, ensemble = np.ones(len(file), bool), len(survey.ensemble_keys(names))
-    order, edges = in_gathers(columns[:ensemble], columns[ensemble:], every)
-    labels = survey.sorting_labels(names, file._claims.sorting, int(np.diff(edges).max()))
-    view = io.View(file, io.Change(order, labels=labels))
-    view._is_stream = False
-    return view
+def matching(file: io.File, condition: Expression) -> Array:
+    return condition.of(file.headers, file._in_stream(np.arange(len(file))))
 
 
-def _repaired(traces: io.Traces, _: Batch) -> Array:
-    xp = backend.namespace(traces.data)
-    return xp.where(xp.isfinite(traces.data), traces.data, 0)
-
-
-def _copying(note: str, keys: Sequence[str], zero_non_finite: bool = False) -> Recipe:
-    stage = Stage(note, _repaired if zero_non_finite else None, is_light=True)
-    if keys:
-        return Recipe(lambda file: dataclasses.replace(stage, view=sorted_view(file, keys)), _suits_any)
-    return Recipe(lambda _: stage.for_any_part(), _suits_any, blind=stage)
-
-
-def _suits_any(_: survey.Axis) -> None:
-    pass
-
-
-@step("convert")
-def convert(
-    *,
-    sort: Annotated[
-        Sequence[str], Flag("Sort by these headers, such as cdp,offset.", "HEADERS", flags.names)
-    ] = (),
-    zero_non_finite: Annotated[bool, Flag("Write zero for NaN and infinity.")] = False,
-) -> Recipe:
-    """Copy a file into another kind, byte order, sample format or order of traces.
-
-    Parameters
-    ----------
-    source, target, **running
-        As for `process`.
-    sort : sequence of str
-        Headers to sort by, such as ``("cdp", "offset")``.
-    zero_non_finite : bool
-        Write zero for NaN and infinity.
-
-    Examples
-    --------
-    >>> sg.io.write(folder / "in.sgy", sg.io.Traces(np.ones((3, 50)), 0.004, headers={"cdp": [9, 7, 8]}))
-    >>> sg.pipeline.convert(folder / "in.sgy", folder / "out.su", sort=["cdp"])
-    >>> sg.io.read(folder / "out.su").headers["cdp"]
-    array([7, 8, 9])
-    """
-    keys = names_of(sort)
-    note = "convert" + f", sorted by {' '.join(keys)}" * bool(keys) + ", NaN zeroed" * zero_non_finite
-    return _copying(note, keys, zero_non_finite)
-
-
-@step("sort")
-def sort(
-    by: Annotated[
-        str | Sequence[str], Flag("Such as cdp,offset. A minus sign reverses one.", "HEADERS", flags.names)
-    ],
-) -> Recipe:
-    """Put traces in order of some headers. Those that tie keep their order.
-
-    Parameters
-    ----------
-    source, target, **running
-        As for `process`.
-    by : str or sequence of str
-        The slowest first. One that starts with a minus sign runs backward.
-
-    Examples
-    --------
-    >>> sg.io.write(folder / "in.sgy", sg.io.Traces(np.ones((3, 50)), 0.004, headers={"offset": [50, 25, 75]}))
-    >>> sg.pipeline.sort(folder / "in.sgy", folder / "out.sgy", "-offset")
-    >>> sg.io.read(folder / "out.sgy").headers["offset"]
-    array([75, 50, 25])
-    """
-    if not (keys := flags.names("by", by)):
-        raise ValueError("by must name a header to sort by, such as 'cdp'")
-    return _copying(f"sort by {' '.join(keys)}", keys)
-
-
-def _matching(file: io.File, condition: Expression) -> Array:
-    return condition.of(file.headers, file._first_number + np.arange(len(file)))
-
-
-def _no_match(file: io.File, condition: Expression) -> str:
+def no_match(file: io.File, condition: Expression) -> str:
     ranges = [
         f"{name} runs from {file.headers[name].min():.10g} to {file.headers[name].max():.10g}"
         for name in sorted(condition.names - {COUNT})
@@ -157,9 +62,9 @@ def _selection(
     note: str, condition: Expression | None, times: Array, earlier: io.Change | None, file: io.File
 ) -> Stage:
     """The `earlier` parts of a stream have set the sampling."""
-    chosen = np.ones(len(file), bool) if condition is None else _matching(file, condition)
+    chosen = np.ones(len(file), bool) if condition is None else matching(file, condition)
     if condition is not None and not chosen.any() and earlier is None:
-        raise ValueError(_no_match(file, condition))
+        raise ValueError(no_match(file, condition))
     sampling = earlier or io.Change()
     if times is not None and chosen.any():
         axis = _window_of(file, chosen, times)
@@ -183,7 +88,7 @@ def _selection(
 @step("select")
 def select(
     *,
-    where: Annotated[str | None, _WHERE] = None,
+    where: Annotated[str | None, WHERE] = None,
     times: Annotated[
         Sequence[float] | None,
         Flag(
@@ -222,7 +127,7 @@ def select(
     note = "select" + ("" if condition is None else f" {condition.text}")
     note += "" if window is None else f" times={_checks.show(window)}"
     return Recipe(
-        functools.partial(_selection, note, condition, window, None), _suits_any if times is None else None
+        functools.partial(_selection, note, condition, window, None), suits_any if times is None else None
     )
 
 
@@ -237,9 +142,9 @@ def _killed(is_killed: Array, traces: io.Traces, batch: Batch) -> Array:
 
 
 def _killing(condition: Expression, file: io.File) -> Stage:
-    is_killed = _matching(file, condition)
+    is_killed = matching(file, condition)
     if not is_killed.any() and not file._is_stream:
-        survey.doubt(f"{_no_match(file, condition)}; nothing is killed")
+        survey.doubt(f"{no_match(file, condition)}; nothing is killed")
     view = io.View(file, io.Change(restamp=functools.partial(_mark_killed, is_killed), stamped=["trid"]))
     onward = functools.partial(_killing, condition)
     return Stage(
@@ -252,7 +157,7 @@ def _killing(condition: Expression, file: io.File) -> Stage:
 
 
 @step("kill")
-def kill(where: Annotated[str, _WHERE]) -> Recipe:
+def kill(where: Annotated[str, WHERE]) -> Recipe:
     """Zero the traces whose headers meet a condition, and mark them as dead. They keep their places.
 
     Parameters
@@ -269,82 +174,4 @@ def kill(where: Annotated[str, _WHERE]) -> Recipe:
     >>> sg.io.read(folder / "out.sgy").live
     array([ True, False,  True])
     """
-    return Recipe(functools.partial(_killing, Expression("where", where, is_condition=True)), _suits_any)
-
-
-@dataclasses.dataclass(frozen=True)
-class _Assignments:
-    formulas: Sequence[tuple[str, Expression]]
-    condition: Expression | None
-    first_number: int = 0
-
-    def __call__(self, headers: io.Headers, numbers: Array) -> None:
-        numbers = numbers + self.first_number
-        is_chosen = True if self.condition is None else self.condition.of(headers, numbers)
-        for name, formula in self.formulas:
-            headers._assign(name, np.where(is_chosen, formula.of(headers, numbers), headers[name]), numbers)
-
-    def plan(self, file: io.File) -> Stage:
-        names = [name for name, _ in self.formulas]
-        settled = [_OVERRULING[name] for name in names if name in _OVERRULING and self.condition is None]
-        own = dataclasses.replace(self, first_number=file._first_number)
-        view = io.View(file, io.Change(restamp=own, stamped=names, settles=settled))
-        if self.condition is not None and not file._is_stream and not _matching(file, self.condition).any():
-            survey.doubt(f"{_no_match(file, self.condition)}; nothing is set")
-        # A value that does not fit shows before any work.
-        for block in backend.spans(len(file), _CHECKED_AT_ONCE):
-            view._headers_of(np.arange(block.start, block.stop))
-        note = "set " + ", ".join(f"{name}={formula.text}" for name, formula in self.formulas)
-        note += "" if self.condition is None else f" where {self.condition.text}"
-        return Stage(note, view=view, is_light=True, onward=self.plan)
-
-
-def _formula(name: str, value: object) -> tuple[str, Expression]:
-    if (name := name.strip().lower()) in ("ns", "dt"):
-        raise ValueError(
-            f"header {name} follows the samples; to overrule a wrong one, pass {'dt' if name == 'dt' else 'samples'}="
-        )
-    return name, Expression(f"the value of {name}", value, is_condition=False)
-
-
-@step("set")
-def set_headers(
-    header: Annotated[
-        Mapping[str, str | float] | str | Sequence[str],
-        Flag(
-            "Such as fldr=7 or 'offset=gx-sx'. Give it again for more.",
-            "NAME=VALUE",
-            flags.texts,
-            repeats=True,
-        ),
-    ],
-    *,
-    where: Annotated[str | None, _WHERE] = None,
-) -> Recipe:
-    """Set trace headers to numbers, or to formulas of other headers.
-
-    They are set in turn, so a formula sees those before it. A value that is not whole or does not fit is an error.
-
-    Parameters
-    ----------
-    source, target, **running
-        As for `process`.
-    header : mapping, or one or more of "name=value"
-        Formulas have ``+ - * / // % **``, and ``abs``, ``round``, ``floor``, ``ceil``, ``sqrt``, ``hypot``, ``min``
-        and ``max``. Headers have their stored values, and ``n`` counts the traces from 1.
-    where : str, optional
-        The traces to change, as for `select`. Default: all.
-
-    Examples
-    --------
-    >>> sg.io.write(folder / "in.sgy", sg.io.Traces(np.ones((4, 50)), 0.004))
-    >>> formulas = {"tracf": "(n - 1) % 2 + 1", "offset": "25 * tracf"}
-    >>> sg.pipeline.set_headers(folder / "in.sgy", folder / "out.sgy", formulas)
-    >>> sg.io.read(folder / "out.sgy").headers["offset"]
-    array([25, 50, 25, 50])
-    """
-    entries = [entry.partition("=") for entry in flags.texts("header", header)]
-    if not entries or not all(name.strip() and sign for name, sign, _ in entries):
-        raise ValueError(f"header takes NAME=VALUE, such as fldr=7, but got {header!r:.80}")
-    condition = None if where is None else Expression("where", where, is_condition=True)
-    return Recipe(_Assignments([_formula(name, value) for name, _, value in entries], condition).plan)
+    return Recipe(functools.partial(_killing, Expression("where", where, is_condition=True)), suits_any)

@@ -58,7 +58,7 @@ def _within_the_spread(file: io.File, keys: list[str]) -> tuple[Gathers, Array]:
     slips = np.flatnonzero((gathers.owners >= 0) & (np.abs(offsets) > file._find_rules().longest))
     if slips.size:
         survey.doubt(
-            f"in {file._claims.name}, {slips.size} traces, first trace {file._first_number + slips[0]} "
+            f"in {file._claims.name}, {slips.size} traces, first trace {file._in_stream(slips[0])} "
             "(counted from 0), have offsets far "
             f"beyond the spread, such as {offsets[slips[0]]:g}, and are left as they are"
         )

@@ -10,7 +10,7 @@ from seisgpu.backend import Array
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import USUAL_CDP, Keys, Usual, names_of
 from seisgpu.pipeline._stage import Recipe, Stage
-from seisgpu.pipeline.steps._choosing import sorted_view
+from seisgpu.pipeline.steps._ordering import sorted_view
 
 
 def _own_copy(result: Array, given: Array) -> Array:

@@ -127,7 +127,7 @@ def _stacking(
     starts, axis = _sampling_of(file, stacks)
     if earlier is not None and (axis.dt != earlier.dt or axis.samples > earlier.samples):
         raise ValueError(
-            f"after trace {file._first_number}, the delays or intervals of {geometry.name} vary more than before, so "
+            f"after trace {file._in_stream(0)}, the delays or intervals of {geometry.name} vary more than before, so "
             "its stacks need other samples; save it as a file first"
         )
     axis = earlier or axis
