@@ -33,6 +33,7 @@ class _Stopped(BaseException):
 class _ThreadState(threading.local):
     # While the thread works for a parallel `run_tasks`: the interrupts that this call has had.
     interrupts: list[BaseException] | None = None
+    cancellation: threading.Event | None = None
 
 
 def _default_count() -> int:
@@ -99,8 +100,21 @@ def available_threads() -> int:
 
 def checkpoint() -> None:
     """Abandon this thread's task if the `run_tasks` that it works for has been interrupted."""
-    if _this_thread.interrupts:
+    cancellation = _this_thread.cancellation
+    if _this_thread.interrupts or (cancellation is not None and cancellation.is_set()):
         raise _Stopped
+
+
+@contextlib.contextmanager
+def cancelled_by(event: threading.Event) -> Iterator[None]:
+    """Let another thread stop this one's work, and that of its helpers, at the next `checkpoint`."""
+    earlier, _this_thread.cancellation = _this_thread.cancellation, event
+    try:
+        yield
+    except _Stopped:
+        raise RuntimeError("the job was cancelled") from None
+    finally:
+        _this_thread.cancellation = earlier
 
 
 def short_ranges(count: int, work_each: float, multiple: int = 1) -> Iterator[tuple[int, int]]:
@@ -158,11 +172,12 @@ def run_tasks(task: Callable[[int], None], count: int, threads: int | None = Non
     pending = iter(range(count))
     errors: dict[int, Exception] = {}
     interrupts: list[BaseException] = []
+    cancellation = _this_thread.cancellation
 
     def work() -> None:
         index = -1
         try:
-            _this_thread.interrupts = interrupts
+            _this_thread.interrupts, _this_thread.cancellation = interrupts, cancellation
             while not errors and (index := next(pending, count)) < count:
                 checkpoint()
                 task(index)

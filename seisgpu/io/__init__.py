@@ -12,6 +12,7 @@ from seisgpu.io._atomic import remove_hidden_files as remove_hidden_files
 from seisgpu.io._atomic import replacing as replacing
 from seisgpu.io._atomic import scratch as scratch
 from seisgpu.io._atomic import settle as settle
+from seisgpu.io._atomic import sweep as sweep
 from seisgpu.io._atomic import temporary_place as temporary_place
 from seisgpu.io._content import OnDisk as OnDisk
 from seisgpu.io._content import identity as identity

@@ -76,7 +76,7 @@ def _hidden_name(target: Path, token: str) -> str:
     return f".{target.name[:58]}.{token}.partial"
 
 
-def _sweep(target: Path) -> None:
+def sweep(target: Path) -> None:
     """Remove what a job for the same target left when it was killed outright. A live job holds its lock."""
     pattern = glob.escape(_hidden_name(target, "/")).replace("/", "[0-9a-f]" * 8)
     for path in target.parent.glob(pattern):
@@ -159,7 +159,7 @@ def _draft(target: Path, is_shared: bool) -> Iterator[tuple[io.BufferedRandom, P
         with open(nameless, "r+b") as stream:
             yield stream, hidden
         return
-    _sweep(target)
+    sweep(target)
     with _cleaned_up(hidden), open(hidden, "x+b") as stream:
         claim(stream)
         yield stream, hidden

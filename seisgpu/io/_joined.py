@@ -95,10 +95,11 @@ class Joined(File):
         if self._rules is not None:
             return self._rules
         rules = survey.find_rules(len(self), self._evidence_of, self._claims)
-        probes = ((part, part._headers_of(part._probed())) for part in self._parts if len(part))
-        kinds = {survey.convention_of(headers): (part, headers) for part, headers in probes}
-        for part, headers in kinds.values() if len(kinds) > 1 else ():
-            if survey.differ_on(rules, part._find_rules(), headers):
+        kinds = {
+            survey.convention_of(part._headers_of(part._probed())): part for part in self._parts if len(part)
+        }
+        for part in kinds.values() if len(kinds) > 1 else ():
+            if part._is_misread_by(rules):
                 raise FormatError(
                     f"{part.path} gives its offsets or coordinates in another way than the other files, so no one "
                     "reading suits all; info tells how each is read. Bring them to one way first, with set"

@@ -175,8 +175,12 @@ class File(Located):
                 f"{self.samples} samples"
             )
 
-    def _probed(self) -> Array:
-        return np.unique(np.linspace(0, len(self) - 1, min(len(self), _PROBED)).astype(int))
+    def _probed(self, count: int = _PROBED) -> Array:
+        return np.unique(np.linspace(0, len(self) - 1, min(len(self), count)).astype(int))
+
+    def _is_misread_by(self, rules: survey.Rules) -> bool:
+        own = survey.find_rules(len(self), self._evidence_of, self._claims)
+        return survey.differ_on(rules, own, self._headers_of(self._probed(_HEADER_BLOCK)))
 
     @property
     def _claims(self) -> survey.Claims:

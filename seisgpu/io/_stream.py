@@ -124,9 +124,7 @@ class Stream:
             self._first_probe.headers
         ):
             return
-        if survey.differ_on(
-            part._rules, survey.find_rules(len(part), part._headers_of, part._claims), probe.headers
-        ):
+        if part._is_misread_by(part._rules):
             raise FormatError(
                 f"after trace {self._dropped}, {self.name} gives its offsets or coordinates in another way than "
                 "before; bring them to one way first, with set"

@@ -1,12 +1,15 @@
 """Running tasks on a `dask.distributed` client."""
 
 import collections
+import contextlib
 import importlib
 import os
-from collections.abc import Callable, Generator, Iterable, Sequence
+import threading
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from seisgpu import io
+from seisgpu.backend import threads
 
 _Result = TypeVar("_Result")
 
@@ -18,12 +21,46 @@ class _Sealed:
         self.value = value
 
 
+# On a worker: the running tasks, each with its job.
+_running: dict[threading.Event, str] = {}
+
+
 def _same(sealed: _Sealed) -> _Sealed:
     return sealed
 
 
-def _call(task: _Sealed, item: _Sealed) -> _Sealed:
-    return _Sealed(task.value(item.value))
+def _call(task: _Sealed, item: _Sealed, job: str) -> _Sealed:
+    _running[event := threading.Event()] = job
+    try:
+        with threads.cancelled_by(event):
+            return _Sealed(task.value(item.value))
+    finally:
+        del _running[event]
+
+
+def _stop(job: str) -> None:
+    for event, own in list(_running.items()):
+        if own == job:
+            event.set()
+
+
+@contextlib.contextmanager
+def _submitting(
+    client: Any, task: Callable[[Any], Any], pending: Collection[Any]
+) -> Iterator[Callable[[Any], Any]]:
+    """Gives what starts the task on an item. Those still `pending` at the end are stopped."""
+    # Scattered data would be lost with its worker. A task is simply run again.
+    shared, job = client.submit(_same, _Sealed(task), pure=False), os.urandom(8).hex()
+    try:
+        yield lambda item: client.submit(_call, shared, _Sealed(item), job, pure=False)
+    except BaseException:
+        client.cancel([*pending])
+        # Dask lets a task that has begun run to its end.
+        with contextlib.suppress(Exception):
+            client.run(_stop, job, on_error="ignore")
+        raise
+    finally:
+        client.cancel([shared])
 
 
 def slots(client: Any) -> int:
@@ -47,34 +84,28 @@ def results_as_they_come(
 ) -> Generator[tuple[int, _Result], None, None]:
     """Each with the number of its item. For long tasks with large results: only one more is started than can run."""
     wait = importlib.import_module("distributed").wait
-    shared, window = client.submit(_same, _Sealed(task), pure=False), slots(client) + 1
-    waiting = collections.deque(enumerate(items))
+    waiting, window = collections.deque(enumerate(items)), slots(client) + 1
     pending: dict[Any, int] = {}
-    try:
+    with _submitting(client, task, pending) as submit:
         while waiting or pending:
             while waiting and len(pending) < window:
                 number, item = waiting.popleft()
-                pending[client.submit(_call, shared, _Sealed(item), pure=False)] = number
+                pending[submit(item)] = number
             with client.as_current():
                 finished = wait(list(pending), return_when="FIRST_COMPLETED").done.pop()
             yield pending.pop(finished), finished.result().value
-    finally:
-        client.cancel([shared, *pending])
 
 
 def results_in_order(
     client: Any, task: Callable[[Any], _Result], items: Iterable[Any]
 ) -> Generator[_Result, None, None]:
     """Only a few results are ever waiting, so neither the workers nor the client fill up."""
-    # Scattered data would be lost with its worker. A task is simply run again.
-    shared, window = client.submit(_same, _Sealed(task), pure=False), 2 * slots(client) + 1
     pending: collections.deque[Any] = collections.deque()
-    try:
+    window = 2 * slots(client) + 1
+    with _submitting(client, task, pending) as submit:
         for item in items:
-            pending.append(client.submit(_call, shared, _Sealed(item), pure=False))
+            pending.append(submit(item))
             if len(pending) == window:
                 yield pending.popleft().result().value
         while pending:
             yield pending.popleft().result().value
-    finally:
-        client.cancel([shared, *pending])

@@ -67,6 +67,8 @@ class Target:
             for what, given in (entry for each in inputs for entry in each.items()):
                 if _holds(given, identity):
                     raise ValueError(f"{name} holds {what}, and is never overwritten; give another name")
+        for path in resolved:
+            io.sweep(path)
 
     def scratch(self) -> contextlib.AbstractContextManager[IO[bytes]]:
         return io.scratch(self.path, is_shared=self.is_shared)

@@ -33,6 +33,8 @@ EVIDENCE = (
 _RUNS, _RUN_LENGTH = 32, 256
 # More traces than this are not summed within one class of offsets.
 _MOST_IN_A_CLASS = 6
+# Two readings of the same traces may differ on this share, which are slips.
+_MOST_MISREAD = 0.005
 
 
 def find_rules(count: int, read: Callable[[Array], Fields], claims: Claims) -> Rules:
@@ -48,18 +50,27 @@ def find_rules(count: int, read: Callable[[Array], Fields], claims: Claims) -> R
 
 def convention_of(fields: Fields) -> tuple[object, ...]:
     """Traces that agree in this are written by one convention."""
-    return *(tuple(np.unique(fields[name]).tolist()) for name in ("scalco", "counit")), bool(
-        fields["offset"].any()
-    )
+    scales = (tuple(np.unique(fields[name]).tolist()) for name in ("scalco", "counit"))
+    pairs = (("offset", "offset"), ("sx", "sy"), ("gx", "gy"), ("cdpx", "cdpy"))
+    return *scales, *(bool(fields[first].any() or fields[second].any()) for first, second in pairs)
 
 
 def differ_on(whole: Rules, own: Rules, fields: Fields) -> bool:
     """Whether the rules of a whole survey would misread some traces, judged by the rules that those have alone."""
     live = kinds_of(fields, own.claims).live
-    if own.offsets == "none" or "scale" in own.dilemmas or not live.any():
+    if "scale" in own.dilemmas or not live.any():
         return False
-    offsets = [np.abs(rules.offsets_of(fields))[live] for rules in (whole, own)]
-    return bool(np.mean(np.abs(offsets[0] - offsets[1]) > 0.02 * offsets[1] + own.offset_factor) > 0.5)
+    if own.positions == "none" != whole.positions:
+        return True
+    offsets = np.abs(own.offsets_of(fields))
+    slack = 0.02 * offsets + own.offset_factor
+    is_off = (np.abs(np.abs(whole.offsets_of(fields)) - offsets) > slack) & (own.offsets != "none")
+    # A bin's centre may stand for the midpoint, so only a larger difference counts.
+    points = own.midpoints(fields)
+    has_moved = np.abs(whole.midpoints(fields) - points) > 0.2 * np.abs(points) + offsets[live].max() / 8 + 1
+    # One shot at the origin seems by itself to have receivers alone.
+    is_off |= has_moved & (own.positions in ("ends", "cdp"))
+    return bool(is_off[live].mean() > _MOST_MISREAD)
 
 
 def _conclude(headers: Fields, claims: Claims) -> Rules:

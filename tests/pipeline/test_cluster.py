@@ -1,7 +1,9 @@
 """On a real cluster of two worker processes, on the loopback interface."""
 
+import importlib
 import os
 import shutil
+import time
 
 import numpy as np
 import pytest
@@ -130,6 +132,27 @@ def test_a_worker_refuses_another_file_of_the_same_size_and_time(client, line, t
         with pytest.raises(sg.io.FormatError, match="another file on this worker"):
             sg.pipeline.convert(file, tmp_path / "out.sgy", client=client)
     assert os.listdir(tmp_path) == ["in.sgy"]
+
+
+def test_workers_stop_when_the_job_fails(client, line, tmp_path):
+    def work(gather):
+        first = gather.headers["cdp"][0] == 1
+        while first and not (tmp_path / "begun").exists():
+            time.sleep(0.01)
+        (tmp_path / "begun").touch()
+        for _ in range(0 if first else 3000):
+            time.sleep(0.01)
+            sg.velocity.stack(gather.data)
+        (tmp_path / ("failed" if first else "ran to its end")).touch()
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        sg.pipeline.process(line, tmp_path / "out.sgy", work, client=client)
+    while any(
+        client.run(lambda: len(importlib.import_module("seisgpu.pipeline._cluster")._running)).values()
+    ):
+        time.sleep(0.02)
+    assert sorted(os.listdir(tmp_path)) == ["begun", "failed"]
 
 
 def test_the_shell_reaches_a_scheduler(client, line, tmp_path):

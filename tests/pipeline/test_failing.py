@@ -145,9 +145,9 @@ def test_a_signal_leaves_nothing_behind(here, line, name, arguments, is_stuck, s
         assert job.wait(30) == status
     if name == "SIGKILL":
         assert len(os.listdir()) == 5
-        for target in ("a.sgy", "out.sgy"):
-            with sg.io.scratch(target, is_shared=True):
-                pass
+        sg.pipeline.run("in.sgy", "out.sgy", [Step("convert", save="a.sgy")])
+        os.remove("a.sgy")
+        os.remove("out.sgy")
     assert sorted(os.listdir()) == ["flow.toml", "in.sgy"]
 
 

@@ -247,6 +247,28 @@ def test_several_files_are_one_source(here, line):
     assert sg.io.read("out.sgy").headers == sg.io.read("expected.sgy").headers
 
 
+@pytest.mark.parametrize("blank", [("offset",), ("sx", "gx")])
+def test_a_file_that_the_rules_of_the_others_would_misread_is_refused(here, blank):
+    shot, channel = cube_numbers(8, 12)
+    for name, sources in (("a.sgy", 1000 + 25 * shot), ("b.sgy", 300 + 25 * shot)):
+        headers = {"offset": -25 * (channel + 1), "sx": sources, "gx": sources - 25 * (channel + 1)}
+        headers["cdpx"] = (headers["sx"] + headers["gx"]) // 2
+        put(here / name, np.ones((96, 50)), **headers | dict.fromkeys(blank * (name == "b.sgy"), 0))
+    with pytest.raises(sg.io.FormatError, match=r"b\.sgy gives its offsets or coordinates in another way"):
+        sg.pipeline.nmo(["a.sgy", "b.sgy"], "out.sgy", 2000)
+
+
+@pytest.mark.parametrize("has_offsets", [True, False])
+def test_a_file_for_each_shot_from_the_origin_on(here, has_offsets):
+    offsets = 25 * np.arange(1, 13)
+    for shot in range(5):
+        headers = at(s=25 * shot + 0 * offsets, g=25 * shot + offsets)
+        put(here / f"{shot}.sgy", np.ones((12, 50)), fldr=shot + 1, offset=offsets * has_offsets, **headers)
+    with sg.io.open(sorted(here.glob("*.sgy"))) as file:
+        assert np.array_equal(file.midpoints[:, 0], np.add.outer(25 * np.arange(5), offsets / 2).ravel())
+        assert np.array_equal(file.offsets, np.tile(offsets, 5))
+
+
 def test_files_that_make_no_one_survey_are_refused(here, capsys):
     _, channel = cube_numbers(1, 12)
     for name, step, place in (("shot1.sgy", 0.004, 0), ("shot2.sgy", 0.004, 50), ("fine.sgy", 0.002, 0)):

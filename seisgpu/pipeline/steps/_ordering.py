@@ -16,13 +16,13 @@ from seisgpu.pipeline._stage import Batch, Recipe, Stage, suits_any
 from seisgpu.pipeline.flags import Flag
 
 
-def sorted_view(file: io.File, keys: Sequence[str]) -> io.View:
-    """A key with a minus sign runs backward."""
+def sorted_view(file: io.File, keys: Sequence[str], gathering: int = 0) -> io.View:
+    """A key with a minus sign runs backward. So many keys may be `gathering`, and make an ensemble."""
     names = [key.lstrip("+-") for key in keys]
     columns = [
         file.headers[name] * (-1 if key.startswith("-") else 1) for key, name in zip(keys, names, strict=True)
     ]
-    every, ensemble = np.ones(len(file), bool), len(survey.ensemble_keys(names))
+    every, ensemble = np.ones(len(file), bool), gathering or len(survey.ensemble_keys(names))
     order, edges = in_gathers(columns[:ensemble], columns[ensemble:], every)
     labels = survey.sorting_labels(names, file._claims.sorting, int(np.diff(edges).max()))
     view = io.View(file, io.Change(order, labels=labels))

@@ -92,7 +92,8 @@ def process(
     stage = Stage(name, function=functools.partial(_call, function))
 
     def plan_order(file: io.File) -> Stage:
-        return Stage("", view=sorted_view(file, [*_keys_of(file, by), str(within)]), is_light=True)
+        keys = _keys_of(file, by)
+        return Stage("", view=sorted_view(file, [*keys, str(within)], len(keys)), is_light=True)
 
     def plan(file: io.File) -> Stage:
         # Every gather is read by the rules of the whole file.
