@@ -8,6 +8,7 @@ import seisgpu as sg
 from seisgpu.pipeline import _execution
 from seisgpu.pipeline.steps.kirchhoff import _tiling
 from tests import host_device
+from tests.survey.made import Seen
 from tests.truth import error, peak
 
 DT, MOVEOUTS, PICKS = 0.004, np.linspace(-0.02, 0.06, 17), [(10, 0, 1800), (10, 0.6, 2200), (60, 0, 2100)]
@@ -130,13 +131,15 @@ def test_gathers_that_lose_traces_are_written_in_gather_order(run, line):
     assert result.headers == expected.headers
 
 
-def test_sorting(run, line):
+def test_sorting(run, line, tmp_path):
     traces = sg.io.read(line)
     expected = traces.data[np.lexsort((traces.offsets, traces.headers["cdp"]))]
     assert np.array_equal(run(sg.pipeline.convert, sort=("cdp", "offset")).data, expected)
     assert np.array_equal(
         run(sg.pipeline.process, lambda gather: gather.data, within="offset").data, expected
     )
+    run(sg.pipeline.process, lambda gather: gather.data, by=("iline", "offset"), within="fldr")
+    assert Seen(tmp_path / "out.sgy").binary[3213] == 32
 
 
 @pytest.mark.parametrize(
