@@ -23,6 +23,8 @@ class _Sealed:
 
 # On a worker: the running tasks, each with its job.
 _running: dict[threading.Event, str] = {}
+# And the last jobs that were stopped, since a task of one may begin before Dask has withdrawn it.
+_stopped: collections.deque[str] = collections.deque(maxlen=64)
 
 
 def _same(sealed: _Sealed) -> _Sealed:
@@ -31,6 +33,8 @@ def _same(sealed: _Sealed) -> _Sealed:
 
 def _call(task: _Sealed, item: _Sealed, job: str) -> _Sealed:
     _running[event := threading.Event()] = job
+    if job in _stopped:
+        event.set()
     try:
         with threads.cancelled_by(event):
             return _Sealed(task.value(item.value))
@@ -39,6 +43,7 @@ def _call(task: _Sealed, item: _Sealed, job: str) -> _Sealed:
 
 
 def _stop(job: str) -> None:
+    _stopped.append(job)
     for event, own in list(_running.items()):
         if own == job:
             event.set()

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import seisgpu as sg
 from seisgpu import cli
-from seisgpu.pipeline import Step, _execution, _sink
+from seisgpu.pipeline import Step, _cluster, _execution, _sink
 from tests.truth import error
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -153,6 +153,14 @@ def test_workers_stop_when_the_job_fails(client, line, tmp_path):
     ):
         time.sleep(0.02)
     assert sorted(os.listdir(tmp_path)) == ["begun", "failed"]
+
+
+def test_a_task_that_begins_after_its_job_was_stopped_stops_too():
+    task, item = _cluster._Sealed(sg.velocity.stack), _cluster._Sealed(np.ones((2, 8)))
+    _cluster._stop("ended")
+    with pytest.raises(RuntimeError, match="cancelled"):
+        _cluster._call(task, item, "ended")
+    assert _cluster._call(task, item, "another").value.tolist() == [1] * 8
 
 
 def test_the_shell_reaches_a_scheduler(client, line, tmp_path):
