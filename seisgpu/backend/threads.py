@@ -27,7 +27,7 @@ _WAKING_SECONDS = 0.05
 
 
 class _Stopped(BaseException):
-    """Unwinds a task whose caller was interrupted. It never leaves `run_tasks`."""
+    """Unwinds a task whose caller was interrupted, as far as `run_tasks`; or that was cancelled, to `cancelled_by`."""
 
 
 class _ThreadState(threading.local):

@@ -16,6 +16,7 @@ from seisgpu.io._atomic import sweep as sweep
 from seisgpu.io._atomic import temporary_place as temporary_place
 from seisgpu.io._content import OnDisk as OnDisk
 from seisgpu.io._content import identity as identity
+from seisgpu.io._content import occupant as occupant
 from seisgpu.io._headers import Headers
 from seisgpu.io._opening import open, read
 from seisgpu.io._reader import File

@@ -42,6 +42,14 @@ def identity(path: str | os.PathLike[str] | int) -> Identity:
     return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
 
 
+def occupant(path: str | os.PathLike[str]) -> tuple[int, int] | None:
+    """The device and the number of whatever file has a name now."""
+    try:
+        return identity(path)[:2]
+    except OSError:
+        return None
+
+
 class Content(abc.ABC):
     name: str
     identities: tuple[Identity, ...] = ()
@@ -191,7 +199,7 @@ class OnDisk(Content):
         is_longer = self._may_grow and status.st_size > self._size
         if (status.st_size, status.st_mtime_ns) != (self._size, self._modified) and not is_longer:
             raise self._changed()
-        if self._guarded_as is not None and self._occupant() not in (None, self._guarded_as):
+        if self._guarded_as is not None and occupant(self.path) not in (None, self._guarded_as):
             raise self._changed()
         # A copy may set the time back. This one it cannot, but a new name or mode moves it too.
         if status.st_ctime_ns != self._checked:
@@ -244,16 +252,9 @@ class OnDisk(Content):
     def check(self) -> None:
         self.pieces(np.arange(0), 1)
 
-    def _occupant(self) -> tuple[int, int] | None:
-        """Whatever file has this one's name now."""
-        try:
-            return identity(self.path)[:2]
-        except OSError:
-            return None
-
     @contextlib.contextmanager
     def guarded(self) -> Iterator[None]:
-        self._guarded_as = self._occupant()
+        self._guarded_as = occupant(self.path)
         try:
             yield
             self.check()

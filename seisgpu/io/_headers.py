@@ -7,7 +7,7 @@ import numpy as np
 
 from seisgpu import _checks, survey
 from seisgpu.backend import Array
-from seisgpu.io._fields import STANDARD, Field, Fields, column
+from seisgpu.io._fields import STANDARD, Field, Fields, column, swap_order
 
 
 class UnknownFieldError(KeyError, ValueError):
@@ -110,6 +110,12 @@ class Headers(Mapping[str, Array]):
         return (
             f"<Headers of {len(self._raw)} traces, with "
             f"{', '.join(name for name in self if self[name].any()) or 'nothing'} set>"
+        )
+
+    def _raw_in(self, order: str) -> Array:
+        """The bytes in some byte order. Do not write to them."""
+        return (
+            self._raw if order == self._order else self._raw[:, swap_order(self._fields, self._raw.shape[1])]
         )
 
     def _take(self, traces: Array) -> "Headers":

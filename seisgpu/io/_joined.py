@@ -33,10 +33,11 @@ def _facts(file: File) -> dict[str, object]:
 
 def _require_alike(parts: Sequence[File]) -> None:
     first = parts[0]
+    facts = _facts(first)
     named: dict[object, File] = {}
     with_unit = next((part for part in parts if part.unit), first)
     for part in parts:
-        pairs = [(first, name, _facts(first)[name], value) for name, value in _facts(part).items()]
+        pairs = [(first, name, facts[name], value) for name, value in _facts(part).items()]
         pairs.append((with_unit, "length unit", with_unit.unit, part.unit or with_unit.unit))
         for other, name, wanted, value in pairs:
             if value != wanted:
@@ -117,15 +118,10 @@ class Joined(File):
             rows = np.flatnonzero(owners == owner)
             yield self._parts[owner], rows, traces[rows] - self._edges[owner]
 
-    def _in_own_order(self, headers: Headers) -> Array:
-        if headers._order == self._layout.order:
-            return headers._raw
-        return headers._raw[:, _fields.swap_order(self._fields, self._layout.header_bytes)]
-
     def _headers_of(self, traces: Array) -> Headers:
         raw = np.empty((traces.size, self._layout.header_bytes), np.uint8)
         for part, rows, numbers in self._shares(traces):
-            raw[rows] = self._in_own_order(part._headers_of(numbers))
+            raw[rows] = part._headers_of(numbers)._raw_in(self._layout.order)
         return Headers(raw, self._layout.order, self._fields)
 
     def _read(self, traces: Array, data: Array = None) -> Traces:
@@ -133,7 +129,7 @@ class Joined(File):
         raw = np.empty((traces.size, self._layout.header_bytes), np.uint8)
         for part, rows, numbers in self._shares(traces):
             own = part._read(numbers)
-            raw[rows] = self._in_own_order(own.headers)
+            raw[rows] = own.headers._raw_in(self._layout.order)
             data[rows, : part.samples] = own.data
             data[rows, part.samples :] = 0
         return self._traces(Headers(raw, self._layout.order, self._fields), data, traces)

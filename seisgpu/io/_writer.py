@@ -15,7 +15,7 @@ import numpy as np
 from seisgpu import _checks, backend, survey
 from seisgpu.backend import Array
 from seisgpu.core import printable
-from seisgpu.io import _fields, _samples, _su, _text
+from seisgpu.io import _samples, _su, _text
 from seisgpu.io._atomic import replacing
 from seisgpu.io._content import identity
 from seisgpu.io._fields import HEADER_BYTES
@@ -199,11 +199,7 @@ class Encoding:
         """(trace, byte) records of the headers and sampling of `traces`, and of `data`."""
         headers, records = traces.headers, np.empty((len(data), self.record), np.uint8)
         raw = records[:, : self.header_bytes]
-        raw[...] = (
-            headers._raw
-            if headers._order == self.order
-            else headers._raw[:, _fields.swap_order(headers._fields, self.header_bytes)]
-        )
+        raw[...] = headers._raw_in(self.order)
         written = Headers(raw, self.order, headers._fields)
         written._assigned = headers._assigned
         starts, intervals = traces._sampling()

@@ -5,7 +5,7 @@ import contextlib
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -14,7 +14,7 @@ from seisgpu.backend import Array, memory, threads
 from seisgpu.backend.transfers import Courier, batch_room, wants_gpu
 from seisgpu.pipeline import _cluster
 from seisgpu.pipeline._applying import Findings
-from seisgpu.pipeline._job import Job, Outcome
+from seisgpu.pipeline._job import Job, Outcome, Seconds
 from seisgpu.pipeline._passes import Pass
 from seisgpu.pipeline._pictures import Glimpse
 from seisgpu.pipeline._settings import Running
@@ -59,15 +59,9 @@ class Execution:
     def __init__(self, running: Running) -> None:
         self._client, self._device = running.get("client"), running.get("device", "auto")
         self._lock = threading.Lock()
-        self.seconds: dict[str, float] = collections.defaultdict(float)
+        self.seconds = Seconds()
         self.findings: dict[str, Findings] = collections.defaultdict(Findings)
         self.glimpses: dict[tuple[str, str], list[Glimpse]] = collections.defaultdict(list)
-
-    @contextlib.contextmanager
-    def timing(self, title: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[title] += time.perf_counter() - start
 
     def _device_for(self, work: Pass) -> str:
         return "cpu" if all(link.stage.is_light for link in work.links) else self._device
@@ -109,10 +103,10 @@ class Execution:
     ) -> None:
         """`file` holds the samples of the pass's input. The sinks have had `first` batches before."""
         job = Job(file, work.links, {key: sink.outlet for key, sink in sinks.items()}, self._device_for(work))
-        spent: dict[str, float] = collections.defaultdict(float)
+        spent = Seconds()
 
         def deliver(index: int, outcome: Outcome) -> None:
-            with outcome.timing("write"):
+            with outcome.seconds.timing("write"):
                 for key, sink in sinks.items():
                     sink.put(first + index, outcome.pieces[key])
             with self._lock:

@@ -148,7 +148,7 @@ class Flow:
             chosen = link.picture.before
             part = Part(file._read(chosen), chosen, chosen, "", None)
             self.execution.glimpses[link.title, "before"] += _pictures.glimpses_of([part], chosen)
-        with self.execution.timing(link.title), naming(link.label):
+        with self.execution.seconds.timing(link.title), naming(link.label):
             link.stage.whole.run(file, self.target.path, stream, layout, note, self._running)
 
     def _to_target(

@@ -67,7 +67,7 @@ def values_of(file: io.File, keys: Sequence[str], traces: Array) -> list[tuple[f
     return list(zip(*(file.headers[name][traces].tolist() for name in names), strict=True))
 
 
-def runs_in_stream(file: io.File, keys: Sequence[str], owners: Array) -> Gathers:
+def _runs_in_stream(file: io.File, keys: Sequence[str], owners: Array) -> Gathers:
     """The gathers of a stream, given those that a file would have, whatever their components."""
     traces, name = np.flatnonzero(owners >= 0), file._claims.name
     is_first = np.diff(owners[traces], prepend=-1) != 0
@@ -86,14 +86,17 @@ def runs_in_stream(file: io.File, keys: Sequence[str], owners: Array) -> Gathers
     return Gathers(tuple(keys), in_turn, firsts)
 
 
+def gathers_numbered(file: io.File, keys: Sequence[str], owners: Array) -> Gathers:
+    """The gathers that `owners` gives, as they are in several files or in a stream."""
+    if (parts := file._part_numbers()) is not None:
+        survey.check_shots_apart(file.headers, file._claims, keys, owners, parts)
+    return _runs_in_stream(file, keys, owners) if file._is_stream and keys else Gathers(tuple(keys), owners)
+
+
 def gathers_of(file: io.File, keys: Sequence[str], takes: Takes) -> Gathers:
     """For a step that takes only seismic traces, components stay apart."""
     taken = np.ones(len(file), bool) if takes == "all" else taken_among(file.headers, file._claims, takes)
-    gathers = Gathers(tuple(keys), numbered([file.headers[key] for key in keys], taken))
-    if (parts := file._part_numbers()) is not None:
-        survey.check_shots_apart(file.headers, file._claims, keys, gathers.owners, parts)
-    if file._is_stream and keys:
-        gathers = runs_in_stream(file, keys, gathers.owners)
+    gathers = gathers_numbered(file, keys, numbered([file.headers[key] for key in keys], taken))
     if takes in ("all", "recorded"):
         return gathers
     require_live(file)

@@ -1,6 +1,5 @@
 """A pass, as work on batches that any thread or worker can read, compute and encode."""
 
-import collections
 import contextlib
 import dataclasses
 import time
@@ -24,6 +23,19 @@ def read_through(courier: Courier, file: io.File, numbers: Array) -> io.Traces:
     return traces
 
 
+class Seconds(dict[str, float]):
+    """The time spent on each step, by its title."""
+
+    def __missing__(self, title: str) -> float:
+        return 0.0
+
+    @contextlib.contextmanager
+    def timing(self, title: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self[title] += time.perf_counter() - start
+
+
 @dataclasses.dataclass
 class Outcome:
     """What has become of one batch so far."""
@@ -34,13 +46,7 @@ class Outcome:
     pieces: dict[str, list[Piece]] = dataclasses.field(default_factory=dict)
     findings: dict[str, Findings] = dataclasses.field(default_factory=dict)
     glimpses: dict[tuple[str, str], list[Glimpse]] = dataclasses.field(default_factory=dict)
-    seconds: dict[str, float] = dataclasses.field(default_factory=lambda: collections.defaultdict(float))
-
-    @contextlib.contextmanager
-    def timing(self, title: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[title] += time.perf_counter() - start
+    seconds: Seconds = dataclasses.field(default_factory=Seconds)
 
 
 class Job:
@@ -55,7 +61,7 @@ class Job:
         self._forwards = [link.forward() for link in links]
 
     def read(self, outcome: Outcome, courier: Courier) -> Outcome:
-        with outcome.timing("read"):
+        with outcome.seconds.timing("read"):
             if outcome.traces is None:
                 outcome.traces = read_through(courier, self.file, outcome.numbers)
             else:
@@ -83,7 +89,7 @@ class Job:
         for link, forward in zip(self._links, self._forwards, strict=True):
             if link.picture is not None:
                 outcome.glimpses[link.title, "before"] = glimpses_of(parts, link.picture.before)
-            with outcome.timing(link.title):
+            with outcome.seconds.timing(link.title):
                 parts = self._apply(link, forward, parts, outcome)
                 courier.settle()
             if link.picture is not None:
@@ -99,7 +105,7 @@ class Job:
         return outcome
 
     def encode(self, outcome: Outcome, courier: Courier) -> Outcome:
-        with outcome.timing("write"):
+        with outcome.seconds.timing("write"):
             while outcome.parts:
                 key, parts = outcome.parts.popitem()
                 outcome.pieces[key] = [self._outlets[key].encode(part, courier) for part in parts]
@@ -113,7 +119,7 @@ class Job:
         """The traces come along if workers cannot read them. A task may be run again, so they are not changed."""
         numbers, traces = given
         outcome = self.run(Outcome(numbers, traces and traces.with_data(traces.data.copy())))
-        with outcome.timing("write"):
+        with outcome.seconds.timing("write"):
             outcome.pieces = {
                 key: self._outlets[key].written(pieces) for key, pieces in outcome.pieces.items()
             }

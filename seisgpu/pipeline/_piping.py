@@ -108,7 +108,7 @@ def _parts(stream: io.Stream, file: io.File, first: list[Link], flow: Flow) -> I
         if stream.has_ended:
             return
         stream.keep(file, np.flatnonzero(is_kept))
-        with flow.execution.timing("read"):
+        with flow.execution.seconds.timing("read"):
             stream.fill(_PART_BYTES)
         if not len(file := stream.later_traces()):
             return
@@ -138,7 +138,7 @@ def _run_in_parts(
 def run_on_stream(
     flow: Flow, stream: io.Stream, entries: Sequence[Entry], outputs: contextlib.ExitStack
 ) -> None:
-    with flow.execution.timing("read"):
+    with flow.execution.seconds.timing("read"):
         stream.fill(_PART_BYTES)
     is_plain = not (flow.target.is_shared or any(entry.save or entry.picture for entry in entries))
     file = stream.first_traces() if is_plain and not stream.has_ended else None
@@ -146,6 +146,6 @@ def run_on_stream(
         _run_in_parts(flow, stream, file, links, outputs)
         return
     with contextlib.ExitStack() as stack:
-        with flow.execution.timing("read"):
+        with flow.execution.seconds.timing("read"):
             file = stack.enter_context(copied(stream, flow.target.scratch()))
         flow.run(check_source(file), entries)

@@ -3,8 +3,7 @@
 import contextlib
 import dataclasses
 import os
-import time
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +11,12 @@ import numpy as np
 from seisgpu import _checks, io, survey
 from seisgpu.backend import Array
 from seisgpu.pipeline._applying import labelling
+from seisgpu.pipeline._job import Seconds
 from seisgpu.pipeline._passes import Link
 from seisgpu.pipeline._pictures import Picture, picture_of, typical_traces
 from seisgpu.pipeline._settings import Path
 from seisgpu.pipeline._stage import Recipe, Stage
 
-_PROBED = 48
 COPYING = Stage("", is_light=True).for_any_part()
 
 
@@ -62,7 +61,7 @@ def require_inputs(entries: Sequence[Entry]) -> None:
 
 def _usual_axis(file: io.File) -> survey.Axis | None:
     """The sampling of some live trace."""
-    numbers = np.unique(np.linspace(0, len(file) - 1, _PROBED).astype(int))
+    numbers = file._probed()
     probe = file._traces(file._headers_of(numbers), np.empty((numbers.size, 1), np.float32), numbers)
     (starts, intervals), live = probe._sampling(), probe.live
     return survey.Axis(starts[live][0], intervals[live][0], file.samples) if live.any() else None
@@ -100,21 +99,18 @@ def _link(entry: Entry, stage: Stage, file: io.File) -> Link:
     return Link(entry.title, stage, file, entry.save, picture, entry.label)
 
 
-def plan(
-    file: io.File, entries: Sequence[Entry], seconds: MutableMapping[str, float]
-) -> tuple[list[Link], Sequence[Entry]]:
+def plan(file: io.File, entries: Sequence[Entry], seconds: Seconds) -> tuple[list[Link], Sequence[Entry]]:
     """The steps up to the first whose output has to be seen before the next can be planned; and the others."""
     links: list[Link] = []
     is_blind = False
     for index, entry in enumerate(entries):
         if is_blind and entry.recipe.blind is None:
             return links, entries[index:]
-        start = time.perf_counter()
-        if entry.label and entry.recipe.trial and not is_blind:
-            _rehearse([entry], _usual_axis(file))
-        with naming(entry.label):
-            links.append(link := _link(entry, entry.recipe.plan(file), file))
-        seconds[entry.title] += time.perf_counter() - start
+        with seconds.timing(entry.title):
+            if entry.label and entry.recipe.trial and not is_blind:
+                _rehearse([entry], _usual_axis(file))
+            with naming(entry.label):
+                links.append(link := _link(entry, entry.recipe.plan(file), file))
         file, is_blind = link.output, is_blind or link.stage.function is not None
         if link.stage.function is not None and entry.label:
             _rehearse_anyhow(entries[index + 1 :], _usual_axis(file))

@@ -74,7 +74,7 @@ def run_flow(
         else:
             with given._guarded():
                 flow.run(check_source(given), entries)
-        with flow.execution.timing("write"):
+        with flow.execution.seconds.timing("write"):
             outputs.close()
     seconds = flow.execution.seconds
     return {title: seconds[title] for title in ("read", *(entry.title for entry in entries), "write")}

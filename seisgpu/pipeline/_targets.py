@@ -15,13 +15,6 @@ from seisgpu.pipeline._settings import STANDARD_STREAM, Path, Running
 _OUTPUT = "the standard output"
 
 
-def _place_of(path: Path) -> tuple[int, ...] | None:
-    try:
-        return io.identity(path)[:2]
-    except OSError:
-        return None
-
-
 def _holds(given: object, identity: tuple[int, ...]) -> bool:
     """Whether an input is the file with this identity. That of `Traces` may be long gone, and its number used again."""
     if isinstance(given, io.Traces):
@@ -30,7 +23,7 @@ def _holds(given: object, identity: tuple[int, ...]) -> bool:
         return identity[:2] in [each[:2] for each in given._origin.identities]
     if isinstance(given, io.Stream):
         return identity[:2] in [each[:2] for each in given.identities]
-    return isinstance(given, str | os.PathLike) and _place_of(given) == identity[:2]
+    return isinstance(given, str | os.PathLike) and io.occupant(given) == identity[:2]
 
 
 class Target:
@@ -59,7 +52,7 @@ class Target:
         redirected = io.identities_of(self._output) if self._output else ()
         found += [(_OUTPUT, each) for each in redirected]
         for index, path in enumerate(resolved):
-            if path in resolved[:index] or _place_of(path) in [each[:2] for each in redirected]:
+            if path in resolved[:index] or io.occupant(path) in [each[:2] for each in redirected]:
                 raise ValueError(
                     f"{printable(paths[index])} would be written twice; give each output its own name"
                 )

@@ -12,8 +12,9 @@ from seisgpu import _checks, backend, io, survey
 from seisgpu._interpolation import OUTSIDE, resample_traces
 from seisgpu.backend import Array
 from seisgpu.pipeline._stage import Batch, Stage, described, no_traces, require_time
+from seisgpu.pipeline.steps._noise import with_start
 from seisgpu.pipeline.steps._rasters import as_one_gather, on_raster
-from seisgpu.pipeline.steps._velocities import Labels, Placed, described_model, load_model
+from seisgpu.pipeline.steps._velocities import Labels, Placed, described_model, place_velocity
 
 # By these shares, velocities may stray from their mean: without a word, and at all.
 _QUIET_STRAY, _MOST_STRAY = 0.02, 0.1
@@ -90,10 +91,6 @@ def _spacing(raster: survey.Raster) -> dict[str, float]:
     return dict(zip(("dx", "dy"), raster.steps, strict=False))
 
 
-def _migrated(method: str, options: dict[str, Any], panel: Array, traces: io.Traces) -> Array:
-    return getattr(sg.migration, method)(panel, traces.dt, t0=traces.t0, **options)
-
-
 def _with_dead_zero(raster: survey.Raster, function: Any, traces: io.Traces, batch: Batch) -> Array:
     image = on_raster(raster, function, traces, batch)
     image[backend.place_like(np.flatnonzero(~traces.live), image, np.int64)] = 0
@@ -111,27 +108,18 @@ def plan_in_time(
     name = method.replace("_", "-")
     site, raster = _stack_on_raster(file, name, sizes)
     record = file._axis(site.geometry.kinds.live)
-    model = load_model(velocity, labels, record)
-    speeds = Placed.of(*survey.rms_field(model, site, labels.headers(), record.times()), site)
+    model, speeds = place_velocity(velocity, labels, site, record)
     rms = _mean_function(speeds, site, record.times(), name)
     arguments = options | _spacing(raster) | {"velocity": rms}
-    getattr(sg.migration, method)(no_traces(record, *raster.shape), record.dt, t0=record.t0, **arguments)
-    function = functools.partial(_migrated, method, arguments)
+    migrate = getattr(sg.migration, method)
+    migrate(no_traces(record, *raster.shape), record.dt, t0=record.t0, **arguments)
+    function = functools.partial(with_start, migrate, arguments)
     note = described(name, {"velocity": described_model(velocity, model)} | options)
     return Stage(
         note,
         functools.partial(_with_dead_zero, raster, function),
         gathers=as_one_gather(raster),
         is_batched=False,
-    )
-
-
-def _interval_speeds(
-    velocity: Any, labels: Labels, site: survey.Site, record: survey.Axis, z: Array
-) -> tuple[survey.Model, Placed]:
-    model = load_model(velocity, labels, record, z)
-    return model, Placed.of(
-        *survey.interval_field(model, site, labels.headers(), record.times(), z[-1]), site
     )
 
 
@@ -150,7 +138,7 @@ def plan_in_depth(
 ) -> Stage:
     site, raster = _stack_on_raster(file, "phase-shift", sizes)
     z, record = depths.z, file._axis(site.geometry.kinds.live)
-    model, speeds = _interval_speeds(velocity, labels, site, record, z)
+    model, speeds = place_velocity(velocity, labels, site, record, z)
     tops = depths.tops(site.geometry)[site.geometry.kinds.live]
     top = float(tops.mean())
     if np.abs(tops - top).max() > depths.step:
@@ -172,7 +160,6 @@ def plan_in_depth(
         gathers=as_one_gather(raster),
         view=depths.view(file),
         is_batched=False,
-        zeroes_the_rest=True,
     )
 
 
@@ -197,7 +184,7 @@ def plan_stretch(depths: Depths, velocity: Any, labels: Labels, file: io.File) -
     geometry = file._survey()
     survey.require_live(geometry.kinds, file._claims)
     site, record = survey.Site(geometry), file._axis(geometry.kinds.live)
-    model, speeds = _interval_speeds(velocity, labels, site, record, depths.z)
+    model, speeds = place_velocity(velocity, labels, site, record, depths.z)
     fastest = float(speeds.field.functions.values.max())
     sg.velocity.time_to_depth(no_traces(record), record.dt, fastest, depths.z - depths.z[0], t0=record.t0)
     apply = functools.partial(_stretched, speeds, model.domain == "time", depths.tops(geometry), depths.z)

@@ -15,7 +15,7 @@ from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import Keys, names_of
 from seisgpu.pipeline._stage import Batch, Recipe, Stage, described, for_any_traces, no_traces
 from seisgpu.pipeline.flags import Flag
-from seisgpu.pipeline.steps._noise import OnPanel, on_live_traces
+from seisgpu.pipeline.steps._noise import OnPanel, on_live_traces, with_start
 from seisgpu.pipeline.steps._options import for_method
 
 _DECON_OPTIONS = {
@@ -118,12 +118,6 @@ def gain(
     return for_any_traces(note, functools.partial(_from_any_start, sg.filters.agc, options))
 
 
-def _designed_together(
-    function: Callable[..., Array], options: dict[str, Any], data: Array, gather: io.Traces
-) -> Array:
-    return function(data, gather.dt, **options, design="gather", t0=gather.t0)
-
-
 def _in_even_gathers(
     function: OnPanel, alone: Callable[..., Array], traces: io.Traces, batch: Batch
 ) -> Array:
@@ -186,7 +180,7 @@ def decon(
     each_trace = for_any_traces(note, functools.partial(_from_its_start, function, options))
     if not keys:
         return each_trace
-    design = functools.partial(_designed_together, function, options)
+    design = functools.partial(with_start, function, options | {"design": "gather"})
     stage = on_live_traces(note, design, survey.order_in_section)
     assert stage.apply is not None
     stage = dataclasses.replace(

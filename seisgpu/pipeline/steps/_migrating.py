@@ -33,8 +33,12 @@ BinLength = Annotated[
 BinWidth = Annotated[float | None, Flag("The same between inlines, for 3D.")]
 
 
-def _optional(check: Callable[[str, Any], Any], **given: object) -> list[Any]:
-    return [None if value is None else check(name, value) for name, value in given.items()]
+def _optional(check: Callable[[str, Any], Any], name: str, value: object) -> Any:
+    return None if value is None else check(name, value)
+
+
+def _sizes(dx: float | None, dy: float | None) -> tuple[float | None, float | None]:
+    return _optional(_checks.positive, "dx", dx), _optional(_checks.positive, "dy", dy)
 
 
 @step("migrate")
@@ -133,9 +137,11 @@ def migrate(
     labels = Labels(
         position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
     )
-    dx, dy, table_error = _optional(_checks.positive, dx=dx, dy=dy, table_error=table_error)
-    (z,), (datum,) = _optional(migration.even_axis, z=z), _optional(_checks.number, datum=datum)
-    (angle_bins,) = _optional(_checks.vector, angle_bins=angle_bins)
+    dx, dy = _sizes(dx, dy)
+    table_error = _optional(_checks.positive, "table_error", table_error)
+    z = _optional(migration.even_axis, "z", z)
+    datum = _optional(_checks.number, "datum", datum)
+    angle_bins = _optional(_checks.vector, "angle_bins", angle_bins)
 
     def method_from(t0: float) -> kirchhoff.Method:
         options = migration.Options(max_dip, aperture, stretch, antialias, True, None, offset_bins, t0)
@@ -193,7 +199,7 @@ def stolt(
         position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
     )
     options = {"max_dip": _checks.number("max_dip", max_dip, least=2, most=90)}
-    sizes = _optional(_checks.positive, dx=dx, dy=dy)
+    sizes = _sizes(dx, dy)
     plan = functools.partial(_after_stack.plan_in_time, "stolt", options, velocity, labels, sizes)
     return Recipe(plan, reads={"the velocities": velocity})
 
@@ -240,7 +246,7 @@ def phase_shift(
     labels = Labels(
         position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
     )
-    sizes = _optional(_checks.positive, dx=dx, dy=dy)
+    sizes = _sizes(dx, dy)
     if z is not None:
         plan = functools.partial(
             _after_stack.plan_in_depth, _after_stack.Depths.of(z, datum), velocity, labels, sizes

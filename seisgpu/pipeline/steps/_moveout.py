@@ -29,7 +29,7 @@ from seisgpu.pipeline.steps._options import (
     VelocityUnit,
 )
 from seisgpu.pipeline.steps._padding import Padded
-from seisgpu.pipeline.steps._velocities import Labels, Placed, described_model, load_model, load_mute
+from seisgpu.pipeline.steps._velocities import Labels, Placed, described_model, load_mute, place_velocity
 
 _MOST_PADDED = 2
 
@@ -179,8 +179,7 @@ def nmo(
             )
         check_spread(np.r_[0, geometry.offsets[live]])
         record = file._axis(live)
-        model = load_model(velocity, labels, record)
-        speeds = Placed.of(*survey.rms_field(model, site, labels.headers(), record.times()), site)
+        model, speeds = place_velocity(velocity, labels, site, record)
         check_moveout(
             "velocity",
             speeds.field.functions.values,

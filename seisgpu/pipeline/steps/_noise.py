@@ -67,6 +67,12 @@ def with_options(
     return function(data, traces.dt, **options)
 
 
+def with_start(
+    function: Callable[..., Array], options: dict[str, Any], data: Array, traces: io.Traces
+) -> Array:
+    return function(data, traces.dt, **options, t0=traces.t0)
+
+
 def _on_cube(
     raster: survey.Raster, function: OnPanel, wants_removed: bool, cube: io.Traces, batch: Batch
 ) -> Array:

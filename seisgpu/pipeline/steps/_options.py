@@ -8,6 +8,7 @@ from seisgpu.backend import Array
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._grouping import Keys
 from seisgpu.pipeline._settings import Path
+from seisgpu.pipeline._stage import given_among
 from seisgpu.pipeline.flags import Flag
 
 Model = float | Array | Path | io.File | io.Traces
@@ -61,7 +62,7 @@ Datum = Annotated[float | None, Flag("The elevation of depth zero. Default: sea 
 
 def for_method(method: str, allowed: str, **given: object) -> dict[str, object]:
     """The options that were given, all of which the method must take."""
-    chosen = {name: value for name, value in given.items() if value is not None}
+    chosen = given_among(**given)
     if extra := [name for name in chosen if name not in allowed.split()]:
         raise ValueError(
             f"the option {extra[0]} does not apply to the method {method}, which takes {', '.join(allowed.split())}"

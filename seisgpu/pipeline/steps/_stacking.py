@@ -16,8 +16,8 @@ from seisgpu.pipeline._grouping import (
     Usual,
     check_numbered,
     gathered,
+    gathers_numbered,
     numbered,
-    runs_in_stream,
 )
 from seisgpu.pipeline._stage import Batch, Recipe, Stage
 from seisgpu.pipeline.flags import Flag
@@ -115,14 +115,10 @@ def _stacking(
     earlier: survey.Axis | None = None,
 ) -> Stage:
     """The `earlier` parts of a stream have set the sampling."""
-    gathers = Gathers(
-        tuple(keys),
-        numbered([file.headers[key] for key in keys], geometry.kinds.live) if bins is None else bins.owners,
+    owners = (
+        numbered([file.headers[key] for key in keys], geometry.kinds.live) if bins is None else bins.owners
     )
-    if (parts := file._part_numbers()) is not None:
-        survey.check_shots_apart(file.headers, file._claims, keys, gathers.owners, parts)
-    if file._is_stream:
-        gathers = runs_in_stream(file, keys, gathers.owners)
+    gathers = gathers_numbered(file, keys, owners)
     stacks = survey.stacks_of(geometry, bins, gathers.owners, are_runs=gathers.runs is not None)
     starts, axis = _sampling_of(file, stacks)
     if earlier is not None and (axis.dt != earlier.dt or axis.samples > earlier.samples):

@@ -139,7 +139,7 @@ def load_velocity(
     return _checks.velocities("velocity", values)
 
 
-def load_model(velocity: Any, labels: Labels, record: survey.Axis, z: Array = None) -> survey.Model:
+def _load_model(velocity: Any, labels: Labels, record: survey.Axis, z: Array = None) -> survey.Model:
     """As `load_velocity`, for a step whose only array is one function: rms in time, or interval at each of `z`."""
     model = load_velocity(velocity, labels, record, z)
     if isinstance(model, survey.Model):
@@ -152,6 +152,17 @@ def load_model(velocity: Any, labels: Labels, record: survey.Axis, z: Array = No
         )
     picks = survey.Picks("velocity", {}, levels, model)
     return survey.model_of_picks(dataclasses.replace(picks, domain="time" if z is None else "depth"), None)
+
+
+def place_velocity(
+    velocity: Any, labels: Labels, site: survey.Site, record: survey.Axis, z: Array = None
+) -> tuple[survey.Model, Placed]:
+    """The model; and laid over the survey, as rms velocity in time, or with `z` as interval velocity in depth."""
+    model, place = _load_model(velocity, labels, record, z), (site, labels.headers(), record.times())
+    field, placement = (
+        survey.rms_field(model, *place) if z is None else survey.interval_field(model, *place, z[-1])
+    )
+    return model, Placed.of(field, placement, site)
 
 
 def load_mute(mute: Any, labels: Labels, unit: survey.Unit | None) -> survey.Model:
