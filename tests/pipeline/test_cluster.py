@@ -134,20 +134,24 @@ def test_a_worker_refuses_another_file_of_the_same_size_and_time(client, line, t
     assert os.listdir(tmp_path) == ["in.sgy"]
 
 
-def test_workers_stop_when_the_job_fails(client, line, tmp_path):
-    def work(gather):
-        first = gather.headers["cdp"][0] == 1
-        while first and not (tmp_path / "begun").exists():
-            time.sleep(0.01)
+def test_workers_stop_when_the_job_fails(client, tmp_path):
+    def work(data):
         (tmp_path / "begun").touch()
-        for _ in range(0 if first else 3000):
+        for _ in range(3000):
             time.sleep(0.01)
-            sg.velocity.stack(gather.data)
-        (tmp_path / ("failed" if first else "ran to its end")).touch()
+            sg.velocity.stack(data)
+        (tmp_path / "ran to its end").touch()
+
+    def items():
+        """The failure is the client's, so it does not matter which worker gets which task."""
+        yield from [np.ones((2, 8), np.float32)] * 4
+        while not (tmp_path / "begun").exists():
+            time.sleep(0.01)
+        (tmp_path / "failed").touch()
         raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
-        sg.pipeline.process(line, tmp_path / "out.sgy", work, client=client)
+        list(_cluster.results_in_order(client, work, items()))
     while any(
         client.run(lambda: len(importlib.import_module("seisgpu.pipeline._cluster")._running)).values()
     ):
