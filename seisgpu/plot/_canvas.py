@@ -1,12 +1,16 @@
 """What all pictures share: checked samples, their axes, and a place to draw."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.image import AxesImage, NonUniformImage
 
 from seisgpu import _checks, backend
 from seisgpu.backend import Array
+from seisgpu.plot._ticks import PlainLabels, SpacedTicks, space_ticks
 
 
 def one_panel(name: str, data: Array) -> Array:
@@ -35,10 +39,19 @@ def clip_level(values: Array, clip: float) -> float:
     )
 
 
-def canvas(ax: Axes | None, across: str, down: str, title: str) -> Axes:
+def canvas(ax: Axes | None, across: str, down: str, title: str, *, is_whole: bool = False) -> Axes:
+    """Labelled axes whose tick labels keep apart. What runs across `is_whole` if it counts something."""
     ax = pyplot.subplots(layout="constrained")[1] if ax is None else ax
     ax.set(xlabel=across, ylabel=down, title=title)
+    for axis, is_count in ((ax.xaxis, is_whole), (ax.yaxis, False)):
+        if axis.get_scale() == "linear":
+            space_ticks(axis, is_whole=is_count)
     return ax
+
+
+def colour_bar(picture: AxesImage, panels: Sequence[Axes], label: str, *, is_whole: bool = False) -> None:
+    ticks = SpacedTicks(is_whole=is_whole)
+    panels[0].figure.colorbar(picture, ax=panels, label=label, ticks=ticks, format=PlainLabels(), aspect=30)
 
 
 def _edges(axis: Array) -> tuple[float, float]:
@@ -47,7 +60,7 @@ def _edges(axis: Array) -> tuple[float, float]:
 
 
 def paint(
-    ax: Axes, values: Array, across: Array, down: Array, colours: str, limits: tuple[float, float]
+    ax: Axes, values: Array, across: Array, down: Array, colours: str | Colormap, limits: tuple[float, float]
 ) -> AxesImage:
     """Draw (across, down) values with each column at its own position, and `down` pointing down."""
     order = np.argsort(across, kind="stable")

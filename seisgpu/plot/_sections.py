@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 
 from seisgpu import _checks
 from seisgpu.backend import Array
-from seisgpu.plot._canvas import canvas, clip_level, one_panel, paint, times_of
+from seisgpu.plot._canvas import canvas, clip_level, colour_bar, one_panel, paint, times_of
+from seisgpu.plot._ticks import are_whole
+from seisgpu.plot._tint import limits_of, tint, velocities_like
 
-_MOST_WIGGLES = 300
+MOST_WIGGLES = 300
 
 
 def _axes(values: Array, dt: float | None, x: Array, z: Array, t0: float) -> tuple[Array, Array, str, str]:
@@ -28,6 +30,29 @@ def _axes(values: Array, dt: float | None, x: Array, z: Array, t0: float) -> tup
     return across, down, "Trace" if x is None else "Position", "Depth" if dt is None else "Time (s)"
 
 
+def draw_wiggles(
+    ax: Axes, values: Array, across: Array, down: Array, level: float, *, fill: bool = True
+) -> None:
+    """A magnitude of `level` reaches the next trace."""
+    chosen = np.argsort(across)[:: -(-len(values) // MOST_WIGGLES)]
+    across, lane = across[chosen], float(np.median(np.diff(across[chosen]))) if chosen.size > 1 else 1.0
+    swings = np.clip(np.nan_to_num(values[chosen]) / level, -1, 1) * lane
+    curves, peaks = [], []
+    for position, swing in zip(across, swings, strict=True):
+        curves.append(np.column_stack([position + swing, down]))
+        # A peak starts and ends where the curve crosses zero, between samples.
+        at = np.flatnonzero(swing[:-1] * swing[1:] < 0)
+        crossings = down[at] + np.diff(down)[at] * swing[at] / (swing[at] - swing[at + 1])
+        outline = np.insert(
+            np.column_stack([np.maximum(swing, 0), down]), at + 1, np.c_[0 * at, crossings], axis=0
+        )
+        peaks.append(np.vstack([(0, down[0]), outline, (0, down[-1])]) + np.array([position, 0]))
+    ax.add_collection(LineCollection(curves, colors="black", linewidths=0.5))
+    if fill:
+        ax.add_collection(PolyCollection(peaks, facecolors="black", linewidths=0))
+    ax.set(xlim=(across[0] - 1.2 * lane, across[-1] + 1.2 * lane), ylim=(down[-1], down[0]))
+
+
 def image(
     data: Array,
     dt: float | None = None,
@@ -39,6 +64,7 @@ def image(
     colours: str = "gray_r",
     title: str = "",
     ax: Axes | None = None,
+    velocity: float | Array | None = None,
 ) -> Axes:
     """Show a gather or section in shades, with time or depth downward.
 
@@ -60,6 +86,9 @@ def image(
     title : str
     ax : matplotlib.axes.Axes, optional
         Where to draw. Default: a new figure.
+    velocity : float or array, optional
+        Shown in translucent colour over the data, with a colour bar. An array like `data`, in which NaN stays clear;
+        or one function, as a value for each sample or as rows of (time or depth, velocity).
 
     Returns
     -------
@@ -70,11 +99,16 @@ def image(
     >>> offsets = np.arange(48) * 25.0
     >>> ax = sg.plot.image(sg.modeling.gather(250, 0.004, offsets, hyperbolic=[(0.4, 2000, 1)]), 0.004, x=offsets)
     >>> ax.figure.savefig(folder / "gather.png")
+    >>> sg.plot.image(np.eye(48, 250), 0.004, velocity=[(0, 1500), (0.8, 2500)]).images[1].get_clim()
+    (1500.0, 2500.0)
     """
     values = one_panel("data", data)
     (across, down, *labels), level = _axes(values, dt, x, z, t0), clip_level(values, clip)
-    ax = canvas(ax, labels[0], labels[1], title)
+    speeds = None if velocity is None else velocities_like(velocity, values.shape, down)
+    ax = canvas(ax, labels[0], labels[1], title, is_whole=are_whole(across))
     paint(ax, values, across, down, colours, (-level, level))
+    if speeds is not None:
+        colour_bar(tint(ax, speeds, across, down, limits_of([speeds])), [ax], "Velocity")
     return ax
 
 
@@ -112,24 +146,9 @@ def wiggle(
     """
     values = one_panel("data", data)
     across, down, *labels = _axes(values, dt, x, z, t0)
-    chosen = np.argsort(across)[:: -(-len(values) // _MOST_WIGGLES)]
-    across, lane = across[chosen], float(np.median(np.diff(across[chosen]))) if chosen.size > 1 else 1.0
-    swings = np.clip(np.nan_to_num(values[chosen]) / clip_level(values, clip), -1, 1) * lane
-    ax = canvas(ax, labels[0], labels[1], title)
-    curves, peaks = [], []
-    for position, swing in zip(across, swings, strict=True):
-        curves.append(np.column_stack([position + swing, down]))
-        # A peak starts and ends where the curve crosses zero, between samples.
-        at = np.flatnonzero(swing[:-1] * swing[1:] < 0)
-        crossings = down[at] + np.diff(down)[at] * swing[at] / (swing[at] - swing[at + 1])
-        outline = np.insert(
-            np.column_stack([np.maximum(swing, 0), down]), at + 1, np.c_[0 * at, crossings], axis=0
-        )
-        peaks.append(np.vstack([(0, down[0]), outline, (0, down[-1])]) + np.array([position, 0]))
-    ax.add_collection(LineCollection(curves, colors="black", linewidths=0.5))
-    if fill:
-        ax.add_collection(PolyCollection(peaks, facecolors="black", linewidths=0))
-    ax.set(xlim=(across[0] - 1.2 * lane, across[-1] + 1.2 * lane), ylim=(down[-1], down[0]))
+    level = clip_level(values, clip)
+    ax = canvas(ax, labels[0], labels[1], title, is_whole=are_whole(across))
+    draw_wiggles(ax, values, across, down, level, fill=fill)
     return ax
 
 
@@ -173,6 +192,7 @@ def compare(
     (across, down, *labels), level = _axes(first, dt, x, z, t0), clip_level(first, clip)
     figure, panels = pyplot.subplots(1, 3, figsize=(12, 5), sharex=True, sharey=True, layout="constrained")
     for ax, values, title in zip(panels, (first, second, first - second), titles, strict=True):
-        paint(canvas(ax, labels[0], labels[1], title), values, across, down, colours, (-level, level))
+        canvas(ax, labels[0], labels[1], title, is_whole=are_whole(across))
+        paint(ax, values, across, down, colours, (-level, level))
         ax.label_outer()
     return figure

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 
 from seisgpu import _checks, filters, fk
 from seisgpu.backend import Array
-from seisgpu.plot._canvas import canvas, clip_level, one_panel, paint, times_of
+from seisgpu.plot._canvas import canvas, clip_level, colour_bar, one_panel, paint, times_of
 from seisgpu.radon._demultiple import cut_at
 
+FREQUENCY, WAVENUMBER, AMPLITUDE = "Frequency (Hz)", "Wavenumber (cycles per length unit)", "Amplitude (dB)"
 _RADON_LABELS = {
     "moveout": "Residual moveout (s)",
     "slowness": "Slowness (s per length unit)",
@@ -17,8 +19,32 @@ _RADON_LABELS = {
 }
 
 
-def _decibels(amplitudes: Array) -> Array:
-    return 20 * np.log10(np.maximum(amplitudes / (amplitudes.max() or 1), 1e-15))
+def _decibels(amplitudes: Array, peak: float) -> Array:
+    return 20 * np.log10(np.maximum(amplitudes / (peak or 1), 1e-15))
+
+
+def mean_spectrum(
+    data: Array, dt: float, gate: Sequence[float] | None = None, t0: float = 0.0
+) -> tuple[Array, Array]:
+    frequencies, amplitudes = filters.amplitude_spectrum(data, dt, gate=gate, taper=0.05, t0=t0)
+    return frequencies, one_panel("data", amplitudes.reshape(-1, frequencies.size)).mean(axis=0)
+
+
+def draw_spectrum(
+    ax: Axes, frequencies: Array, amplitudes: Array, peak: float, label: str | None, depth: float = 80.0
+) -> None:
+    ax.plot(frequencies, _decibels(amplitudes, peak), label=label, linewidth=1)
+    ax.set_ylim(-depth, 3)
+    if label:
+        ax.legend()
+
+
+def paint_fk(
+    ax: Axes, amplitudes: Array, kx: Array, frequencies: Array, peak: float, depth: float = 60.0
+) -> AxesImage:
+    picture = paint(ax, _decibels(amplitudes, peak), kx, frequencies, "magma", (-depth, 0))
+    ax.invert_yaxis()
+    return picture
 
 
 def amplitude_spectrum(
@@ -56,16 +82,11 @@ def amplitude_spectrum(
     >>> float(curve.get_xdata()[curve.get_ydata().argmax()])
     30.0
     """
-    frequencies, amplitudes = filters.amplitude_spectrum(data, dt, gate=gate, taper=0.05, t0=t0)
-    mean, floor = (
-        one_panel("data", amplitudes.reshape(-1, frequencies.size)).mean(axis=0),
-        -_checks.positive("depth", depth),
-    )
-    ax = canvas(ax, "Frequency (Hz)", "Amplitude (dB)", title)
-    ax.plot(frequencies, _decibels(mean), label=label, linewidth=1)
-    ax.set(xlim=(0, 0.5 / dt), ylim=(floor, 3))
-    if label:
-        ax.legend()
+    frequencies, mean = mean_spectrum(data, dt, gate, t0)
+    depth = _checks.positive("depth", depth)
+    ax = canvas(ax, FREQUENCY, AMPLITUDE, title)
+    draw_spectrum(ax, frequencies, mean, mean.max(), label, depth)
+    ax.set_xlim(0, 0.5 / dt)
     return ax
 
 
@@ -102,14 +123,14 @@ def fk_spectrum(
     >>> round(sg.plot.fk_spectrum(shot, 0.004, 10.0, velocities=[1000]).get_ylim()[1])
     126
     """
-    spectrum, floor = fk.transform(one_panel("data", data), dt, dx), -_checks.positive("depth", depth)
+    spectrum = fk.transform(one_panel("data", data), dt, dx)
+    depth = _checks.positive("depth", depth)
     speeds = _checks.velocities("velocities", velocities).ravel() if np.size(velocities) else ()
-    ax = canvas(ax, "Wavenumber (cycles per length unit)", "Frequency (Hz)", title)
-    picture = paint(
-        ax, _decibels(np.abs(spectrum.values)), spectrum.kx, spectrum.frequencies, "magma", (floor, 0)
+    amplitudes = np.abs(spectrum.values)
+    ax = canvas(ax, WAVENUMBER, FREQUENCY, title)
+    colour_bar(
+        paint_fk(ax, amplitudes, spectrum.kx, spectrum.frequencies, amplitudes.max(), depth), [ax], "dB"
     )
-    ax.invert_yaxis()
-    ax.figure.colorbar(picture, ax=ax, label="dB")
     for speed in speeds:
         ax.plot(spectrum.kx, speed * np.abs(spectrum.kx), "w--", linewidth=0.8, scalex=False, scaley=False)
     return ax
@@ -200,7 +221,7 @@ def velocity_spectrum(
     if pairs.shape[1:] != (2,):
         raise ValueError(f"picks must be rows of (time, velocity), but has shape {pairs.shape}")
     ax = canvas(ax, "Velocity", "Time (s)", title)
-    ax.figure.colorbar(paint(ax, values, axis, times, "viridis", (0, clip_level(values, 99.9))), ax=ax)
+    colour_bar(paint(ax, values, axis, times, "viridis", (0, clip_level(values, 99.9))), [ax], "")
     ax.plot(
         *pairs[np.argsort(pairs[:, 0])].T[::-1],
         "o-",
