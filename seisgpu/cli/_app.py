@@ -14,7 +14,13 @@ if TYPE_CHECKING:
     from seisgpu.pipeline import Option
 
 # The commands that are not steps, and their modules.
-_OTHERS = {"run": "_processing", "info": "_looking", "plot": "_looking", "demo": "_demo", "doctor": "_doctor"}
+_OTHERS = {
+    "run": "_processing",
+    "info": "_looking",
+    "plot": "_plotting",
+    "demo": "_demo",
+    "doctor": "_doctor",
+}
 
 
 class _Commands(click.Group):

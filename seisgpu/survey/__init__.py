@@ -6,10 +6,10 @@ give the bins, and a `Model` placed on a `Site` gives a `Field` of velocities.
 
 from seisgpu.survey._binner import Binner
 from seisgpu.survey._binning import lay_grid
-from seisgpu.survey._bins import Bins
+from seisgpu.survey._bins import AREA_KEYS, Bins, step_among
 from seisgpu.survey._claims import UNIT_CODES, Claims, Fields, Overrides, length_factor, overrides_among
 from seisgpu.survey._columns import Columns, Request, check_extent, choose_columns, grid_to_migrate
-from seisgpu.survey._elevations import receiver_elevations, source_elevations
+from seisgpu.survey._elevations import receiver_elevations, source_elevations, station_heights
 from seisgpu.survey._errors import FormatError, FormatWarning, doubt
 from seisgpu.survey._evidence import EVIDENCE, convention_of, differ_on, find_rules
 from seisgpu.survey._fields import (
@@ -50,9 +50,11 @@ from seisgpu.survey._kinds import (
 )
 from seisgpu.survey._medium import Medium, medium_for, station_depths
 from seisgpu.survey._model import Model, VelocityUnit, model_of_mute, model_of_picks
+from seisgpu.survey._numbering import numbered_bins
 from seisgpu.survey._picks import Domain, Kind, Picks, Unit
 from seisgpu.survey._raster import Raster, check_bin_sizes, raster_of
 from seisgpu.survey._rules import Rules
+from seisgpu.survey._shapes import main_course
 from seisgpu.survey._site import Placement, Site
 from seisgpu.survey._spread import (
     Spread,
@@ -85,6 +87,7 @@ from seisgpu.survey._timing import (
 from seisgpu.survey._vendors import are_exchanged
 
 __all__ = [
+    "AREA_KEYS",
     "EVIDENCE",
     "RADAR_FACTOR",
     "SEGY_DEPTH",
@@ -150,6 +153,7 @@ __all__ = [
     "kinds_of",
     "lay_grid",
     "length_factor",
+    "main_course",
     "mark_dead",
     "mark_domain",
     "mark_live",
@@ -161,6 +165,7 @@ __all__ = [
     "mute_times",
     "natural_keys",
     "noted_domain",
+    "numbered_bins",
     "order_in_gather",
     "order_in_section",
     "overrides_among",
@@ -183,7 +188,9 @@ __all__ = [
     "stated_delays",
     "stated_domain",
     "station_depths",
+    "station_heights",
     "stations_on",
+    "step_among",
     "stretches",
     "su_interval",
     "summary_of",
