@@ -34,7 +34,9 @@ def velocities_like(velocity: float | Array, shape: tuple[int, int], down: Array
 def limits_of(velocities: Sequence[Array]) -> tuple[float, float]:
     known = [values[np.isfinite(values)] for values in velocities]
     if not any(values.size for values in known):
-        raise ValueError("no velocity is known in this picture, which lies above the ground; check the datum")
+        raise ValueError(
+            "there is no velocity to show, since all of the picture is blank or above the ground"
+        )
     low = min(float(values.min(initial=np.inf)) for values in known)
     high = max(float(values.max(initial=0)) for values in known)
     # Rounding in a constant velocity must not be stretched over all the colours.

@@ -157,10 +157,11 @@ def draw_layout(sheet: Sheet, request: Request) -> None:
     places = {kind: points_of(_distinct(points_of, traces)) for kind, points_of in kinds.items()}
     everywhere = np.concatenate(list(places.values()))
     straight = _straight_axis(source, everywhere)
-    heights, origin = survey.station_heights(source.geometry)
-    line = None if origin.startswith("none") else straight or _crooked_axis(source)
+    line = straight or _crooked_axis(source)
+    heights, origin = (None, "none") if line is None else survey.station_heights(source.geometry)
+    has_profile = not origin.startswith("none")
 
-    ratios = [1] if line is None else [3, 1]
+    ratios = [3, 1] if has_profile else [1]
     is_chart = straight is not None and len(kinds) > 1
     axes = sheet.figure.subplots(len(ratios), height_ratios=ratios, sharex=is_chart, squeeze=False)[:, 0]
     if straight is not None and is_chart:
@@ -172,7 +173,7 @@ def draw_layout(sheet: Sheet, request: Request) -> None:
             _scatter(axes[0], points, kind)
         frame_map(axes[0], everywhere)
     _legend(axes[0])
-    if line is not None:
+    if line is not None and has_profile:
         canvas(axes[1], line[1], source.length_label("Elevation"), "")
         axes[1].set_title(f"From {origin}", loc="right", fontsize="small")
         _draw_profile(axes[1], kinds, traces, line[0], heights)

@@ -79,6 +79,8 @@ def draw_sections(sheet: Sheet, request: Request) -> None:
         for panel, selection in zip(placed, selections, strict=True)
     ]
     level = sheet.shared_level([panel.values for panel in panels], request.clip)
+    if not panels[0].traces.live.any():
+        sheet.remark("None of these traces is live")
     axes = sheet.row(len(panels))
     for index, (ax, panel, across) in enumerate(zip(axes, panels, acrosses, strict=True)):
         canvas(ax, across.label, panel.source.level_label, sheet.title(index))
@@ -88,6 +90,8 @@ def draw_sections(sheet: Sheet, request: Request) -> None:
             paint(ax, across.spread(panel.values), across.positions, panel.levels, "gray_r", (-level, level))
         elif (shown := ~np.isnan(panel.values).all(axis=1)).any():
             draw_wiggles(ax, panel.values[shown], across.positions[across.slots[shown]], panel.levels, level)
+        else:
+            ax.set(xlim=(across.positions.min() - 1, across.positions.max() + 1), ylim=panel.levels[[-1, 0]])
         if len(panels) == 3:
             ax.label_outer()
     if request.velocity is not None:

@@ -16,7 +16,7 @@ from seisgpu.plot.files._sheet import BLANK, Sheet
 from seisgpu.plot.files._source import Source
 from seisgpu.plot.files._velocities import velocities_at
 
-_BLOCK_SAMPLES = 2**21
+_BLOCK_SAMPLES, _MOST_IN_A_BLOCK = 2**21, 2**14
 
 
 def _bins_of(source: Source) -> survey.Bins:
@@ -47,7 +47,8 @@ def _nearest_level(source: Source, wanted: float) -> float:
 def _samples_at(level: float, sources: Sequence[Source], request: Request, gathers: Sequence[Array]) -> Array:
     """(panel, trace) values of one file, or of two with matching traces and of their difference."""
     blocks = []
-    for rows in backend.spans(gathers[0].size, max(_BLOCK_SAMPLES // sources[0].record.samples, 1)):
+    count = int(np.clip(_BLOCK_SAMPLES // sources[0].record.samples, 1, _MOST_IN_A_BLOCK))
+    for rows in backend.spans(gathers[0].size, count):
         panels = [
             read_panel(source, request, gather[rows], source.record)
             for source, gather in zip(sources, gathers, strict=True)
