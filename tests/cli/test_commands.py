@@ -106,7 +106,16 @@ def test_info(shell):
 
 
 @pytest.mark.parametrize(
-    "style", ["image --agc 0.2", "wiggle --traces 0,24", "spectrum", "fk --gather fldr=20"]
+    "style",
+    [
+        "image --agc 0.2",
+        "wiggle --traces 0,24",
+        "spectrum",
+        "fk --gather fldr=20",
+        "layout",
+        "fold",
+        "image --after LINE --axis offset --times 0.1,0.4 --velocity 0,1500,1,2500",
+    ],
 )
 def test_plot(shell, style):
     assert shell(f"plot LINE -o picture.png --style {style}") == (0, "", "")
@@ -128,6 +137,10 @@ def test_plot(shell, style):
         ("nmo LINE out.sgy --velocity 2", "km/s"),
         ("gain LINE out.sgy --method balance --power 2", "--power does not apply"),
         ("plot LINE --gather fldr=99 -o out.png", "fldr runs from 1 to 32"),
+        ("plot LINE --style fold --times 0,1 -o out.png", "--times does not apply to the style fold"),
+        ("plot LINE --velocity-kind rms -o out.png", "--velocity-kind does not apply without a velocity"),
+        ("plot LINE --slice 0.1 -o out.png", "pass --header-byte"),
+        ("plot LINE -o LINE", "never overwritten"),
         ("stak", "No such command"),
         pytest.param(
             "stack LINE out.sgy --device cuda",

@@ -2,17 +2,10 @@ import numpy as np
 import pytest
 
 import seisgpu as sg
+from tests.plot.seen import colour_at, shade_at
 from tests.truth import events
 
 DT, X = 0.004, np.arange(48) * 10.0
-
-
-def shade_at(ax, x, y):
-    """The grey that is drawn at a point, from 0 for black."""
-    ax.figure.canvas.draw()
-    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
-    column, row = ax.transData.transform((x, y)).astype(int)
-    return pixels[row, column, :3].mean() / 255
 
 
 @pytest.mark.parametrize("x", [X, X[::-1], X**2 / 500])
@@ -21,6 +14,18 @@ def test_an_event_is_drawn_at_its_position_and_time(device, x):
     assert shade_at(ax, x[30], 0.3 + x[30] / 2000) < 0.05
     assert shade_at(ax, x[30], 0.75) == pytest.approx(0.5, abs=0.02)
     assert ax.yaxis_inverted()
+
+
+@pytest.mark.parametrize("x", [X, X[::-1], X**2 / 500])
+def test_velocity_tints_an_image_and_lets_it_through(device, x):
+    velocity = np.where(x[:, None] > 200, 3000.0, 1500.0) + np.zeros(150)
+    velocity[:, :20] = np.nan
+    ax = sg.plot.image(events(0.4 + 0 * x, 150, frequency=10), DT, x=x, velocity=device.put(velocity))
+    slow, fast = colour_at(ax, 100, 0.2), colour_at(ax, 350, 0.2)
+    assert (slow.argmax(), fast.argmax()) == (2, 0)
+    assert np.ptp(colour_at(ax, 100, 0.04)) < 0.01
+    assert shade_at(ax, 100, 0.4) < slow.mean() - 0.2
+    assert ax.figure.axes[1].get_ylim() == (1500, 3000)
 
 
 def test_wiggles_fill_peaks_and_stay_in_their_lanes(device):
@@ -73,6 +78,8 @@ def test_panels_and_spectra_take_device_arrays(device):
         ({"x": X}, "list of 3"),
         ({"dt": None}, "give dt"),
         ({"x": [1, 1, 2]}, "twice"),
+        ({"velocity": np.ones(5)}, r"shape \(3, 4\) or \(4,\)"),
+        ({"velocity": -1}, "positive"),
     ],
 )
 def test_bad_arguments(options, message):
