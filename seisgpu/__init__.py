@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         pipeline,
         plot,
         radon,
+        statics,
         velocity,
     )
     from seisgpu.backend import gpu_available, set_num_threads, to_device, to_host
@@ -40,6 +41,7 @@ __all__ = [
     "plot",
     "radon",
     "set_num_threads",
+    "statics",
     "to_device",
     "to_host",
     "velocity",

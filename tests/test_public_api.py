@@ -11,7 +11,7 @@ import seisgpu as sg
 from seisgpu.cli._app import app
 
 PINNED, SOURCE = Path(__file__).with_name("public_api.txt"), Path(sg.__file__).parent
-GEOPHYSICS = ("filters", "fk", "radon", "migration", "velocity", "decon", "denoise", "modeling")
+GEOPHYSICS = ("filters", "fk", "radon", "migration", "velocity", "statics", "decon", "denoise", "modeling")
 LAYERS = [{"backend"}, {"core"}, {"linalg", "survey"}, {"io", *GEOPHYSICS}, {"pipeline", "plot"}, {"cli"}]
 
 

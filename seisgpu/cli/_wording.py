@@ -22,7 +22,7 @@ _SWITCHES = {
 }
 _ALIKE = (
     "decimal t0 domain unit coordinates scalar positions offsets layout live elevations by position datum "
-    "velocity_kind velocity_unit velocity_domain velocity_step"
+    "velocity_kind velocity_unit velocity_domain velocity_step applied headers replacement stations table velocity"
 )
 _FLAGS |= {name: f"--{name.replace('_', '-')}" for name in _ALIKE.split()}
 

@@ -1,4 +1,4 @@
-"""Grouping traces by their keys."""
+"""Grouping traces by their keys, and bins by their places."""
 
 from collections.abc import Sequence
 
@@ -16,3 +16,23 @@ def in_gathers(columns: Sequence[Array], within: Sequence[Array], taken: Array) 
     for values in columns:
         changes |= np.diff(values[order]) != 0
     return order, np.unique(np.r_[0, np.flatnonzero(changes) + 1, order.size])
+
+
+def compact_groups(points: Array, weights: Array, least: float) -> Array:
+    """Numbers groups of neighbouring complex points, halving each for as long as it weighs twice `least`.
+
+    Groups with neighbouring numbers mostly lie close together.
+    """
+    owners, points = np.zeros(points.size, np.int64), points - points[:1]
+    while True:
+        totals, counts = np.bincount(owners, weights), np.bincount(owners)
+        is_halved = (totals >= 2 * least) & (counts > 1)
+        if not is_halved.any():
+            return owners
+        x, y = (part - (np.bincount(owners, part) / counts)[owners] for part in (points.real, points.imag))
+        is_wide = (np.bincount(owners, x * x) >= np.bincount(owners, y * y))[owners]
+        order = np.lexsort((np.where(is_wide, y, x), np.where(is_wide, x, y), owners))
+        before = np.cumsum(weights[order]) - weights[order] / 2 - (np.cumsum(totals) - totals)[owners[order]]
+        is_later = np.empty(points.size, bool)
+        is_later[order] = before >= totals[owners[order]] / 2
+        owners = np.unique(2 * owners + (is_later & is_halved[owners]), return_inverse=True)[1]

@@ -7,7 +7,9 @@ from seisgpu.filters._analytic import (
     instantaneous_phase,
     rotate_phase,
 )
+from seisgpu.filters._conditioning import Conditioner as Conditioner
 from seisgpu.filters._convolution import best_lag, convolve, correlate, fir, resample, shift
+from seisgpu.filters._convolution import correlated as correlated
 from seisgpu.filters._frequency import (
     bandpass,
     bandreject,

@@ -30,7 +30,10 @@ _SCAN_BYTES = 64 * 2**20
 _PROBED, _HEADER_BLOCK = 48, 2**14
 # A pass costs the same for one field as for many. So fields that are used together are read together, and a small
 # file keeps all of them from its first.
-_TOGETHER = (("delrt", "sctrh", "dt"), ("scalel", "selev", "gelev", "sdepth", "sdel", "gdel", "tstat"))
+_TOGETHER = (
+    ("delrt", "sctrh", "dt"),
+    ("scalel", "selev", "gelev", "sdepth", "sdel", "gdel", "tstat", "swevel"),
+)
 _FEW_TRACES = 2**17
 
 

@@ -30,11 +30,13 @@ from seisgpu.pipeline.steps._options import VelocityStep as VelocityStep
 from seisgpu.pipeline.steps._options import VelocityUnit as VelocityUnit
 from seisgpu.pipeline.steps._ordering import convert, sort
 from seisgpu.pipeline.steps._own import process
+from seisgpu.pipeline.steps._picking import pick
 from seisgpu.pipeline.steps._restoring import interpolate
 from seisgpu.pipeline.steps._setting import set_headers
 from seisgpu.pipeline.steps._spreads import fan_filter, ground_roll
 from seisgpu.pipeline.steps._spreads import trace_spacing as trace_spacing
 from seisgpu.pipeline.steps._stacking import bin, stack
+from seisgpu.pipeline.steps._statics import statics
 from seisgpu.pipeline.steps._velocities import Labels as Labels
 from seisgpu.pipeline.steps._velocities import place_velocity as place_velocity
 
@@ -57,6 +59,7 @@ __all__ = [
     "mute",
     "nmo",
     "phase_shift",
+    "pick",
     "process",
     "resample",
     "run",
@@ -64,6 +67,7 @@ __all__ = [
     "set_headers",
     "sort",
     "stack",
+    "statics",
     "stolt",
     "time_to_depth",
 ]

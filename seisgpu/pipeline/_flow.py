@@ -19,6 +19,7 @@ from seisgpu.pipeline._passes import Link, Pass, share_out
 from seisgpu.pipeline._planning import Entry, naming
 from seisgpu.pipeline._settings import Path, Running
 from seisgpu.pipeline._sink import AppendingSink, PlacingSink, Sink
+from seisgpu.pipeline._stage import Bench
 from seisgpu.pipeline._targets import Target
 
 # What a written file says by itself, whatever its source had to be told.
@@ -197,13 +198,30 @@ class Flow:
                 )
             link.stage.whole.check(self.target.path, self.target.layout if is_last else self._between(file))
 
+    def _studied(self, links: Sequence[Link], file: io.File, held: contextlib.ExitStack) -> Link | None:
+        """The last link, as its study makes it. Its `file` holds the samples of its input."""
+        *before, link = links
+        assert link.stage.study is not None
+        if not all(each.is_idle for each in before):
+            file = self._through(share_out(file, before), file, held)
+        with self.execution.seconds.timing(link.title), naming(link.label):
+            stage = link.stage.study(Bench(file, self._running, self.target.opened))
+        return None if stage is None else dataclasses.replace(link, stage=stage, file=file)
+
     def run(self, file: io.File, entries: Sequence[Entry]) -> None:
         pending: list[Link] = []
         with contextlib.ExitStack() as inputs:
             while True:
-                links, entries = _planning.plan(file, entries, self.execution.seconds)
+                links, entries = _planning.plan(
+                    pending[-1].output if pending else file, entries, self.execution.seconds
+                )
                 links = pending + links
                 self.note_steps(links)
+                if links[-1].stage.study is not None:
+                    if (studied := self._studied(links, file, inputs)) is None:
+                        return
+                    file, pending = studied.file, [studied]
+                    continue
                 whole = links[-1] if links[-1].stage.whole is not None else None
                 is_last = not entries and not (whole and (whole.save or whole.picture))
                 if whole is not None:

@@ -4,7 +4,7 @@ import os
 import pathlib
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from seisgpu import io
@@ -17,11 +17,7 @@ _MOST_BYTES = 16 * 2**20
 _FORM = 'each step starts with a line [[step]], and has a name, such as name = "bandpass"'
 
 
-def _output_path(label: str, value: Any) -> Path:
-    return value if isinstance(value, os.PathLike) else os.path.expanduser(flags.text(label, value))
-
-
-EXTRAS = (Option("save", Flag("", read=_output_path)), Option("picture", Flag("", read=_output_path)))
+EXTRAS = (Option("save", Flag("", read=flags.output)), Option("picture", Flag("", read=flags.output)))
 
 
 class Table(NamedTuple):
@@ -86,8 +82,10 @@ def _by_flags(table: Mapping[str, Any], options: list[Option]) -> dict[str, Any]
     return given
 
 
-def _found(name: str, folder: pathlib.Path | None) -> str:
-    """A file that a step reads, in the working folder or beside the flow."""
+def _found(name: str, folder: pathlib.Path | None, written: Sequence[Path]) -> str:
+    """A file that a step reads, in the working folder or beside the flow; or one that an earlier step writes."""
+    if os.path.realpath(name) in map(os.path.realpath, written):
+        return name
     beside = None if folder is None else folder / name
     if beside is None or not beside.exists():
         return name
@@ -106,7 +104,13 @@ def name_in(table: Mapping[str, Any]) -> Definition:
     return definition
 
 
-def understood(table: Mapping[str, Any], folder: pathlib.Path | None, is_first: bool, is_last: bool) -> Table:
+def understood(
+    table: Mapping[str, Any],
+    folder: pathlib.Path | None,
+    written: Sequence[Path],
+    is_first: bool,
+    is_last: bool,
+) -> Table:
     """The first step may have the flags for reading the source, and the last those for writing the target."""
     definition = name_in(table)
     own = definition.options
@@ -125,6 +129,6 @@ def understood(table: Mapping[str, Any], folder: pathlib.Path | None, is_first: 
     keywords = flags.keywords_of(own, given)
     for option in own:
         if option.flag.names_a_file and isinstance(path := keywords.get(option.keyword), str):
-            keywords[option.keyword] = _found(os.path.expanduser(path), folder)
+            keywords[option.keyword] = _found(os.path.expanduser(path), folder, written)
     extras, reading, writing = (flags.keywords_of(options, given) for options in (EXTRAS, READING, WRITING))
     return Table(definition, keywords, extras, reading, writing)

@@ -70,13 +70,16 @@ def _entries_of(step: Step, number: int, where: str) -> list[Entry]:
         definition, name, arguments = _resolved(step)
     with naming(label := f"step {number} ({name}){where}"):
         flags.refuse_unknown(step._options, [*definition.keywords, "save", "picture"])
-        inspect.signature(definition.make).bind(*arguments, **step._options)
+        # A step may draw a picture of its own.
+        extras = {name: path for name, path in step._extras.items() if name not in definition.keywords}
+        options = step._options | {name: path for name, path in step._extras.items() if name not in extras}
+        inspect.signature(definition.make).bind(*arguments, **options)
         if STANDARD_STREAM in step._extras.values():
             raise ValueError("only the target can be the standard output; give the name of a file")
         if "picture" in step._extras:
             _pictures.check_format(step._extras["picture"])
-        *first, last = definition.entries(f"{number} {name}", label, *arguments, **step._options)
-    return [*first, last._replace(save=step._extras.get("save"), picture=step._extras.get("picture"))]
+        *first, last = definition.entries(f"{number} {name}", label, *arguments, **options)
+    return [*first, last._replace(save=extras.get("save"), picture=extras.get("picture"))]
 
 
 def _merged(given: Mapping[str, Any], from_flow: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,10 +142,11 @@ def run(
             with naming(f"step {number}{where}"):
                 name = _flow_file.name_in(step).name
             with naming(f"step {number} ({name}){where}"):
-                table = _flow_file.understood(step, folder, number == 1, number == len(steps))
+                written = [path for entry in entries for path in entry.recipe.writes]
+                table = _flow_file.understood(step, folder, written, number == 1, number == len(steps))
                 source = _read_with(source, table.reading)
                 running = cast(Running, _merged(running, table.writing))
-            step = Step(name, **table.options, **table.extras)
+            step = Step(name, **table.options | table.extras)
         entries += _entries_of(step if isinstance(step, Step) else Step(step), number, where)
     return run_flow(source, target, entries, running, reads)
 

@@ -34,6 +34,11 @@ class Link:
         return self.file if self.stage.view is None else self.stage.view
 
     @property
+    def is_idle(self) -> bool:
+        stage = self.stage
+        return stage.is_light and not (stage.apply or self.save or self.picture) and stage.view is None
+
+    @property
     def sources(self) -> Array:
         """The old number of each new trace; None if they stay."""
         return None if self.stage.view is None else self.stage.view._change.sources

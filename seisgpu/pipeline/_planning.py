@@ -15,9 +15,7 @@ from seisgpu.pipeline._job import Seconds
 from seisgpu.pipeline._passes import Link
 from seisgpu.pipeline._pictures import Picture, picture_of, typical_traces
 from seisgpu.pipeline._settings import Path
-from seisgpu.pipeline._stage import Recipe, Stage
-
-COPYING = Stage("", is_light=True).for_any_part()
+from seisgpu.pipeline._stage import COPYING, Recipe, Stage
 
 
 class Entry(NamedTuple):
@@ -51,12 +49,29 @@ def check_source(file: io.File) -> io.File:
     return file
 
 
-def require_inputs(entries: Sequence[Entry]) -> None:
+def outside_inputs(entries: Sequence[Entry]) -> list[dict[str, object]]:
+    """What each step reads, apart from the files that steps before it write. All of that must exist."""
+    inputs: list[dict[str, object]] = []
+    written: set[str] = set()
     for entry in entries:
-        with naming(entry.label):
-            for given in entry.recipe.reads.values():
-                if isinstance(given, str | os.PathLike):
+        inputs.append({})
+        for what, given in entry.recipe.reads.items():
+            if isinstance(given, str | os.PathLike):
+                if os.path.realpath(given) in written:
+                    continue
+                with naming(entry.label):
                     os.stat(given)
+            inputs[-1][what] = given
+        written |= {os.path.realpath(path) for path in entry.recipe.writes}
+    return inputs
+
+
+def check_finals(entries: Sequence[Entry]) -> None:
+    for index, entry in enumerate(entries):
+        if entry.recipe.is_final and (index + 1 < len(entries) or entry.save is not None):
+            raise ValueError(
+                f"{entry.label}: traces go on from this step, so it needs table= with a file for its result"
+            )
 
 
 def _usual_axis(file: io.File) -> survey.Axis | None:
@@ -114,6 +129,9 @@ def plan(file: io.File, entries: Sequence[Entry], seconds: Seconds) -> tuple[lis
         file, is_blind = link.output, is_blind or link.stage.function is not None
         if link.stage.function is not None and entry.label:
             _rehearse_anyhow(entries[index + 1 :], _usual_axis(file))
+        if link.stage.study is not None:
+            _rehearse(entries[index + 1 :], _usual_axis(file))
+            return links, entries[index + 1 :]
         if link.stage.whole is not None:
             _rehearse(entries[index + 1 :], link.stage.whole.axis)
             _rehearse_anyhow(entries[index + 1 :], link.stage.whole.axis)

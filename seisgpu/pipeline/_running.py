@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from seisgpu import io
 from seisgpu.pipeline import _piping
 from seisgpu.pipeline._flow import Flow
-from seisgpu.pipeline._planning import Entry, check_source, require_inputs
+from seisgpu.pipeline._planning import Entry, check_finals, check_source, outside_inputs
 from seisgpu.pipeline._settings import STANDARD_STREAM, Path, Running, Source, Unopened, check_running
 from seisgpu.pipeline._targets import Target
 
@@ -62,11 +62,19 @@ def run_flow(
 ) -> dict[str, float]:
     """The seconds that went into reading, each step and writing. `reads` are further inputs, by what they hold."""
     check_running(running)
-    require_inputs(entries)
+    check_finals(entries)
+    inputs = outside_inputs(entries)
     goal = Target(target, running)
-    others = [path for entry in entries for path in (entry.save, entry.picture) if path is not None]
+    others = [
+        path
+        for entry in entries
+        for path in (entry.save, entry.picture, *entry.recipe.writes)
+        if path is not None
+    ]
     with _opened(source) as given, goal.quiet(), contextlib.ExitStack() as outputs:
-        goal.check(others, [{_INPUT: given}, reads, *(entry.recipe.reads for entry in entries)])
+        goal.check(others, [{_INPUT: given}, reads, *inputs])
+        if entries[-1].recipe.is_final:
+            goal.require_text(running)
         flow = Flow(goal, running, outputs)
         flow.open_drafts(entries)
         if isinstance(given, io.Stream):

@@ -1,5 +1,6 @@
 """What a step tells the engine: which traces it needs together, what it does to them, and what becomes of the file."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -56,6 +57,14 @@ class WholeSurvey(Protocol):
     ) -> None: ...
 
 
+class Bench(NamedTuple):
+    """What a study works with."""
+
+    file: io.File  # its input, with samples
+    running: Running
+    open_target: Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
+
+
 Planner = Callable[[io.File], "Stage"]
 
 
@@ -70,6 +79,8 @@ class Stage:
     view: io.View | None = None  # the output, if its headers or sampling differ from the input's
     function: Callable[[io.Traces], io.Traces] | None = None  # the user's, which may change anything
     whole: WholeSurvey | None = None
+    # Looks at all of the input's samples, and gives the stage that stands for this one; None if it wrote the target.
+    study: Callable[[Bench], "Stage | None"] | None = None
     is_batched: bool = True  # takes many gathers at once; or gives None, and then gets them one by one
     is_light: bool = False  # not worth a trip to a GPU
     merges: bool = False  # makes one trace of each gather
@@ -95,6 +106,9 @@ def _again(stage: Stage, _: io.File) -> Stage:
     return stage.for_any_part()
 
 
+COPYING = Stage("", is_light=True).for_any_part()
+
+
 class Recipe(NamedTuple):
     """A step whose options have been checked as far as they can be without its input."""
 
@@ -104,6 +118,8 @@ class Recipe(NamedTuple):
     )
     reads: Mapping[str, object] = {}  # by what they hold, options that may be files
     blind: Stage | None = None  # its plan, if that needs no look at the input
+    writes: Sequence[Path] = ()  # further files, which later steps may read
+    is_final: bool = False  # its result is the target, and no traces come out
 
 
 def suits_any(_: survey.Axis) -> None:

@@ -63,6 +63,16 @@ class Target:
         for path in resolved:
             io.sweep(path)
 
+    def require_text(self, running: Running) -> None:
+        """For a target that is to hold a table."""
+        if io.Encoding.kind_for(self.path, None, "text") != "text" and not self.is_stream:
+            raise ValueError(
+                f"the target is a table, and {printable(self.path)} is named like traces; end it in .csv, or pass "
+                "table= to have both"
+            )
+        if running.get("kind") or running.get("byte_order") or running.get("sample_format", "ieee") != "ieee":
+            raise ValueError("the target is a table of text, which has no kind, byte order or sample format")
+
     def scratch(self) -> contextlib.AbstractContextManager[IO[bytes]]:
         return io.scratch(self.path, is_shared=self.is_shared)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import os
 import re
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -130,6 +131,10 @@ def text(label: str, value: Any) -> str:
     if not isinstance(value, str):
         raise _refusal(label, "text in quotes", value)
     return value
+
+
+def output(label: str, value: Any) -> "str | os.PathLike[str]":
+    return value if isinstance(value, os.PathLike) else os.path.expanduser(text(label, value))
 
 
 def _as_numbers(value: Any) -> list[float] | None:

@@ -47,8 +47,10 @@ from seisgpu.survey._kinds import (
     mark_domain,
     mark_live,
     require_live,
+    require_one_component,
 )
 from seisgpu.survey._medium import Medium, medium_for, station_depths
+from seisgpu.survey._midpoints import Midpoints
 from seisgpu.survey._model import Model, VelocityUnit, model_of_mute, model_of_picks
 from seisgpu.survey._numbering import numbered_bins
 from seisgpu.survey._picks import Domain, Kind, Picks, Unit
@@ -66,6 +68,8 @@ from seisgpu.survey._spread import (
 )
 from seisgpu.survey._stacks import Stacks, stacks_of
 from seisgpu.survey._stamps import ImageStamps, Stamp, ends_stamp
+from seisgpu.survey._statics import STATED_CHOICES, Reference, Stated, Statics, datum_for, rises_with_ground
+from seisgpu.survey._stations import stations_of
 from seisgpu.survey._su import holds_centres, is_a_float, su_interval
 from seisgpu.survey._summary import summary_of
 from seisgpu.survey._timing import (
@@ -92,6 +96,7 @@ __all__ = [
     "RADAR_FACTOR",
     "SEGY_DEPTH",
     "SEISMIC",
+    "STATED_CHOICES",
     "SU_DEPTH",
     "UNIT_CODES",
     "Axis",
@@ -110,17 +115,21 @@ __all__ = [
     "ImageStamps",
     "Kind",
     "Medium",
+    "Midpoints",
     "Model",
     "Overrides",
     "Picks",
     "Placement",
     "Raster",
+    "Reference",
     "Request",
     "Rules",
     "Site",
     "Spread",
     "Stacks",
     "Stamp",
+    "Stated",
+    "Statics",
     "Stations",
     "Unit",
     "VelocityUnit",
@@ -135,6 +144,7 @@ __all__ = [
     "choose_columns",
     "common_axis",
     "convention_of",
+    "datum_for",
     "depth_step",
     "differ_on",
     "domain_note",
@@ -173,6 +183,8 @@ __all__ = [
     "raster_of",
     "receiver_elevations",
     "require_live",
+    "require_one_component",
+    "rises_with_ground",
     "rms_field",
     "sampling_summary",
     "section_keys",
@@ -189,6 +201,7 @@ __all__ = [
     "stated_domain",
     "station_depths",
     "station_heights",
+    "stations_of",
     "stations_on",
     "step_among",
     "stretches",

@@ -12,7 +12,7 @@ from seisgpu.survey._errors import doubt
 from seisgpu.survey._fitting import fit_grid
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._grid import Grid
-from seisgpu.survey._kinds import name_components, require_live
+from seisgpu.survey._kinds import require_live, require_one_component
 from seisgpu.survey._shapes import Area, Line
 
 # No data support columns this many times closer than their bins, so such a step is a slip of the unit.
@@ -203,11 +203,7 @@ def grid_to_migrate(geometry: Geometry, request: Request) -> Grid:
     """The file's grid, once nothing that a migration rests on is in doubt."""
     rules = geometry.rules
     require_live(geometry.kinds, rules.claims)
-    if len(components := geometry.kinds.live_components()) > 1:
-        raise ValueError(
-            f"{geometry.name} holds several components, with trid {name_components(components)}, which make no one "
-            "image; pass live= with the code of one"
-        )
+    require_one_component(geometry.kinds, geometry.name, "which make no one image")
     grid = fit_grid(geometry, request.dx, request.dy)
     offsets = geometry.offsets[grid.bins.firsts]
     # In one shot or receiver gather, offsets grow twice as fast as midpoints.

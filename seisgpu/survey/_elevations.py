@@ -7,9 +7,11 @@ from seisgpu.survey._claims import Fields, scaled
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._frame import as_rows
 from seisgpu.survey._geometry import Geometry
+from seisgpu.survey._timing import stated_delays
 
 # On land above this height, a station at exactly zero has not been given its elevation.
 _LOWEST_LAND = 20.0
+AT_DATUM = "the datum in sdel and gdel"
 
 
 def source_elevations(fields: Fields) -> Array:
@@ -50,23 +52,41 @@ def _lead_to_sea_level(statics: Array, heights: Array) -> bool:
     return bool(500 < abs(usual) < 20_000 and high - low < 0.6 * abs(usual))
 
 
+def _datums(fields: Fields, live: Array) -> Array:
+    datums = np.array([scaled(fields[name], fields["scalel"]) for name in ("sdel", "gdel")])
+    for own, other in ((0, 1), (1, 0)):
+        datums[own] = datums[own] if datums[own][live].any() else datums[other]
+    return datums
+
+
+def is_at_datum(fields: Fields, live: Array, is_stack: bool) -> bool:
+    """Whether times count from the datum in the headers. Statics that are only residual do not lead there."""
+    datums = _datums(fields, live)[:, live]
+    has_speeds = bool((fields["swevel"][live] > 0).all())
+    if not fields["tstat"][live].any() or (datums.any() and (is_stack or has_speeds)):
+        return bool(datums.any() and (is_stack or fields["tstat"][live].any()))
+    statics = stated_delays(fields["tstat"], fields["sctrh"])[live]
+    surface = np.array([source_elevations(fields), receiver_elevations(fields)])[:, live]
+    paths = (surface - datums).sum(axis=0)
+    if datums.any():
+        return not surface.any() or (statics @ paths) ** 2 >= 0.3 * (statics @ statics) * (paths @ paths)
+    if has_speeds:
+        expected = paths / fields["swevel"][live]
+        if 2 * abs(statics @ expected) > expected @ expected > 0:
+            return True
+    return _lead_to_sea_level(1000 * statics, surface)
+
+
 def station_heights(geometry: Geometry) -> tuple[Array, str]:
     """(end, trace) elevations of where each trace's time is counted from, and the headers that give them."""
     headers, live = geometry.headers, geometry.kinds.live
     chosen = geometry.rules.claims.overrides.get("elevations")
     if chosen == "none":
         return np.zeros((2, len(headers))), "none, as asked"
+    if chosen == "datum" or (chosen is None and is_at_datum(headers, live, geometry.is_zero_offset)):
+        return _datums(headers, live), AT_DATUM
     scalars = headers["scalel"]
-    datums = np.array([scaled(headers[name], scalars) for name in ("sdel", "gdel")])
-    for own, other in ((0, 1), (1, 0)):
-        datums[own] = datums[own] if datums[own][live].any() else datums[other]
     heights = np.array([scaled(headers[name], scalars) for name in ("selev", "gelev")])
-    statics = headers["tstat"][live]
-    is_shifted = (geometry.is_zero_offset or statics.any()) and datums[:, live].any()
-    if chosen == "datum" or (
-        chosen is None and (is_shifted or _lead_to_sea_level(statics, heights[:, live]))
-    ):
-        return datums, "the datum in sdel and gdel"
     depths = scaled(headers["sdepth"], scalars)
     if not heights[:, live].any() and not depths[live].any():
         return heights, "none"

@@ -77,6 +77,14 @@ def require_live(kinds: Kinds, claims: Claims) -> None:
     )
 
 
+def require_one_component(kinds: Kinds, name: str, reason: str) -> None:
+    if len(components := kinds.live_components()) > 1:
+        raise ValueError(
+            f"{name} holds several components, with trid {name_components(components)}, {reason}; pass live= with "
+            "the code of one"
+        )
+
+
 def mark_domain(headers: Any, depth_code: int) -> None:
     """Give plain seismic traces the trid `depth_code`, or take such a mark away if that is 1."""
     codes = headers["trid"]

@@ -5,7 +5,7 @@ import numpy as np
 from seisgpu.backend import Array
 from seisgpu.survey._claims import POWERS, scaled
 from seisgpu.survey._columns import Columns
-from seisgpu.survey._elevations import station_heights
+from seisgpu.survey._elevations import AT_DATUM, station_heights
 from seisgpu.survey._frame import COUNIT, Frame, as_rows
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._grid import Grid
@@ -71,8 +71,11 @@ def height_stamp(geometry: Geometry, owners: Array, firsts: Array) -> Stamp:
     if geometry.is_zero_offset:
         return {}
     heights, origin = station_heights(geometry)
-    if origin == "none" or origin.startswith("the datum"):
+    if origin == "none":
         return {}
+    if origin == AT_DATUM:
+        stored = np.rint(heights[:, firsts] / scaled(1.0, geometry.headers["scalel"][firsts]))
+        return dict(zip(("sdel", "gdel"), stored, strict=True))
     counted = geometry.kinds.live & (owners >= 0)
     means = np.nan_to_num(means_of(heights.mean(axis=0)[counted], owners[counted], len(firsts)).real)
     stored = np.rint(means / scaled(1.0, geometry.headers["scalel"][firsts]))

@@ -1,4 +1,4 @@
-"""Moveout, mutes, the stack, velocity spectra and conversions."""
+"""Moveout, mutes, the stack, velocity spectra, picking and conversions."""
 
 from seisgpu.velocity._conversion import (
     average_to_interval,
@@ -10,7 +10,16 @@ from seisgpu.velocity._conversion import (
     two_way_times,
 )
 from seisgpu.velocity._moveout import inverse_nmo, mute, nmo, stack
+from seisgpu.velocity._on_gathers import pick
+from seisgpu.velocity._picker import Picked as Picked
+from seisgpu.velocity._picker import Picker as Picker
+from seisgpu.velocity._picker import Picking as Picking
+from seisgpu.velocity._picker import trial_velocities as trial_velocities
 from seisgpu.velocity._picks import interpolate_picks
+from seisgpu.velocity._picks import speeds_at as speeds_at
+from seisgpu.velocity._places import Gathered as Gathered
+from seisgpu.velocity._review import Review as Review
+from seisgpu.velocity._review import review as review
 from seisgpu.velocity._spectra import bootstrap_spectrum, eigen_spectrum, semblance
 
 __all__ = [
@@ -24,6 +33,7 @@ __all__ = [
     "inverse_nmo",
     "mute",
     "nmo",
+    "pick",
     "rms_to_interval",
     "semblance",
     "stack",

@@ -3,12 +3,12 @@
 import numpy as np
 
 from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_batch, check_moveout, check_offsets
+from seisgpu._geometry import PerGather, check_moveout, check_offsets
 from seisgpu._interpolation import OUTSIDE, SINC_TABLE, sample_at
 from seisgpu._signal import live_span, ratio
 from seisgpu.backend import Array, primitives
 from seisgpu.backend.settings import Moveout
-from seisgpu.velocity._picks import along_time
+from seisgpu.velocity._picks import checked_speeds
 
 
 class _Hyperbolas:
@@ -21,17 +21,11 @@ class _Hyperbolas:
         dt, nt = _checks.positive("dt", dt), self.data.shape[-1]
         self._start = _checks.number("t0", t0) / dt
         offsets = check_offsets(offsets, self.data)
-        speeds = _checks.numbers_of("velocity", velocity)
         limit = _checks.stretch_limit(stretch)
         self._stretch = limit if nt > 1 and stretch is not None else None
-        if speeds.ndim == 2 and speeds.shape[1] == 2 != nt:
-            speeds = along_time("velocity", speeds, (self._start + np.arange(nt)) * dt)
-        if speeds.shape[-1:] not in ((), (1,), (nt,)):
-            raise ValueError(
-                f"velocity must be a number, (time, velocity) pairs, or have one value for each of the {nt} "
-                f"samples on its last axis, but has shape {speeds.shape}"
-            )
-        check_batch("velocity", _checks.velocities("velocity", speeds).shape[:-1], self.data.shape[:-2])
+        speeds = checked_speeds(
+            "velocity", velocity, self.data.shape[:-2], (self._start + np.arange(nt)) * dt
+        )
         if self.data.shape[-2] > 1 and offsets.size and not offsets.any():
             raise ValueError("offsets are all zero, so there is no moveout; is the offset header filled in?")
         check_moveout("velocity", speeds, offsets, dt, nt, t0)

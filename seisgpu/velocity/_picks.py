@@ -3,6 +3,7 @@
 import numpy as np
 
 from seisgpu import _checks
+from seisgpu._geometry import check_batch
 from seisgpu.backend import Array
 
 
@@ -20,6 +21,24 @@ def along_time(name: str, pairs: Array, times: Array) -> Array:
             f"{times[-1]:g} s; give (time, velocity) with seconds"
         )
     return np.interp(times, knots, values)
+
+
+def checked_speeds(name: str, velocity: Array, batch: tuple[int, ...], times: Array) -> Array:
+    """A number, (time, velocity) pairs or (..., time) values, as what broadcasts against ``(*batch, time)``."""
+    speeds = _checks.numbers_of(name, velocity)
+    if speeds.ndim == 2 and speeds.shape[1] == 2 != times.size:
+        speeds = along_time(name, speeds, times)
+    if speeds.shape[-1:] not in ((), (1,), (times.size,)):
+        raise ValueError(
+            f"{name} must be a number, (time, velocity) pairs, or have one value for each of the {times.size} "
+            f"samples on its last axis, but has shape {speeds.shape}"
+        )
+    check_batch(name, _checks.velocities(name, speeds).shape[:-1], batch)
+    return speeds
+
+
+def speeds_at(name: str, velocity: Array, batch: tuple[int, ...], times: Array) -> Array:
+    return np.broadcast_to(checked_speeds(name, velocity, batch, times), (*batch, times.size))
 
 
 def interpolate_picks(picks: Array, nt: int, dt: float, *, positions: Array = None, t0: float = 0.0) -> Array:

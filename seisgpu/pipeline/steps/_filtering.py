@@ -16,7 +16,8 @@ from seisgpu.pipeline._grouping import Keys, names_of
 from seisgpu.pipeline._stage import Batch, Recipe, Stage, described, for_any_traces, no_traces
 from seisgpu.pipeline.flags import Flag
 from seisgpu.pipeline.steps._noise import OnPanel, on_live_traces, with_start
-from seisgpu.pipeline.steps._options import for_method
+from seisgpu.pipeline.steps._options import Stations, for_method
+from seisgpu.pipeline.steps._surface import plan_gains, station_headers
 
 _DECON_OPTIONS = {
     "spiking": "length damping gate by",
@@ -24,7 +25,13 @@ _DECON_OPTIONS = {
     "whiten": "damping gate by",
     "gabor": "damping",
 }
-_GAIN_OPTIONS = {"agc": "window", "envelope": "window", "time": "power rate", "balance": "gate"}
+_GAIN_OPTIONS = {
+    "agc": "window",
+    "envelope": "window",
+    "time": "power rate",
+    "balance": "gate",
+    "surface": "gate stations",
+}
 
 
 def _from_any_start(
@@ -75,30 +82,34 @@ def bandpass(
 def gain(
     *,
     method: Annotated[
-        Literal["agc", "envelope", "time", "balance"] | None,
-        Flag("Default: agc, or time with --power or --rate."),
+        Literal["agc", "envelope", "time", "balance", "surface"] | None,
+        Flag("surface balances sources and receivers. Default: agc, or time with --power or --rate."),
     ] = None,
     window: Annotated[float | None, Flag("Of agc and envelope. Default: 125 samples.")] = None,
     power: Annotated[float | None, Flag("Multiply by this power of time. Default: 2.")] = None,
     rate: Annotated[float | None, Flag("Multiply by exp(rate * time) as well.")] = None,
     gate: Annotated[
-        Sequence[float] | None, Flag("The times that balance measures.", "START,STOP", flags.numbers(2))
+        Sequence[float] | None,
+        Flag("The times that balance and surface measure.", "START,STOP", flags.numbers(2)),
     ] = None,
+    stations: Stations = None,
 ) -> Recipe:
-    """Even out amplitudes: rms or envelope AGC, a power of time, or balancing of traces.
+    """Even out amplitudes: rms or envelope AGC, a power of time, or balancing of traces or of stations.
 
     Parameters
     ----------
     source, target, **running
         As for `process`.
-    method : {"agc", "envelope", "time", "balance"}, optional
-        Default: "agc", or "time" with `power` or `rate`.
+    method : {"agc", "envelope", "time", "balance", "surface"}, optional
+        Default: "agc", or "time" with `power` or `rate`. "surface" is surface-consistent, as `sg.statics.gains`.
     window : float, optional
         As for `sg.filters.agc`.
     power, rate : float, optional
         As for `sg.filters.time_gain`.
     gate : (float, float), optional
         As for `sg.filters.balance`.
+    stations : (str, str), optional
+        As for `statics`.
 
     Examples
     --------
@@ -109,7 +120,11 @@ def gain(
     """
     name = method or ("agc" if power is None and rate is None else "time")
     _checks.choice("method", name, _GAIN_OPTIONS)
-    options = for_method(name, _GAIN_OPTIONS[name], window=window, power=power, rate=rate, gate=gate)
+    options = for_method(
+        name, _GAIN_OPTIONS[name], window=window, power=power, rate=rate, gate=gate, stations=stations
+    )
+    if name == "surface":
+        return Recipe(functools.partial(plan_gains, gate, station_headers(stations)))
     note = described(f"gain {name}", options)
     if name in ("time", "balance"):
         function = sg.filters.time_gain if name == "time" else sg.filters.balance

@@ -12,15 +12,17 @@ import seisgpu as sg
 from seisgpu import _checks, io, survey
 from seisgpu._geometry import check_moveout, check_spread
 from seisgpu.backend import Array
+from seisgpu.core import Padded
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import USUAL_CDP
 from seisgpu.pipeline._settings import Path
-from seisgpu.pipeline._stage import Batch, Recipe, Stage, described, require_time
+from seisgpu.pipeline._stage import Batch, Recipe, Stage, described
 from seisgpu.pipeline.flags import Flag
 from seisgpu.pipeline.steps._options import (
     Decimal,
     Position,
+    Stretch,
     TimeUnit,
     Velocity,
     VelocityDomain,
@@ -28,8 +30,14 @@ from seisgpu.pipeline.steps._options import (
     VelocityStep,
     VelocityUnit,
 )
-from seisgpu.pipeline.steps._padding import Padded
-from seisgpu.pipeline.steps._velocities import Labels, Placed, described_model, load_mute, place_velocity
+from seisgpu.pipeline.steps._velocities import (
+    Labels,
+    Placed,
+    described_model,
+    live_site,
+    load_mute,
+    place_velocity,
+)
 
 _MOST_PADDED = 2
 
@@ -50,7 +58,7 @@ def _muted(edges: Mapping[str, Placed], taper: float | None, traces: io.Traces, 
     return data[:, 0]
 
 
-def _corrected(
+def corrected(
     speeds: Placed,
     edges: Mapping[str, Placed],
     stretch: float | None,
@@ -96,14 +104,6 @@ def _placed_mutes(
     return edges
 
 
-def _live_site(file: io.File, name: str) -> survey.Site:
-    require_time(file, name)
-    geometry = file._survey()
-    survey.require_live(geometry.kinds, file._claims)
-    geometry.rules.insist("scale")
-    return survey.Site(geometry)
-
-
 def _for_any_part_if(stage: Stage, *placed: Placed) -> Stage:
     return stage.for_any_part() if all(each.is_local for each in placed) else stage
 
@@ -113,12 +113,7 @@ def nmo(
     velocity: Velocity,
     *,
     position: Position = USUAL_CDP,
-    stretch: Annotated[
-        float | None,
-        Flag(
-            "Mute where wavelets lengthen by more than this share; 0 for no mute.", read=flags.zero_for_none
-        ),
-    ] = 0.5,
+    stretch: Stretch = 0.5,
     mute: Annotated[Array | Path | None, _mute_flag("above")] = None,
     inverse: Annotated[bool, Flag("Put the moveout back.")] = False,
     time_unit: TimeUnit = None,
@@ -171,7 +166,7 @@ def nmo(
     _checks.stretch_limit(stretch)
 
     def plan(file: io.File) -> Stage:
-        site = _live_site(file, "nmo")
+        site = live_site(file, "nmo")
         geometry, live = site.geometry, site.geometry.kinds.live
         if geometry.rules.overrules_offsets:
             raise ValueError(
@@ -190,7 +185,7 @@ def nmo(
         )
         edges = _placed_mutes({"top": mute}, labels, site, record)
         note = f"{'inverse ' * inverse}nmo velocity={described_model(velocity, model)} stretch={stretch}"
-        stage = Stage(note, functools.partial(_corrected, speeds, edges, stretch, inverse), "live")
+        stage = Stage(note, functools.partial(corrected, speeds, edges, stretch, inverse), "live")
         return _for_any_part_if(stage, speeds, *edges.values())
 
     return Recipe(plan, reads={"the velocities": velocity, "the mute": mute})
@@ -245,7 +240,7 @@ def mute(
     }
 
     def plan(file: io.File) -> Stage:
-        site = _live_site(file, "mute")
+        site = live_site(file, "mute")
         record = file._axis(site.geometry.kinds.live)
         if taper is not None:
             _checks.number("taper", taper, least=0, most=record.samples * record.dt)

@@ -13,13 +13,13 @@ import seisgpu as sg
 from seisgpu import _checks, backend, io, survey
 from seisgpu._geometry import check_spread
 from seisgpu.backend import Array
+from seisgpu.core import Padded
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import USUAL_CDP, Gathers, Keys, gathered, gathers_of
 from seisgpu.pipeline._stage import Batch, Recipe, Stage, described, no_traces, require_time
 from seisgpu.pipeline.flags import Flag
 from seisgpu.pipeline.steps._options import Band, ByBins, Fit
-from seisgpu.pipeline.steps._padding import Padded
 
 Output = Annotated[
     Literal["primaries", "multiples"],

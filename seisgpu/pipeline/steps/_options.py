@@ -15,6 +15,10 @@ Model = float | Array | Path | io.File | io.Traces
 Fit = Literal["least_squares", "high_resolution", "sparse"]
 
 
+def model_flag(words: str) -> Flag:
+    return Flag(words, "NUMBER|FILE", flags.table, names_a_file=True)
+
+
 def by_flag(default: str = "") -> Flag:
     return Flag(
         f"The headers that define a gather.{f' Default: {default}.' * bool(default)}", "HEADERS", flags.names
@@ -29,12 +33,18 @@ Band = Annotated[
 ]
 Noise = Annotated[bool, Flag("Write what is removed.")]
 Velocity = Annotated[
-    Model,
+    Model, model_flag("A number, pairs of time and velocity, a table of picks, or a model in SEG-Y or SU.")
+]
+Stretch = Annotated[
+    float | None,
+    Flag("Mute where wavelets lengthen by more than this share; 0 for no mute.", read=flags.zero_for_none),
+]
+Stations = Annotated[
+    Sequence[str] | None,
     Flag(
-        "A number, pairs of time and velocity, a table of picks, or a model in SEG-Y or SU.",
-        "NUMBER|FILE",
-        flags.table,
-        names_a_file=True,
+        "Two headers that number sources and receivers. Default: their coordinates.",
+        "SOURCE,RECEIVER",
+        flags.names,
     ),
 ]
 Position = Annotated[

@@ -9,6 +9,7 @@ import numpy as np
 import seisgpu as sg
 from seisgpu import _checks, io, survey
 from seisgpu.backend import Array
+from seisgpu.core import Padded
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import (
     USUAL_CDP,
@@ -22,7 +23,6 @@ from seisgpu.pipeline._grouping import (
 from seisgpu.pipeline._stage import Batch, Recipe, Stage
 from seisgpu.pipeline.flags import Flag
 from seisgpu.pipeline.steps._options import ByBins
-from seisgpu.pipeline.steps._padding import Padded
 
 # Both steps write coordinates and offsets as they were understood.
 _RESTATED = ("scalar", "coordinates", "offsets")

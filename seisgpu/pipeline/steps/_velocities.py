@@ -12,7 +12,7 @@ from seisgpu import _checks, backend, io, survey
 from seisgpu.backend import Array
 from seisgpu.pipeline._aligning import on_one_axis
 from seisgpu.pipeline._grouping import Keys, Usual, names_of
-from seisgpu.pipeline._stage import Batch
+from seisgpu.pipeline._stage import Batch, require_time
 
 _PLACES = ((), ("position",), ("position", "position2"))
 
@@ -66,6 +66,14 @@ class Placed(NamedTuple):
 
     def at(self, traces: io.Traces, batch: Batch) -> Array:
         return self.of_numbers(batch.numbers) if self.header is None else traces.headers[self.header]
+
+
+def live_site(file: io.File, step: str) -> survey.Site:
+    require_time(file, step)
+    geometry = file._survey()
+    survey.require_live(geometry.kinds, file._claims)
+    geometry.rules.insist("scale")
+    return survey.Site(geometry)
 
 
 def _is_seismic(path: pathlib.Path) -> bool:

@@ -1,0 +1,57 @@
+"""Which source, receiver and bin each trace has, and whether those can be told apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seisgpu.backend import Array
+from seisgpu.statics._solver import Term
+
+# Half of the traces must share their station with so many, counting themselves.
+FEWEST_AT_STATION = 3
+
+
+def usual_count(numbers: Array) -> float:
+    """How many traces share the number of a typical one."""
+    return float(np.median(np.bincount(numbers)[numbers]))
+
+
+class Surface(NamedTuple):
+    """For each trace: its number in the record, its source, receiver and bin counted from 0, and its offset."""
+
+    numbers: Array
+    sources: Array
+    receivers: Array
+    bins: Array
+    offsets: Array
+
+    def check(self, name: str) -> None:
+        for end, stations in (("source", self.sources), ("receiver", self.receivers)):
+            if not stations.any():
+                raise ValueError(
+                    f"the stations of {name} cannot be told apart: all its traces have one {end}, and a "
+                    "surface-consistent solution needs many sources into many receivers"
+                )
+            if usual_count(stations) < FEWEST_AT_STATION:
+                raise ValueError(
+                    f"the stations of {name} cannot be told apart from its traces: {stations.max() + 1} {end}s have "
+                    f"only {stations.size} traces between them, as on a towed cable or in a single gather"
+                )
+        pairs = np.unique(self.sources * (self.receivers.max() + np.int64(1)) + self.receivers).size
+        if pairs <= max(self.sources.max(), self.receivers.max()) + 1:
+            raise ValueError(
+                f"the stations of {name} cannot be told apart: each source goes with its own receivers, which no "
+                "other shares"
+            )
+
+    def offset_term(self, classes: int, *, is_free: bool) -> Term:
+        """Classes with about as many traces each."""
+        distances = np.abs(self.offsets)
+        edges = np.unique(np.quantile(distances, np.arange(1, classes) / classes))
+        return Term(np.searchsorted(edges, distances).astype(np.int32), is_free=is_free)
+
+
+def about_zero(values: Array, stations: Array, weights: Array) -> Array:
+    """Those of stations, less their mean over the traces. One with no measured trace gets zero."""
+    counts = np.bincount(stations, weights > 0)
+    return np.where(counts > 0, values - values @ counts / max(counts.sum(), 1), 0)

@@ -1,0 +1,175 @@
+"""Making the picks of neighbouring places agree, as far as their errors allow. Places are complex, one step apart."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from seisgpu import backend
+from seisgpu.backend import Array
+from seisgpu.velocity._peaks import Peaks
+from seisgpu.velocity._trend import FASTEST_LAYER, SLOWEST_LAYER, layer_ratios
+
+# Away from a pick, the velocity's error grows by this share over a record's length.
+_DRIFT = 0.3
+# Kriging: how much the velocity's logarithm varies; and the ranges and factors of the errors that are tried.
+_VARIATION, _RANGES, _FACTORS = 0.08, (2.5, 5.0, 10.0, 20.0), (1.0, 2.0, 4.0, 8.0, 16.0)
+_TRIED_PICKS, _BLOCK, _LENT_ERROR = 400, 4096, 0.02
+
+
+class Functions:
+    """The picks of some places, none of which is without."""
+
+    def __init__(self, centres: Array, picks: Sequence[Peaks], duration: float, neighbours: int) -> None:
+        from scipy.spatial import KDTree
+
+        self.centres, self._neighbours = centres, min(neighbours, len(picks))
+        self._tree = KDTree(np.column_stack([centres.real, centres.imag]))
+        counts = [each.times.size for each in picks]
+        self.owners, self._edges = np.repeat(np.arange(len(picks)), counts), np.r_[0, np.cumsum(counts)]
+        self.picks = Peaks(*map(np.concatenate, zip(*picks, strict=True)))
+        self._drift, self._span = _DRIFT / duration, 2 * self.picks.times.max()
+        self._keys = self.picks.times + self._span * self.owners
+
+    def nearest(self, points: Array) -> Array:
+        """(point, neighbour), the nearest first."""
+        return self._tree.query(np.column_stack([points.real, points.imag]), range(1, self._neighbours + 1))[
+            1
+        ]
+
+    def times_of(self, place: int) -> Array:
+        return self.picks.times[self._edges[place] : self._edges[place + 1]]
+
+    def at(self, places: Array, times: Array) -> tuple[Array, Array, Array]:
+        """The velocity's logarithm, the error of the nearest pick, and the further error for its distance."""
+        picks, firsts, lasts = self.picks, self._edges[places], self._edges[places + 1] - 1
+        later = np.searchsorted(self._keys, times + self._span * places)
+        above, below = np.clip(later - 1, firsts, lasts), np.clip(later, firsts, lasts)
+        past = np.clip(
+            (times - picks.times[above]) / np.maximum(picks.times[below] - picks.times[above], 1e-30), 0, 1
+        )
+        closest = np.where(past < 0.5, above, below)
+        speeds = picks.speeds[above] + past * (picks.speeds[below] - picks.speeds[above])
+        # Beyond its last pick a function holds, and so is wrong in one direction.
+        drift = self._drift * np.where(above == below, 3, 1)
+        return np.log(speeds), picks.errors[closest], drift * np.abs(times - picks.times[closest])
+
+    def usual_at(self, centre: complex, times: Array) -> tuple[Array, Array]:
+        """The weighted median of the velocity's logarithm around a place, and its error."""
+        near = self.nearest(np.array([centre]))[0, : self._neighbours // 2 + 1]
+        values, errors, drifts = self.at(near, times[:, None])
+        variances = errors**2 + drifts**2
+        order = np.argsort(values, axis=1)
+        weights = np.cumsum(np.take_along_axis(1 / (variances + 0.04**2), order, axis=1), axis=1)
+        middle = np.argmax(weights >= weights[:, -1:] / 2, axis=1, keepdims=True)
+        return np.take_along_axis(values, np.take_along_axis(order, middle, 1), 1)[:, 0], np.sqrt(
+            np.median(variances, 1)
+        )
+
+
+class Kriging(NamedTuple):
+    """`reach` is the range of a Matern covariance, and `factor` scales the picks' errors."""
+
+    functions: Functions
+    reach: float
+    factor: float
+
+    def _covariance(self, distances: Array) -> Array:
+        scaled = np.sqrt(5) * np.abs(distances) / self.reach
+        # The constant stands for a mean that is unknown.
+        return 1 + _VARIATION**2 * (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+
+    def _from(self, near: Array, points: Array, times: Array) -> tuple[Array, Array]:
+        values, errors, drifts = self.functions.at(near, times[:, None])
+        centres = self.functions.centres[near]
+        noise = (self.factor * errors) ** 2 + drifts**2 + 1e-9
+        matrices = self._covariance(centres[:, None] - centres[..., None]) + noise[..., None] * np.eye(
+            near.shape[1]
+        )
+        wanted = self._covariance(centres - points[:, None])
+        weights = np.linalg.solve(matrices, wanted[..., None])[..., 0]
+        mean = np.average(values, axis=1, weights=1 / noise)
+        variances = self._covariance(np.zeros(1)) - np.sum(weights * wanted, axis=1)
+        return mean + np.sum(weights * (values - mean[:, None]), axis=1), np.maximum(variances, 0)
+
+    def at(self, points: Array, times: Array) -> tuple[Array, Array]:
+        """The velocity's logarithm, and its variance."""
+        parts = [
+            self._from(self.functions.nearest(points[rows]), points[rows], times[rows])
+            for rows in backend.spans(points.size, _BLOCK)
+        ]
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def surprise(self) -> float:
+        """How unlikely the picks are, each given the other places' alone. The tails are those of Student's t."""
+        functions = self.functions
+        tried = functions.picks.take(chosen := slice(None, None, functions.owners.size // _TRIED_PICKS + 1))
+        points = functions.centres[functions.owners[chosen]]
+        values, variances = self._from(functions.nearest(points)[:, 1:], points, tried.times)
+        variances += (self.factor * tried.errors) ** 2
+        misfits = (values - np.log(tried.speeds)) ** 2 / variances
+        return float(np.sum(np.log(variances) + 7 * np.log1p(misfits / 6)))
+
+    @classmethod
+    def fitted(cls, functions: Functions, smooth: float) -> "Kriging":
+        trials = [cls(functions, *each) for each in itertools.product(_RANGES, _FACTORS)]
+        best = min(trials, key=cls.surprise) if functions.centres.size > 2 else trials[0]
+        return best._replace(factor=best.factor * smooth)
+
+
+def _lent(own: Peaks, other: Peaks, end: int, gap: float) -> Peaks:
+    """The picks of another place that lie beyond an `end` of these, 0 or -1, scaled to meet them."""
+    time = own.times[end]
+    lent = other.take(other.times > time + gap if end else other.times < time - gap)
+    ratio = own.speeds[end] / np.interp(time, other.times, other.speeds)
+    return lent._replace(speeds=lent.speeds * ratio, errors=np.hypot(lent.errors, _LENT_ERROR))
+
+
+def completed(centres: Array, chains: Sequence[Peaks], gap: float) -> list[Peaks]:
+    """A function that starts later or ends earlier than most takes the rest from the nearest one that does not.
+
+    That happens at the rim of a survey, where the near or the far offsets are missing.
+    """
+    from scipy.spatial import KDTree
+
+    chains, points = list(chains), np.column_stack([centres.real, centres.imag])
+    for end, sign in ((0, -1), (-1, 1)):
+        reaches = sign * np.array([chain.times[end] for chain in chains])
+        donors = np.flatnonzero(reaches >= np.median(reaches) - gap)
+        for place, donor in enumerate(donors[KDTree(points[donors]).query(points)[1]]):
+            parts = chains[place], _lent(chains[place], chains[donor], end, gap)
+            chains[place] = Peaks(*map(np.concatenate, zip(*parts[::sign], strict=True)))
+    return chains
+
+
+def _knots(functions: Functions, near: Array, gap: float) -> Array:
+    """The times of the nearest place's picks, and of those that it lacks and two others have."""
+    knots = functions.times_of(near[0]).tolist()
+    others = np.concatenate([np.zeros(0), *map(functions.times_of, near[1:])])
+    for time in others[np.sum(np.abs(others - others[:, None]) < gap / 2, axis=1) > 1]:
+        if min(abs(time - knot) for knot in knots) > gap:
+            knots.append(time)
+    return np.sort(knots)
+
+
+def _physical(rows: Array) -> Array:
+    """Rows of (time, velocity, variance), without the less sure end of each layer that cannot be."""
+    while True:
+        ratios = layer_ratios((rows[:-1, 0], rows[:-1, 1]), (rows[1:, 0], rows[1:, 1]))
+        wrong = np.flatnonzero((ratios < SLOWEST_LAYER) | (ratios > FASTEST_LAYER))
+        if not wrong.size:
+            return rows[:, :2]
+        ends = np.r_[wrong, wrong + 1]
+        rows = np.delete(rows, ends[rows[ends, 2].argmax()], axis=0)
+
+
+def smoothed(functions: Functions, points: Array, smooth: float, gap: float) -> list[Array]:
+    """Rows of (time, velocity) for each point. A pick within `gap` seconds of another is of the same event."""
+    nearest = functions.nearest(points)
+    knots = [_knots(functions, near[: near.size // 3 + 1 if smooth else 1], gap) for near in nearest]
+    counts = [each.size for each in knots]
+    times = np.concatenate(knots)
+    values, variances = Kriging.fitted(functions, smooth).at(np.repeat(points, counts), times)
+    rows = np.column_stack([times, np.exp(values), variances])
+    return [_physical(each) for each in np.split(rows, np.cumsum(counts)[:-1])]
