@@ -132,3 +132,12 @@ class Earth:
         sums = np.zeros((owners.max() + 1, times.size))
         np.add.at(sums, owners, flat * (arrivals < 1.5 * times))
         return sums
+
+
+def full_area(rows=10, columns=12, fold=24, step=25.0, farthest=2000.0):
+    """Bins that each have their own offsets and azimuths."""
+    random, (cell, _) = np.random.default_rng(3), cube_numbers(rows * columns, fold)
+    row, column = np.divmod(cell, columns)
+    halves = random.uniform(0.05, 1, cell.size) * farthest / 2 * np.exp(2j * np.pi * random.random(cell.size))
+    centres = step * (column + 1j * row)
+    return Shots(centres - halves, centres + halves, np.arange(cell.size), row, column)

@@ -11,17 +11,21 @@ from seisgpu.backend import Array
 from seisgpu.velocity._peaks import Peaks
 from seisgpu.velocity._trend import FASTEST_LAYER, SLOWEST_LAYER, layer_ratios
 
-# Away from a pick, the velocity's error grows by this share over a record's length.
-_DRIFT = 0.3
-# Kriging: how much the velocity's logarithm varies; and the ranges and factors of the errors that are tried.
-_VARIATION, _RANGES, _FACTORS = 0.08, (2.5, 5.0, 10.0, 20.0), (1.0, 2.0, 4.0, 8.0, 16.0)
-_TRIED_PICKS, _BLOCK, _LENT_ERROR = 400, 4096, 0.02
+# Away from a pick, the velocity's error grows by this share of the change in time.
+_DRIFT = 0.15
+# What is tried for kriging: how much the velocity's logarithm varies, over what range, and a factor of the errors.
+_VARIATIONS, _RANGES, _FACTORS = (0.09, 0.03), (6.0, 12.0, 24.0), (1.0, 2.0, 4.0, 8.0)
+_TRIED_PICKS, _BLOCK, _LENT_ERROR = 300, 4096, 0.02
+# A neighbour's pick is worth a row if the function would miss it by this share.
+_TOLERANCE = 0.006
+# So many places, on a line and in an area, have a say in the times of a place's rows.
+_LENDERS = (5, 9)
 
 
 class Functions:
     """The picks of some places, none of which is without."""
 
-    def __init__(self, centres: Array, picks: Sequence[Peaks], duration: float, neighbours: int) -> None:
+    def __init__(self, centres: Array, picks: Sequence[Peaks], neighbours: int) -> None:
         from scipy.spatial import KDTree
 
         self.centres, self._neighbours = centres, min(neighbours, len(picks))
@@ -29,7 +33,7 @@ class Functions:
         counts = [each.times.size for each in picks]
         self.owners, self._edges = np.repeat(np.arange(len(picks)), counts), np.r_[0, np.cumsum(counts)]
         self.picks = Peaks(*map(np.concatenate, zip(*picks, strict=True)))
-        self._drift, self._span = _DRIFT / duration, 2 * self.picks.times.max()
+        self._span = 2 * self.picks.times.max()
         self._keys = self.picks.times + self._span * self.owners
 
     def nearest(self, points: Array) -> Array:
@@ -52,8 +56,8 @@ class Functions:
         closest = np.where(past < 0.5, above, below)
         speeds = picks.speeds[above] + past * (picks.speeds[below] - picks.speeds[above])
         # Beyond its last pick a function holds, and so is wrong in one direction.
-        drift = self._drift * np.where(above == below, 3, 1)
-        return np.log(speeds), picks.errors[closest], drift * np.abs(times - picks.times[closest])
+        drift = _DRIFT * np.where(above == below, 3, 1)
+        return np.log(speeds), picks.errors[closest], drift * np.abs(np.log(times / picks.times[closest]))
 
     def usual_at(self, centre: complex, times: Array) -> tuple[Array, Array]:
         """The weighted median of the velocity's logarithm around a place, and its error."""
@@ -72,13 +76,14 @@ class Kriging(NamedTuple):
     """`reach` is the range of a Matern covariance, and `factor` scales the picks' errors."""
 
     functions: Functions
+    variation: float
     reach: float
     factor: float
 
     def _covariance(self, distances: Array) -> Array:
         scaled = np.sqrt(5) * np.abs(distances) / self.reach
         # The constant stands for a mean that is unknown.
-        return 1 + _VARIATION**2 * (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+        return 1 + self.variation**2 * (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
 
     def _from(self, near: Array, points: Array, times: Array) -> tuple[Array, Array]:
         values, errors, drifts = self.functions.at(near, times[:, None])
@@ -104,7 +109,8 @@ class Kriging(NamedTuple):
     def surprise(self) -> float:
         """How unlikely the picks are, each given the other places' alone. The tails are those of Student's t."""
         functions = self.functions
-        tried = functions.picks.take(chosen := slice(None, None, functions.owners.size // _TRIED_PICKS + 1))
+        own = np.flatnonzero(functions.picks.margins)
+        tried = functions.picks.take(chosen := own[:: own.size // _TRIED_PICKS + 1])
         points = functions.centres[functions.owners[chosen]]
         values, variances = self._from(functions.nearest(points)[:, 1:], points, tried.times)
         variances += (self.factor * tried.errors) ** 2
@@ -113,17 +119,22 @@ class Kriging(NamedTuple):
 
     @classmethod
     def fitted(cls, functions: Functions, smooth: float) -> "Kriging":
-        trials = [cls(functions, *each) for each in itertools.product(_RANGES, _FACTORS)]
+        trials = [cls(functions, *each) for each in itertools.product(_VARIATIONS, _RANGES, _FACTORS)]
         best = min(trials, key=cls.surprise) if functions.centres.size > 2 else trials[0]
-        return best._replace(factor=best.factor * smooth)
+        return best._replace(reach=best.reach * max(smooth, 1), factor=best.factor * smooth)
 
 
 def _lent(own: Peaks, other: Peaks, end: int, gap: float) -> Peaks:
-    """The picks of another place that lie beyond an `end` of these, 0 or -1, scaled to meet them."""
-    time = own.times[end]
+    """The picks of another place that lie beyond an `end` of these, 0 or -1. They have no margin, being unseen."""
+    time, speed = own.times[end], own.speeds[end]
     lent = other.take(other.times > time + gap if end else other.times < time - gap)
-    ratio = own.speeds[end] / np.interp(time, other.times, other.speeds)
-    return lent._replace(speeds=lent.speeds * ratio, errors=np.hypot(lent.errors, _LENT_ERROR))
+    # Above the first pick there may be only water, so nothing there is scaled down.
+    speeds = (
+        lent.speeds * speed / np.interp(time, other.times, other.speeds)
+        if end
+        else np.minimum(lent.speeds, speed)
+    )
+    return lent._replace(speeds=speeds, margins=0 * speeds, errors=np.hypot(lent.errors, _LENT_ERROR))
 
 
 def completed(centres: Array, chains: Sequence[Peaks], gap: float) -> list[Peaks]:
@@ -136,21 +147,32 @@ def completed(centres: Array, chains: Sequence[Peaks], gap: float) -> list[Peaks
     chains, points = list(chains), np.column_stack([centres.real, centres.imag])
     for end, sign in ((0, -1), (-1, 1)):
         reaches = sign * np.array([chain.times[end] for chain in chains])
-        donors = np.flatnonzero(reaches >= np.median(reaches) - gap)
+        donors = np.flatnonzero(reaches >= np.quantile(reaches, 0.7, method="lower") - gap)
         for place, donor in enumerate(donors[KDTree(points[donors]).query(points)[1]]):
             parts = chains[place], _lent(chains[place], chains[donor], end, gap)
             chains[place] = Peaks(*map(np.concatenate, zip(*parts[::sign], strict=True)))
     return chains
 
 
+def _needed(rows: Array, own: int, gap: float) -> Array:
+    """Of rows of (time, velocity, variance): the first `own`, and as many others as it takes to follow them all."""
+    kept = rows[:own]
+    while True:
+        misfits = np.abs(np.interp(rows[:, 0], kept[:, 0], kept[:, 1]) / rows[:, 1] - 1)
+        misfits[np.abs(rows[:, :1] - kept[:, 0]).min(axis=1) <= gap] = 0
+        if misfits.max() < _TOLERANCE:
+            return kept
+        row = rows[misfits.argmax()]
+        kept = np.insert(kept, np.searchsorted(kept[:, 0], row[0]), row, axis=0)
+
+
 def _knots(functions: Functions, near: Array, gap: float) -> Array:
-    """The times of the nearest place's picks, and of those that it lacks and two others have."""
-    knots = functions.times_of(near[0]).tolist()
-    others = np.concatenate([np.zeros(0), *map(functions.times_of, near[1:])])
-    for time in others[np.sum(np.abs(others - others[:, None]) < gap / 2, axis=1) > 1]:
-        if min(abs(time - knot) for knot in knots) > gap:
-            knots.append(time)
-    return np.sort(knots)
+    """The times of the nearest place's picks, and then those of the others that are of other events."""
+    knots = functions.times_of(near[0])
+    for place in near[1:]:
+        times = functions.times_of(place)
+        knots = np.r_[knots, times[np.abs(times[:, None] - knots).min(axis=1) > gap]]
+    return knots
 
 
 def _physical(rows: Array) -> Array:
@@ -167,9 +189,14 @@ def _physical(rows: Array) -> Array:
 def smoothed(functions: Functions, points: Array, smooth: float, gap: float) -> list[Array]:
     """Rows of (time, velocity) for each point. A pick within `gap` seconds of another is of the same event."""
     nearest = functions.nearest(points)
-    knots = [_knots(functions, near[: near.size // 3 + 1 if smooth else 1], gap) for near in nearest]
+    knots = [
+        _knots(functions, near[: _LENDERS[bool(points.imag.any())] if smooth else 1], gap) for near in nearest
+    ]
     counts = [each.size for each in knots]
     times = np.concatenate(knots)
     values, variances = Kriging.fitted(functions, smooth).at(np.repeat(points, counts), times)
     rows = np.column_stack([times, np.exp(values), variances])
-    return [_physical(each) for each in np.split(rows, np.cumsum(counts)[:-1])]
+    return [
+        _physical(_needed(each, functions.times_of(place).size, gap))
+        for each, place in zip(np.split(rows, np.cumsum(counts)[:-1]), nearest[:, 0], strict=True)
+    ]

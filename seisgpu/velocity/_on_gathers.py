@@ -93,7 +93,7 @@ def pick(
     >>> gather = sg.modeling.gather(400, 0.004, offsets, hyperbolic=[(0.5, 1600, 1), (1, 1600, -1), (1.2, 2400, 1)])
     >>> picks, field = sg.velocity.pick(sg.modeling.add_noise(gather, 1), 0.004, offsets, (1400, 4000))
     >>> field[[125, 300]].round(-2)
-    array([1600., 2400.], dtype=float32)
+    array([1600., 2400.])
     """
     data = backend.as_samples(data, "data", ("trace", "time"))
     if data.ndim > 4 or not data.size:

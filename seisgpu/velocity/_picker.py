@@ -201,7 +201,7 @@ class Picker:
             return peaks
         return peaks.take(np.abs(peaks.speeds / guide(trace, peaks.times) - 1) <= self._options.corridor)
 
-    def _functions(self, centres: Array, chains: Sequence[Peaks], record: Record, window: float) -> Functions:
+    def _functions(self, centres: Array, chains: Sequence[Peaks], window: float) -> Functions:
         kept = np.flatnonzero([chain.times.size for chain in chains])
         if kept.size <= 0.25 * len(chains):
             raise ValueError(
@@ -213,7 +213,7 @@ class Picker:
         chains = [chain for chain in chains if chain.times.size]
         if self._options.smooth:
             chains = completed(centres[kept], chains, window)
-        return Functions(centres[kept], chains, record.samples * record.dt, neighbours)
+        return Functions(centres[kept], chains, neighbours)
 
     def _in_steps(self, cells: Array) -> Array:
         return cells.real / self.places.every[0] + 1j * cells.imag / self.places.every[1]
@@ -232,17 +232,15 @@ class Picker:
             for peaks, (numbers, *_) in zip(found, supergathers, strict=True)
         ]
         chains = [self._chain(peaks, analysis.window) for peaks in found]
-        functions = self._functions(centres, chains, record, analysis.window)
+        functions = self._functions(centres, chains, analysis.window)
         if self._options.smooth and len(found) > 2:
             for index, peaks in enumerate(found):
                 usual, errors = functions.usual_at(centres[index], peaks.times)
                 allowed = np.hypot(_AGREEMENT, np.minimum(errors, 2 * _AGREEMENT))
                 weights = np.exp(-0.5 * ((np.log(peaks.speeds) - usual) / allowed) ** 2)
                 chains[index] = self._chain(peaks, analysis.window, weights, is_expected=True)
-            functions = self._functions(centres, chains, record, analysis.window)
-        rows = smoothed(
-            functions, self._in_steps(self.places.cells), self._options.smooth, 2 * analysis.window
-        )
+            functions = self._functions(centres, chains, analysis.window)
+        rows = smoothed(functions, self._in_steps(self.places.cells), self._options.smooth, analysis.window)
         return Picked(self.places, rows, self._usable, analysis, is_one_group)
 
 

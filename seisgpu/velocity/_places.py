@@ -9,9 +9,17 @@ from seisgpu.backend import Array
 from seisgpu.core import compact_groups, in_gathers
 from seisgpu.velocity._peaks import Supergather
 
-# Traces in a group, the least and the most in a supergather.
-_GROUP, _LEAST, _MOST = 48, 150, 380
-_WIDEST_STEP, _PLACES_ON_LINE, _PLACES_ON_SIDE = 25, 40, 12
+# Traces in a group, and the most in a supergather; and the most bins from one place to the next.
+_GROUP, _MOST, _WIDEST_STEP = 48, 380, 25
+
+
+class _Defaults(NamedTuple):
+    least: int  # traces in a supergather
+    fewest_places: int  # along each side, even if that leaves fewer traces
+    places: int
+
+
+_ON_LINE, _IN_AREA = _Defaults(96, 12, 40), _Defaults(150, 6, 12)
 
 
 class Gathered(NamedTuple):
@@ -22,7 +30,7 @@ class Gathered(NamedTuple):
     cells: Array
 
 
-def _widths(bins: float, limits: tuple[float, float]) -> tuple[int, int]:
+def _widths(bins: float, limits: Array) -> tuple[int, int]:
     """The sides of a patch of about so many bins, as square as the limits allow."""
     narrow, wide = (max(int(limit), 1) for limit in sorted(limits))
     short = min(max(round(math.sqrt(bins)), 1), narrow)
@@ -58,15 +66,16 @@ class Places:
         sizes = np.unique(along).size, np.unique(across).size
         self.is_area = min(sizes) > 1
         fold = float(np.quantile(self._fold, 0.75))
+        usual = _IN_AREA if self.is_area else _ON_LINE
         least = np.maximum(
-            _widths(_LEAST / fold, (sizes[0] / 6, sizes[1] / 6)),
-            _widths(_GROUP / fold, (sizes[0] / 2, sizes[1] / 2)),
+            _widths(usual.least / fold, np.divide(sizes, usual.fewest_places)),
+            _widths(_GROUP / fold, np.divide(sizes, 2)),
         )
-        wanted = np.rint(np.divide(sizes, _PLACES_ON_SIDE if self.is_area else _PLACES_ON_LINE))
+        wanted = np.rint(np.divide(sizes, usual.places))
         steps = np.maximum(np.minimum(wanted, _WIDEST_STEP), width or least) if every is None else every
         self.every = int(steps[0]), int(steps[1])
         limits = np.minimum(np.maximum(self.every, least), sizes)
-        self.width = width or tuple(np.maximum(_widths(_MOST / fold, (limits[0], limits[1])), least).tolist())
+        self.width = width or tuple(np.maximum(_widths(_MOST / fold, limits), least).tolist())
 
         # The lattice's lines are the same in all rows, whichever of their bins are missing.
         nearest = _nearest_places(across, self.every[1]) * self._row + _nearest_places(along, self.every[0])
@@ -75,7 +84,10 @@ class Places:
 
     def _bins_at(self, cell: complex) -> Array:
         left, low = int(cell.real) - self.width[0] // 2, int(cell.imag) - self.width[1] // 2
-        rows = self._row * np.arange(max(low, 0), low + self.width[1])
+        # At the rim, a supergather moves inward and keeps its size.
+        left = max(min(left, self._row - self.width[0]), 0)
+        low = max(min(low, int(self._bins[-1].imag) + 1 - self.width[1]), 0)
+        rows = self._row * np.arange(low, low + self.width[1])
         ends = np.searchsorted(
             self._keys, rows[:, None] + np.clip([left, left + self.width[0]], 0, self._row)
         )
