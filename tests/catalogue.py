@@ -236,8 +236,8 @@ OF_NO_SAMPLES = {
     "linalg": "ConvergenceWarning LinearOperator Solution dot_test make_operator",
     "radon": "AliasWarning moveout_axis slowness_axis",
     "migration": "DipLimits Traveltimes dip_limits fresnel_zone illumination point_spread resolution traveltimes",
-    "velocity": """average_to_interval interpolate_picks interval_to_average interval_to_rms rms_to_interval
-        two_way_times""",
+    "velocity": """average_to_interval interpolate_picks interval_to_average interval_to_rms pick
+        rms_to_interval two_way_times""",
     "decon": "InverseFilter",
     "denoise": "Eigenimages filter_lags",
     "modeling": """CoarseGridWarning Rays add_noise average_to_interval_q berlage block_log diffractions drift events

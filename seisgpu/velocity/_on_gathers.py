@@ -73,8 +73,8 @@ def pick(
     every : int or (int, int), optional
         Bins from one place to the next. Default: up to 25, and fewer in a small survey.
     supergather : int or (int, int), optional
-        The width in bins of what is stacked at a place. Default: 150 to 400 traces, stacked in groups of about 50 so
-        that dips do no harm; or all together, if that shows more reflections.
+        The width in bins of what is stacked at a place. Default: about 100 to 300 traces, stacked in groups of about 50
+        so that dips do no harm; or all together, if that shows more reflections.
     smooth : float
         Multiplies the errors that picks are taken to have. 0 keeps each place's own.
     window : float, optional

@@ -10,7 +10,7 @@ from seisgpu.core import compact_groups, in_gathers
 from seisgpu.velocity._peaks import Supergather
 
 # Traces in a group, and the most in a supergather; and the most bins from one place to the next.
-_GROUP, _MOST, _WIDEST_STEP = 48, 380, 25
+_GROUP, _MOST, _WIDEST_STEP = 48, 300, 25
 
 
 class _Defaults(NamedTuple):
