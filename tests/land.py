@@ -116,6 +116,24 @@ class Earth:
         moved = times - self.time(0, survey.columns)[:, None]
         return np.interp(moved, knots, values) * self.factor(survey.rows, survey.columns)[:, None]
 
+    def misfits(self, picks, rows, columns):
+        """(place, reflector) relative errors of (time, velocity) functions at some bins."""
+        knots, values, _ = np.transpose(self.primaries)
+        return np.array(
+            [
+                np.interp(self.time(knots, column), *function.T) / (values * self.factor(row, column)) - 1
+                for function, row, column in zip(picks, rows, columns, strict=True)
+            ]
+        )
+
+    def regained(self, statics):
+        """The share of the primaries' stack power that is there once these seconds are added to each trace."""
+        powers = [
+            np.sum(self.stack(self.signal(left, self.primaries)) ** 2)
+            for left in (sum(self.station_delays()) + statics, 0.0)
+        ]
+        return powers[0] / powers[1]
+
     def stack(self, data):
         """With the true velocities, by cubic interpolation, and muted where moveout adds half."""
         from scipy.ndimage import map_coordinates

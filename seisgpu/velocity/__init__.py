@@ -13,8 +13,8 @@ from seisgpu.velocity._moveout import inverse_nmo, mute, nmo, stack
 from seisgpu.velocity._on_gathers import pick
 from seisgpu.velocity._picker import Picked as Picked
 from seisgpu.velocity._picker import Picker as Picker
-from seisgpu.velocity._picker import Picking as Picking
-from seisgpu.velocity._picker import trial_velocities as trial_velocities
+from seisgpu.velocity._picking import Picking as Picking
+from seisgpu.velocity._picking import trial_velocities as trial_velocities
 from seisgpu.velocity._picks import interpolate_picks
 from seisgpu.velocity._picks import speeds_at as speeds_at
 from seisgpu.velocity._places import Gathered as Gathered

@@ -32,7 +32,7 @@ class Functions:
         self._tree = KDTree(np.column_stack([centres.real, centres.imag]))
         counts = [each.times.size for each in picks]
         self.owners, self._edges = np.repeat(np.arange(len(picks)), counts), np.r_[0, np.cumsum(counts)]
-        self.picks = Peaks(*map(np.concatenate, zip(*picks, strict=True)))
+        self.picks = Peaks.joined(picks)
         self._span = 2 * self.picks.times.max()
         self._keys = self.picks.times + self._span * self.owners
 
@@ -150,7 +150,7 @@ def completed(centres: Array, chains: Sequence[Peaks], gap: float) -> list[Peaks
         donors = np.flatnonzero(reaches >= np.quantile(reaches, 0.7, method="lower") - gap)
         for place, donor in enumerate(donors[KDTree(points[donors]).query(points)[1]]):
             parts = chains[place], _lent(chains[place], chains[donor], end, gap)
-            chains[place] = Peaks(*map(np.concatenate, zip(*parts[::sign], strict=True)))
+            chains[place] = Peaks.joined(parts[::sign])
     return chains
 
 

@@ -9,7 +9,8 @@ from seisgpu._geometry import check_offsets
 from seisgpu._signal import peaks_of
 from seisgpu.backend import Array
 from seisgpu.core import Record
-from seisgpu.velocity._picker import Guide, Picked, Picker, Picking
+from seisgpu.velocity._picker import Guide, Picked, Picker
+from seisgpu.velocity._picking import Picking
 from seisgpu.velocity._picks import along_time, speeds_at
 from seisgpu.velocity._places import Gathered
 

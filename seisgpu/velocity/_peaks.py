@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,10 @@ class Peaks(NamedTuple):
     amplitudes: Array  # of the stack, where the traces have an rms of 1
     margins: Array  # how many times its power exceeds what noise may reach
     errors: Array  # as a share of the velocity
+
+    @classmethod
+    def joined(cls, parts: Sequence["Peaks"]) -> "Peaks":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, which: Array) -> "Peaks":
         return Peaks(*(values[which] for values in self))

@@ -42,8 +42,7 @@ def _are_predicted(peaks: Peaks, worths: Array, window: float) -> Array:
     return (is_near & (worths > 0.6 * worths[:, None])).any(axis=1)
 
 
-def worths_of(peaks: Peaks, window: float, *, is_expected: bool = False) -> Array:
-    """Peaks that are expected may stand out less from the noise."""
+def _worths(peaks: Peaks, window: float, is_expected: bool) -> Array:
     if not peaks.times.size:
         return np.zeros(0)
     sureness = np.clip(np.log(peaks.margins) / np.log(2) + 0.4 * is_expected, 0, 1)
@@ -53,7 +52,7 @@ def worths_of(peaks: Peaks, window: float, *, is_expected: bool = False) -> Arra
     return worths * (1 - (1 - _MULTIPLE) * suspicion)
 
 
-def best_chain(peaks: Peaks, worths: Array, window: float) -> Array:
+def _best_chain(peaks: Peaks, worths: Array, window: float) -> Array:
     """The numbers of its peaks, by dynamic programming over pairs of them."""
     useful = np.flatnonzero(worths > _COST_OF_PICK)
     if not (count := useful.size):
@@ -79,3 +78,8 @@ def best_chain(peaks: Peaks, worths: Array, window: float) -> Array:
         chain.append(top)
         top, bottom = before[top, bottom], top
     return useful[chain[::-1]]
+
+
+def primaries(peaks: Peaks, window: float, weights: Array = 1.0, *, is_expected: bool = False) -> Peaks:
+    """Peaks that are expected, by their `weights`, may stand out less from the noise."""
+    return peaks.take(_best_chain(peaks, _worths(peaks, window, is_expected) * weights, window))

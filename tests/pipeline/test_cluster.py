@@ -38,6 +38,8 @@ def _many_batches(monkeypatch):
         ("bandpass", [(5, 10, 40, 50)], {}),
         ("demultiple", [(-0.02, 0.06)], {"cut": 0.02, "band": (0, 30)}),
         ("stack", [], {}),
+        ("statics", [2000], {}),
+        ("gain", [], {"method": "surface"}),
         ("bin", [25], {}),
         (
             "nmo",

@@ -1,0 +1,83 @@
+"""A look at a few places before all are scanned: can this be picked at all, in this range, and in what groups?"""
+
+import dataclasses
+import functools
+import warnings
+
+import numpy as np
+
+from seisgpu.backend import Array
+from seisgpu.core import Record
+from seisgpu.velocity._peaks import Analysis, Peaks, Supergather
+from seisgpu.velocity._picking import trial_velocities
+from seisgpu.velocity._places import Places
+from seisgpu.velocity._trend import primaries
+
+# The scan goes this many times beyond each end of the range.
+_SLOWER, _FASTER = 2.5, 3.5
+# With these shares of the reflections outside the range, there is a warning, and an error.
+_SOME, _MOST = 0.15, 0.6
+
+
+def _wide_look(analysis: Analysis, data: Array, supergather: Supergather) -> tuple[Peaks, bool]:
+    """The peaks; and whether the last velocity, which is all but infinite, stacks as well as any other."""
+    powers, counts = analysis.spectrum(data, supergather)
+    ratios = np.maximum(powers * counts - 3, 0)
+    is_flat = np.sum(ratios[-1] ** 2) > 0.8 * np.sum(ratios[:-1].max(axis=0) ** 2) > 0
+    finite = dataclasses.replace(analysis, velocities=analysis.velocities[:-1])
+    return finite.peaks_of(powers[:-1], counts[:-1], supergather), bool(is_flat)
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    record: Record
+    analysis: Analysis
+    places: Places
+    chosen: Array
+
+    def _items(self, is_one_group: bool) -> list[tuple[Array, Supergather]]:
+        return [self.places.supergather(place, is_one_group=is_one_group)[:2] for place in self.chosen]
+
+    def require_moveout(self, distances: Array) -> None:
+        """The slowest velocity must give a good part of a period, at least early in the record."""
+        analysis, period = self.analysis, self.analysis.conditioner.period
+        early, slowest = analysis.times[analysis.times.size // 5], analysis.velocities[0]
+        moveout = np.ptp(np.hypot(early, np.array([distances.min(), distances.max()]) / slowest))
+        if moveout < period / 4:
+            raise ValueError(
+                f"{self.record.name} has too little offset to pick velocities: from {distances.min():g} to "
+                f"{distances.max():g}, even {slowest:g} gives a moveout of only {1000 * moveout:.2g} ms at "
+                f"{early:.3g} s, against a period of {1000 * period:.2g} ms"
+            )
+
+    def wants_one_group(self) -> bool:
+        """Weak reflections may show only when a whole supergather is stacked, and dipping ones only when it is not."""
+        counts = []
+        for is_one_group in (False, True):
+            found = self.record.scan(self.analysis.peaks, self._items(is_one_group), "")
+            counts.append(sum(primaries(peaks, self.analysis.window).times.size for peaks in found))
+        return counts[1] > 1.25 * counts[0]
+
+    def check_range(self, *, is_one_group: bool, has_guide: bool) -> None:
+        (low, high), name = self.analysis.velocities[[0, -1]], self.record.name
+        wide = np.r_[trial_velocities([low / _SLOWER, min(_FASTER * high, 29 * low / _SLOWER)]), 1e6 * high]
+        look = functools.partial(_wide_look, dataclasses.replace(self.analysis, velocities=wide))
+        found = self.record.scan(look, self._items(is_one_group), "")
+        if np.mean([is_flat for _, is_flat in found]) > 0.5:
+            raise ValueError(
+                f"the events of {name} are flat, so it has too little offset to pick velocities; or if it is "
+                "migrated or corrected for moveout, pass applied= with the velocities that did that"
+            )
+        picks = Peaks.joined([primaries(peaks, self.analysis.window) for peaks, _ in found])
+        slack = np.exp(2 * picks.errors)
+        is_outside = (picks.speeds * slack < low) | (picks.speeds / slack > high)
+        share = np.sum(picks.amplitudes[is_outside]) / max(np.sum(picks.amplitudes), 1e-30)
+        if share <= _SOME or has_guide:
+            return
+        problem = (
+            f"{share:.0%} of the reflections of {name} lie outside the velocities {low:g} to {high:g}: its trend "
+            f"runs from about {picks.speeds.min():.0f} to {picks.speeds.max():.0f}"
+        )
+        if share > _MOST:
+            raise ValueError(f"{problem}; widen the range, or give it in the unit of the offsets")
+        warnings.warn(f"{problem}; widen the range, unless those are noise", stacklevel=1)
