@@ -8,5 +8,6 @@ from seisgpu.statics._on_traces import gains, residual
 from seisgpu.statics._shifts import datum
 from seisgpu.statics._shifts import shift_keeping_mutes as shift_keeping_mutes
 from seisgpu.statics._surface import Surface as Surface
+from seisgpu.statics._surface import about_centres as about_centres
 
 __all__ = ["datum", "gains", "residual"]

@@ -10,17 +10,18 @@ import numpy as np
 from seisgpu import _checks, filters
 from seisgpu.backend import Array
 from seisgpu.core import Record, compact_groups
-from seisgpu.statics._lags import Batch, Correlator, Lags, Speeds
-from seisgpu.statics._solver import Solver, Term
-from seisgpu.statics._surface import Surface, about_zero, usual_count
+from seisgpu.statics._lags import Batch, Correlator, Speeds
+from seisgpu.statics._model import LagModel
+from seisgpu.statics._surface import Surface, usual_count
 
-# Traces in a pilot, and in a patch that shares one error of velocity.
-_PILOT, _PATCH, _OFFSET_CLASSES = 24, 300, 16
+_PILOT = 24  # traces
 _BATCH_SAMPLES, _TRIED_BATCHES = 2**19, 24
 # The default greatest lag: in seconds, and as a share of a short record.
 _USUAL_LAG, _LAG_SHARE = 0.032, 1 / 25
-# In periods: the rms change at which the rounds end, and the least error of a lag.
-_SETTLED, _LEAST_NOISE = 0.004, 0.005
+# In periods, the rms change at which the rounds end.
+_SETTLED = 0.004
+# How far a trace's correlation with its pilot must rise above that of noise, in standard deviations.
+_LEAST_SIGNAL = 0.6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,10 +69,6 @@ def check_fold(surface: Surface, name: str) -> None:
         )
 
 
-def _coherence(found: Sequence[Lags]) -> float:
-    return sum(each.shared for each in found) / (sum(each.energy for each in found) or 1)
-
-
 class Estimator:
     """`centres` are the bins' complex points."""
 
@@ -79,12 +76,11 @@ class Estimator:
         self, record: Record, surface: Surface, centres: Array, speeds: Speeds, search: Search
     ) -> None:
         self._record, self._surface, self._iterations = record, surface, search.iterations
+        self._centres = centres
         gate, reach = search.on(record.t0, record.dt, record.samples)
         conditioner = filters.Conditioner.of(record, surface.numbers)
         self._correlator = Correlator(conditioner, speeds, record.t0, gate, search.stretch, reach)
-        fold = np.bincount(surface.bins)
-        self._patches = compact_groups(centres, fold, _PATCH)[surface.bins].astype(np.int32)
-        groups = compact_groups(centres, fold, _PILOT)[surface.bins]
+        groups = compact_groups(centres, np.bincount(surface.bins), _PILOT)[surface.bins]
         self._order = np.lexsort((surface.bins, groups))
         self._edges = np.r_[0, np.cumsum(np.bincount(groups))]
         parts = self._edges[:-1] // max(_BATCH_SAMPLES // record.samples, 1)
@@ -99,61 +95,81 @@ class Estimator:
         middles = numbers[self._order[(edges[1:] + edges[:-1]) // 2]]
         return numbers[rows], Batch(groups, middles, self._surface.offsets[rows], delays[rows])
 
-    def coherence(self, delays: Array) -> float:
+    def coherence(self, delays: Array, *, with_nmo: bool = True) -> float:
         """How alike the traces of some gathers are after these delays, from about 0 to 1."""
-        batches = self._batches[:: len(self._batches) // _TRIED_BATCHES + 1]
-        return _coherence(
-            self._record.scan(self._correlator, [self._item(*each, delays) for each in batches], "")
-        )
-
-    def _measure(self, correlator: Correlator, delays: Array, label: str) -> tuple[Array, Array, float]:
-        found = self._record.scan(correlator, [self._item(*each, delays) for each in self._batches], label)
-        lags, sureness = np.empty((2, delays.size))
-        lags[self._order] = np.concatenate([each.seconds for each in found])
-        sureness[self._order] = np.concatenate([each.sureness for each in found])
-        usual = np.median(sureness[sureness > 0]) if sureness.any() else 1
-        return lags, np.minimum(sureness / usual, 2), _coherence(found)
-
-    def _solver(self) -> Solver:
-        surface = self._surface
-        terms = [
-            Term(surface.sources),
-            Term(surface.receivers),
-            Term(surface.bins, is_free=True),
-            surface.offset_term(_OFFSET_CLASSES, is_free=False),
-            Term(self._patches, (surface.offsets / np.abs(surface.offsets).max()) ** 2),
+        items = [
+            self._item(*each, delays) for each in self._batches[:: len(self._batches) // _TRIED_BATCHES + 1]
         ]
-        return Solver(terms, _LEAST_NOISE * self._correlator.conditioner.period)
+        if not with_nmo:
+            items = [(numbers, batch._replace(offsets=0 * batch.offsets)) for numbers, batch in items]
+        found = self._record.scan(self._correlator, items, "")
+        return sum(each.shared for each in found) / (sum(each.energy for each in found) or 1)
 
     def _improved(
-        self, found: Found, earlier: Array, correlator: Correlator, solver: Solver, label: str
+        self, found: Found, earlier: Array, correlator: Correlator, model: LagModel, label: str
     ) -> Found:
         """Solving for the whole static each time lets the damping undo what noise put into earlier rounds."""
-        surface, statics = self._surface, self._of_traces(found)
-        lags, weights, coherence = self._measure(correlator, earlier + statics, label)
-        sources, receivers, *_ = solver.solve(statics - lags, weights)
-        sources = about_zero(sources, surface.sources, weights)
-        return Found(sources, about_zero(receivers, surface.receivers, weights), found.before, coherence)
+        statics = self._of_traces(found)
+        delays = earlier + statics
+        measured = self._record.scan(correlator, [self._item(*each, delays) for each in self._batches], label)
+        lags, sureness = np.empty((2, delays.size))
+        lags[self._order] = np.concatenate([each.seconds for each in measured])
+        sureness[self._order] = np.concatenate([each.sureness for each in measured])
+        usual = np.median(sureness[sureness > 0]) if sureness.any() else 1
+        sources, receivers = model.solve(statics - lags, np.minimum(sureness / usual, 2))
+        return found._replace(sources=sources, receivers=receivers)
+
+    def _model(self) -> LagModel:
+        return LagModel(self._surface, self._centres, self._correlator.conditioner.period)
 
     def _of_traces(self, found: Found) -> Array:
         return found.sources[self._surface.sources] + found.receivers[self._surface.receivers]
 
-    def _first_guess(self, earlier: Array) -> Found:
+    def _first_guess(self, none: Found, earlier: Array) -> Found:
         """Statics of half a period leave a pilot with no wavelet, but still with the energy in its place."""
-        surface, coherence = self._surface, self.coherence(earlier)
-        none = Found(
-            np.zeros(surface.sources.max() + 1), np.zeros(surface.receivers.max() + 1), coherence, coherence
-        )
         coarse = dataclasses.replace(self._correlator, by_energy=True)
-        guess = self._improved(none, earlier, coarse, self._solver(), "statics, first guess")
-        return guess if self.coherence(earlier + self._of_traces(guess)) > 1.05 * coherence else none
+        guess = self._improved(none, earlier, coarse, self._model(), "statics, first guess")
+        return (
+            guess if self.coherence(earlier + self._of_traces(guess)) > 1.05 * max(none.before, 0) else none
+        )
+
+    def _require_signal(self, coherence: float, without_nmo: float) -> None:
+        correlator, name = self._correlator, self._record.name
+        if without_nmo > 1.2 * coherence and self._has_signal(without_nmo):
+            raise ValueError(
+                f"the gathers of {name} stack better without NMO than with these velocities; statics takes traces "
+                "before NMO, so undo that with nmo and inverse, or check the velocities"
+            )
+        if not self._has_signal(coherence):
+            first, last = self._record.times[correlator.gate][[0, -1]]
+            raise ValueError(
+                f"no reflection of {name} stacks between {first:g} and {last:g} s with these velocities, so there is "
+                f"nothing to align: its coherence is {coherence:.2g}. Check the velocities and the gate, or "
+                "remove noise"
+            )
+
+    def _has_signal(self, coherence: float) -> bool:
+        gate, conditioner = self._correlator.gate, self._correlator.conditioner
+        freedom = 2 * conditioner.bandwidth * conditioner.dt * (gate.stop - gate.start)
+        return bool(coherence * np.sqrt(freedom * np.median(np.diff(self._edges))) > _LEAST_SIGNAL)
 
     def run(self, earlier: Array) -> Found:
         """The traces are first delayed by the `earlier` seconds."""
-        found, solver = self._first_guess(earlier), self._solver()
+        surface, before = self._surface, self.coherence(earlier)
+        none = Found(
+            np.zeros(surface.sources.max() + 1), np.zeros(surface.receivers.max() + 1), before, before
+        )
+        found, model = self._first_guess(none, earlier), self._model()
         for round_ in range(self._iterations):
             last = self._of_traces(found)
-            found = self._improved(found, earlier, self._correlator, solver, f"statics, round {round_ + 1}")
-            if np.std(self._of_traces(found) - last) < _SETTLED * self._correlator.conditioner.period:
+            found = self._improved(found, earlier, self._correlator, model, f"statics, round {round_ + 1}")
+            # The first round is the most cautious.
+            if (
+                round_
+                and np.std(self._of_traces(found) - last) < _SETTLED * self._correlator.conditioner.period
+            ):
                 break
-        return found._replace(after=self.coherence(earlier + self._of_traces(found)))
+        delays = earlier + self._of_traces(found)
+        after = self.coherence(delays)
+        self._require_signal(max(before, after), self.coherence(delays, with_nmo=False))
+        return found._replace(after=after) if after > before else none

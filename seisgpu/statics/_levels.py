@@ -7,9 +7,11 @@ from seisgpu._signal import largest, ratio
 from seisgpu.backend import Array
 from seisgpu.core import Record
 from seisgpu.statics._solver import Solver, Term
-from seisgpu.statics._surface import Surface, about_zero
+from seisgpu.statics._surface import Surface, about_zero, usual_count
 
 _BATCH_SAMPLES, _OFFSET_CLASSES, _LEAST_NOISE = 2**20, 64, 0.01
+# With less, a free term for each bin would leave nothing to the stations.
+_LEAST_FOLD = 3
 
 
 def _rms(data: Array, gate: slice) -> Array:
@@ -32,9 +34,8 @@ def station_gains(record: Record, surface: Surface, gate: slice) -> tuple[Array,
     logs = np.log(np.where(is_measured, levels, 1), dtype=float)
     weights = is_measured.astype(float)
     offsets = surface.offset_term(_OFFSET_CLASSES, is_free=True)
-    solver = Solver(
-        [Term(surface.sources), Term(surface.receivers), Term(surface.bins), offsets], _LEAST_NOISE
-    )
+    bins = Term(surface.bins, is_free=usual_count(surface.bins) >= _LEAST_FOLD)
+    solver = Solver([Term(surface.sources), Term(surface.receivers), bins, offsets], _LEAST_NOISE)
     sources, receivers, *_ = solver.solve(np.median(logs[is_measured]) - logs, weights)
     return np.exp(about_zero(sources, surface.sources, weights)), np.exp(
         about_zero(receivers, surface.receivers, weights)

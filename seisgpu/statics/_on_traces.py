@@ -10,7 +10,7 @@ from seisgpu.backend import Array
 from seisgpu.core import Record
 from seisgpu.statics._delays import Estimator, Search, check_fold
 from seisgpu.statics._levels import station_gains
-from seisgpu.statics._surface import Surface
+from seisgpu.statics._surface import Surface, about_centres
 from seisgpu.velocity import speeds_at
 
 
@@ -43,11 +43,9 @@ def _survey(
     else:
         owners = np.unique(_checks.vector("bins", bins, len(data)), return_inverse=True)[1]
     stations = _numbered(sources, offsets.max()), _numbered(receivers, offsets.max())
-    surface = Surface(np.arange(len(data)), *stations, owners, offsets)
+    centres, asides = about_centres(midpoints, owners)
+    surface = Surface(np.arange(len(data)), *stations, owners, offsets, asides)
     surface.check("data")
-    centres = (np.bincount(owners, midpoints.real) + 1j * np.bincount(owners, midpoints.imag)) / np.bincount(
-        owners
-    )
     return Record.of_array(data, _checks.positive("dt", dt), _checks.number("t0", t0)), surface, centres
 
 
@@ -78,10 +76,11 @@ def residual(
     After gain and NMO, each trace is correlated with the stack of the others around its midpoint. The lags are fitted
     by robust least squares, as
 
-    .. math:: \tau = s_{source} + r_{receiver} + G_{bin} + H(h) + M_{patch} h^2
+    .. math:: \tau = s_{source} + r_{receiver} + G_{bin} + H(h, patch) + D_{patch} \cdot a
 
-    and that is repeated until it settles. Structure :math:`G` and wrong moveout :math:`H, M` stay in the data, as do
-    statics that vary more slowly than over a spread. Their mean is zero.
+    and that is repeated until it settles. Structure :math:`G`, wrong moveout :math:`H` and the dip :math:`D` over a
+    midpoint's way :math:`a` from its bin's centre stay in the data. So do statics that vary more slowly than over a
+    spread. The mean of the statics is zero.
 
     Parameters
     ----------
@@ -144,7 +143,8 @@ def gains(
 
     .. math:: \log A = s_{source} + r_{receiver} + G_{bin} + H(h)
 
-    What goes with the bin or the offset stays in the data, and so does their mean level.
+    What goes with the bin or the offset stays in the data, as do their mean level and gains that vary more slowly than
+    over a spread. With a fold under 3, bins cannot be told from stations, and long trends go too.
 
     Parameters
     ----------

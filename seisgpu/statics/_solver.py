@@ -66,8 +66,10 @@ class Solver:
         )[0]
         return seen / (seen + dampings)
 
-    def solve(self, values: Array, weights: Array) -> list[Array]:
+    def solve(self, values: Array, weights: Array, least_dampings: Array = 0.0) -> list[Array]:
         """The values of each term. `weights` are near 1, and 0 for a trace that was not measured."""
+        least = np.maximum(least_dampings, _LEAST_DAMPING)
+        self._dampings = np.where(self._is_free, _FREE_DAMPING, np.maximum(self._dampings, least))
         is_measured, robust = weights > 0, weights
         count = np.count_nonzero(is_measured)
         for round_ in range(_ROUNDS if count else 0):
@@ -80,6 +82,6 @@ class Solver:
             else:
                 robust = weights / (1 + (misfits / (_CAUCHY * noise)) ** 2)
             variances = np.add.reduceat(self._solution**2, self._starts) / np.maximum(settled, 1e-30)
-            dampings = np.clip(noise**2 / np.maximum(variances, 1e-300), _LEAST_DAMPING, _MOST_DAMPING)
+            dampings = np.clip(noise**2 / np.maximum(variances, 1e-300), least, _MOST_DAMPING)
             self._dampings = np.where(self._is_free, _FREE_DAMPING, dampings)
         return np.split(self._solution, self._starts[1:])

@@ -16,14 +16,26 @@ def usual_count(numbers: Array) -> float:
     return float(np.median(np.bincount(numbers)[numbers]))
 
 
+def about_centres(midpoints: Array, bins: Array) -> tuple[Array, Array]:
+    """The mean midpoint of each bin; and the way from there to each trace's, or None if that is only rounding."""
+    centres = (np.bincount(bins, midpoints.real) + 1j * np.bincount(bins, midpoints.imag)) / np.bincount(bins)
+    asides = (midpoints - centres[bins]).astype(np.complex64)
+    step = np.abs(centres - centres[0]).max() / centres.size
+    return centres, asides if np.abs(asides).max() > 0.05 * step else None
+
+
 class Surface(NamedTuple):
-    """For each trace: its number in the record, its source, receiver and bin counted from 0, and its offset."""
+    """For each trace: its number in the record, its source, receiver and bin counted from 0, and its offset.
+
+    `asides` lead from the mean midpoint of its bin to its own, as complex lengths; None if they are unknown.
+    """
 
     numbers: Array
     sources: Array
     receivers: Array
     bins: Array
     offsets: Array
+    asides: Array
 
     def check(self, name: str) -> None:
         for end, stations in (("source", self.sources), ("receiver", self.receivers)):

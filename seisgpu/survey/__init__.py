@@ -68,7 +68,7 @@ from seisgpu.survey._spread import (
 )
 from seisgpu.survey._stacks import Stacks, stacks_of
 from seisgpu.survey._stamps import ImageStamps, Stamp, ends_stamp
-from seisgpu.survey._statics import STATED_CHOICES, Reference, Stated, Statics, datum_for, rises_with_ground
+from seisgpu.survey._statics import STATED_CHOICES, Reference, Stated, Statics, datum_for, likeness
 from seisgpu.survey._stations import stations_of
 from seisgpu.survey._su import holds_centres, is_a_float, su_interval
 from seisgpu.survey._summary import summary_of
@@ -163,6 +163,7 @@ __all__ = [
     "kinds_of",
     "lay_grid",
     "length_factor",
+    "likeness",
     "main_course",
     "mark_dead",
     "mark_domain",
@@ -184,7 +185,6 @@ __all__ = [
     "receiver_elevations",
     "require_live",
     "require_one_component",
-    "rises_with_ground",
     "rms_field",
     "sampling_summary",
     "section_keys",

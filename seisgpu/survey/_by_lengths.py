@@ -91,10 +91,9 @@ def by_distance(model: Model, site: Site, nodes: Array, meaning: str | None = No
     grid = site.grid
     if grid is None or not isinstance(grid.shape, Line):
         raise MismatchError(f"{model.name} gives x but no y, which places it on a line only")
-    line, along = grid.shape, grid.columns.real
+    line = grid.shape
     nodes = nodes * length_factor(model.place_unit, site.geometry.rules.unit)
-    first = along[grid.bins.in_file_order()[0]]
-    sign = 1 if first < along.mean() else -1
+    first, sign = grid.start()
     readings: dict[str, Callable[[Array], Array]] = {
         "x": lambda points: line.locate(points).real,
         "distance": lambda points: sign * (line.locate(points).real - first),

@@ -62,16 +62,18 @@ def _datums(fields: Fields, live: Array) -> Array:
 def is_at_datum(fields: Fields, live: Array, is_stack: bool) -> bool:
     """Whether times count from the datum in the headers. Statics that are only residual do not lead there."""
     datums = _datums(fields, live)[:, live]
-    has_speeds = bool((fields["swevel"][live] > 0).all())
-    if not fields["tstat"][live].any() or (datums.any() and (is_stack or has_speeds)):
-        return bool(datums.any() and (is_stack or fields["tstat"][live].any()))
-    statics = stated_delays(fields["tstat"], fields["sctrh"])[live]
+    if (is_stack and datums.any()) or not fields["tstat"][live].any():
+        return bool(is_stack and datums.any())
+    statics, speeds = stated_delays(fields["tstat"], fields["sctrh"])[live], fields["swevel"][live]
     surface = np.array([source_elevations(fields), receiver_elevations(fields)])[:, live]
-    paths = (surface - datums).sum(axis=0)
+    paths, has_speeds = (surface - datums).sum(axis=0), bool((speeds > 0).all())
+    if has_speeds and datums.any():
+        # One shift for all traces cannot have levelled the ground.
+        return bool(np.ptp(statics) or np.ptp(paths / speeds) < 0.003)
     if datums.any():
         return not surface.any() or (statics @ paths) ** 2 >= 0.3 * (statics @ statics) * (paths @ paths)
     if has_speeds:
-        expected = paths / fields["swevel"][live]
+        expected = paths / speeds
         if 2 * abs(statics @ expected) > expected @ expected > 0:
             return True
     return _lead_to_sea_level(1000 * statics, surface)

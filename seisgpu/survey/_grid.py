@@ -30,6 +30,11 @@ class Grid:
     def is_area(self) -> bool:
         return isinstance(self.shape, Area)
 
+    def start(self) -> tuple[float, int]:
+        """Where a line's first bin lies along it, and the sign of the way from there to the others."""
+        first = float(self.columns.real[self.bins.in_file_order()[0]])
+        return first, 1 if first < self.columns.real.mean() else -1
+
 
 class Stations(NamedTuple):
     """Both ends of the traces that can be migrated, on local axes."""

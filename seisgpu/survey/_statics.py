@@ -97,6 +97,16 @@ class Statics:
             delays=self.delays + total,
         )
 
+    def moved_mutes(self, headers: Fields) -> Stamp:
+        """The times of a mute that the headers state."""
+        moves = np.rint(self.delays / self.counts)
+        stated = {name: headers[name] for name in ("muts", "mute")}
+        return {
+            name: np.where(times > 0, np.clip(times + moves, 0, _MOST_COUNT), times).astype(np.int16)
+            for name, times in stated.items()
+            if times.any()
+        }
+
     def stamp(self) -> Stamp:
         stamp = {}
         for name, seconds in (("sstat", self.sources), ("gstat", self.receivers), ("tstat", self.applied)):
@@ -109,11 +119,9 @@ class Statics:
         return stamp
 
 
-def rises_with_ground(geometry: Geometry, statics: Array) -> bool:
-    """Whether statics are later where the stations are higher, which adding them would make worse."""
-    live = geometry.kinds.live
-    heights, statics = station_heights(geometry)[0].sum(axis=0)[live], statics[live]
-    return bool(np.ptp(heights) and np.ptp(statics) and np.corrcoef(heights, statics)[0, 1] > 0.7)
+def likeness(statics: Array, heights: Array) -> float:
+    """The correlation of some traces' statics with the sum of their stations' heights. Datum statics have -1."""
+    return float(np.corrcoef(heights, statics)[0, 1]) if np.ptp(heights) and np.ptp(statics) else 0.0
 
 
 class Reference(NamedTuple):
@@ -176,6 +184,11 @@ def datum_for(geometry: Geometry, statics: Statics, elevation: float | None, vel
             f"{name} has had statics (tstat), and nothing says that they led to a datum, so datum statics might "
             "repeat them; apply datum statics first, or if its times still count from the ground, pass "
             "elevations='surface'"
+        )
+    if origin != AT_DATUM and stated > 0 and is_at_datum(geometry.headers, live, False):
+        raise ValueError(
+            f"sdel, swevel and tstat show that {name} has had datum statics, which would be applied twice; leave out "
+            "the option elevations, or if that is wrong, set swevel to 0"
         )
     if statics.has_applied and origin == AT_DATUM and stated > 0 and abs(velocity - stated) > 0.5:
         raise ValueError(

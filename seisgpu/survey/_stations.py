@@ -80,6 +80,7 @@ def stations_of(
             _numbered(geometry.headers[headers[1]][traces]),
         )
     if geometry.has_positions:
-        geometry.rules.insist("ends")
+        if "ends" in geometry.rules.dilemmas:
+            geometry.rules.insist("ends")
         traces = traces[geometry.placed[traces]]
     return traces, *_by_coordinates(geometry, traces)

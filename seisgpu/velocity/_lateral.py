@@ -18,6 +18,8 @@ _VARIATIONS, _RANGES, _FACTORS = (0.09, 0.03), (6.0, 12.0, 24.0), (1.0, 2.0, 4.0
 _TRIED_PICKS, _BLOCK, _LENT_ERROR = 300, 4096, 0.02
 # A neighbour's pick is worth a row if the function would miss it by this share.
 _TOLERANCE = 0.006
+# Places whose velocities differ by more than this share have other ground below.
+_ALIKE = 0.05
 # So many places, on a line and in an area, have a say in the times of a place's rows.
 _LENDERS = (5, 9)
 
@@ -53,7 +55,7 @@ class Functions:
         past = np.clip(
             (times - picks.times[above]) / np.maximum(picks.times[below] - picks.times[above], 1e-30), 0, 1
         )
-        closest = np.where(past < 0.5, above, below)
+        closest = np.where(times**2 < picks.times[above] * picks.times[below], above, below)
         speeds = picks.speeds[above] + past * (picks.speeds[below] - picks.speeds[above])
         # Beyond its last pick a function holds, and so is wrong in one direction.
         drift = _DRIFT * np.where(above == below, 3, 1)
@@ -124,23 +126,23 @@ class Kriging(NamedTuple):
         return best._replace(reach=best.reach * max(smooth, 1), factor=best.factor * smooth)
 
 
-def _lent(own: Peaks, other: Peaks, end: int, gap: float) -> Peaks:
+def _lent(own: Peaks, other: Peaks, end: int, gap: float, nearest: float) -> Peaks:
     """The picks of another place that lie beyond an `end` of these, 0 or -1. They have no margin, being unseen."""
     time, speed = own.times[end], own.speeds[end]
     lent = other.take(other.times > time + gap if end else other.times < time - gap)
-    # Above the first pick there may be only water, so nothing there is scaled down.
-    speeds = (
-        lent.speeds * speed / np.interp(time, other.times, other.speeds)
-        if end
-        else np.minimum(lent.speeds, speed)
-    )
+    ratio = speed / np.interp(time, other.times, other.speeds)
+    if end and abs(ratio - 1) > _ALIKE:
+        lent = lent.take(slice(0))
+    # Where the `nearest` offsets would have shown a shallow reflection, there may be only water.
+    is_absent = (lent.times < time) & (lent.times * lent.speeds > 1.5 * nearest)
+    speeds = np.where(is_absent, np.minimum(lent.speeds, speed), ratio * lent.speeds)
     return lent._replace(speeds=speeds, margins=0 * speeds, errors=np.hypot(lent.errors, _LENT_ERROR))
 
 
-def completed(centres: Array, chains: Sequence[Peaks], gap: float) -> list[Peaks]:
+def completed(centres: Array, chains: Sequence[Peaks], gap: float, nearest: Array) -> list[Peaks]:
     """A function that starts later or ends earlier than most takes the rest from the nearest one that does not.
 
-    That happens at the rim of a survey, where the near or the far offsets are missing.
+    That happens at the rim of a survey, where the near or the far offsets are missing. Each has its `nearest` offset.
     """
     from scipy.spatial import KDTree
 
@@ -149,7 +151,7 @@ def completed(centres: Array, chains: Sequence[Peaks], gap: float) -> list[Peaks
         reaches = sign * np.array([chain.times[end] for chain in chains])
         donors = np.flatnonzero(reaches >= np.quantile(reaches, 0.7, method="lower") - gap)
         for place, donor in enumerate(donors[KDTree(points[donors]).query(points)[1]]):
-            parts = chains[place], _lent(chains[place], chains[donor], end, gap)
+            parts = chains[place], _lent(chains[place], chains[donor], end, gap, nearest[place])
             chains[place] = Peaks.joined(parts[::sign])
     return chains
 

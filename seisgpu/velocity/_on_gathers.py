@@ -45,7 +45,7 @@ def pick(
     supergather: int | Sequence[int] | None = None,
     smooth: float = 1.0,
     window: float | None = None,
-    stretch: float | None = 0.5,
+    stretch: float = 0.5,
     t0: float = 0.0,
 ) -> tuple[Array, Array]:
     r"""Pick the rms velocities of the primaries in a gather, or in the gathers of a line or a grid.
@@ -63,7 +63,7 @@ def pick(
     ----------
     data : array, shape (trace, time), (bin, trace, time) or (inline, crossline, trace, time)
         Before NMO, with neighbours next to each other. Traces of zeros are left out.
-    dt, offsets, stretch, t0
+    dt, offsets, t0
         As for `nmo`.
     velocities : (float, float) or array
         The lowest and the highest to try, or all of them.
@@ -80,6 +80,8 @@ def pick(
         Multiplies the errors that picks are taken to have. 0 keeps each place's own.
     window : float, optional
         In seconds. Default: the dominant period.
+    stretch : float
+        As for `nmo`, from 0.05 to 1.5.
 
     Returns
     -------

@@ -16,9 +16,9 @@ from seisgpu.filters import Conditioner
 
 # Semblance is as high on a wavelet's flanks as at its centre. This much of the mean energy, added below the line,
 # makes it peak at the centre.
-_WATER_LEVEL = 4.0
-# The degrees of freedom of noise in one window, and how many of its deviations make a peak.
-_FREEDOM, _DEVIATIONS = 4.0, 3.4
+_WATER_LEVEL = 8.0
+# Noise has this many degrees of freedom for each hertz and second of a window; and so many deviations make a peak.
+_FREEDOM, _DEVIATIONS = 2.3, 3.4
 _MOST_PEAKS, _FEWEST_TRACES, _SAMPLED_OFFSETS = 48, 4, 24
 # Of the velocity's logarithm.
 _LEAST_ERROR, _MOST_ERROR = 1e-3, 0.08
@@ -78,12 +78,13 @@ class Analysis:
     limit: float
 
     @property
-    def _half(self) -> int:
-        return max(round(self.window / self.conditioner.dt / 2), 1)
+    def _stride(self) -> int:
+        return max(round(self.window / self.conditioner.dt / 6), 1)
 
     @property
-    def _stride(self) -> int:
-        return max(round(self._half / 3), 1)
+    def _cells(self) -> int:
+        """Columns of the spectrum in half a window."""
+        return max(round(self.window / self.conditioner.dt / self._stride / 2 - 0.5), 1)
 
     @property
     def times(self) -> Array:
@@ -98,7 +99,9 @@ class Analysis:
 
     def spectrum(self, data: Array, supergather: Supergather) -> tuple[Array, Array]:
         """(velocity, time) on the host: the power of the mean trace, and how many traces of a group make it."""
-        dt, half, padded = self.conditioner.dt, self._half, Padded(supergather.groups)
+        dt, padded = self.conditioner.dt, Padded(supergather.groups)
+        # Two boxes in turn make a triangle as wide as the window.
+        half = max(round(self.window / dt / 4 - 0.5), 1)
         gathers = padded.pad(self.conditioner(data))
         offsets = backend.place_like(padded.pad(supergather.offsets), data, data.dtype)
         slownesses = backend.place_like(1 / (self.velocities * dt), data, data.dtype)
@@ -108,8 +111,8 @@ class Analysis:
         is_live = (gathers != 0).any(axis=-1).astype(data.dtype)
         scan = Scan(offsets, slownesses, self.t0 / dt, self.limit, half, water)
         primitives.measure_semblance(out, gathers, is_live, scan)
-        mean = running_sum(out.mean(axis=0), half // 2)[:, :: self._stride]
-        semblance = backend.to_host(mean) / (2 * (half // 2) + 1)
+        mean = running_sum(out.mean(axis=0), half)[:, :: self._stride]
+        semblance = backend.to_host(mean) / (2 * half + 1)
 
         reach = self._reach(self.times, self.velocities[:, None])
         counts = np.searchsorted(np.sort(np.abs(supergather.offsets)), reach, "right") / len(gathers)
@@ -118,7 +121,7 @@ class Analysis:
         return semblance * below / counts**2, counts
 
     def _maxima(self, powers: Array, is_allowed: Array) -> tuple[Array, Array]:
-        """Fractional rows and columns. Each column's own vertices are compared, since ridges cross the rows aslant."""
+        """Fractional rows, and columns. Each column's own vertices are compared, since ridges cross the rows aslant."""
         is_ridge = is_allowed[1:-1] & (powers[1:-1] >= powers[:-2]) & (powers[1:-1] > powers[2:])
         rows, columns = np.nonzero(is_ridge)
         rows += 1
@@ -127,24 +130,32 @@ class Analysis:
             *(powers[rows + step, columns] for step in (-1, 0, 1))
         )
         across = _greatest_within(heights.T, 2).T
-        is_peak = (
-            heights[rows, columns] >= _greatest_within(across, self._half // self._stride)[rows, columns]
-        )
+        is_peak = heights[rows, columns] >= _greatest_within(across, self._cells)[rows, columns]
         is_peak &= (columns > 0) & (columns < powers.shape[1] - 1)
         rows, columns = rows[is_peak], columns[is_peak]
-        later = _vertex(*(across[rows, columns + step] for step in (-1, 0, 1)))[0]
-        return rows + moves[rows, columns], columns + later
+        return rows + moves[rows, columns], columns
 
     def peaks(self, data: Array, supergather: Supergather) -> Peaks:
         return self.peaks_of(*self.spectrum(data, supergather), supergather)
 
-    def peaks_of(self, powers: Array, counts: Array, supergather: Supergather) -> Peaks:
-        freedom = _FREEDOM * (supergather.groups.max() + 1)
+    def _centred(self, sharp: Array, rows: Array, columns: Array) -> Array:
+        """The times at which some rows peak, near these columns."""
+        near = np.clip(columns[:, None] + np.arange(-self._cells, self._cells + 1), 1, sharp.shape[1] - 2)
+        best = near[np.arange(rows.size), sharp[rows[:, None], near].argmax(axis=1)]
+        later = _vertex(*(sharp[rows, best + step] for step in (-1, 0, 1)))[0]
+        return np.interp(best + later, np.arange(sharp.shape[1]), self.times)
+
+    def peaks_of(self, sharp: Array, counts: Array, supergather: Supergather) -> Peaks:
+        """A mean over the whole wavelet finds the velocity best, but has too flat a top to find the time."""
+        powers = running_sum(sharp, self._cells) / (2 * self._cells + 1)
+        freedom = max(_FREEDOM * self.conditioner.bandwidth * self.window, 1.5) * (
+            supergather.groups.max() + 1
+        )
         # A quantile of the chi-square distribution, by Wilson and Hilferty's cube.
         loudest = (1 - 2 / (9 * freedom) + _DEVIATIONS * math.sqrt(2 / (9 * freedom))) ** 3
         rows, columns = self._maxima(powers, powers * counts > loudest)
-        cells = np.rint(rows).astype(int), np.rint(columns).astype(int)
-        times: Array = np.interp(columns, np.arange(powers.shape[1]), self.times)
+        cells = np.rint(rows).astype(int), columns
+        times = self._centred(sharp, *cells)
         speeds = np.exp(np.interp(rows, np.arange(len(powers)), np.log(self.velocities)))
         ratios = powers[cells] * counts[cells]
 

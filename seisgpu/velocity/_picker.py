@@ -15,7 +15,7 @@ from seisgpu.velocity._peaks import Analysis, Peaks, Supergather
 from seisgpu.velocity._picking import Picking, bin_counts, trial_velocities
 from seisgpu.velocity._places import Gathered, Places
 from seisgpu.velocity._trend import primaries
-from seisgpu.velocity._trial import Trial
+from seisgpu.velocity._trial import Trial, mention_held_depths
 
 Guide = Callable[[int, Array], Array]
 """Velocities at some times, for the place of a trace."""
@@ -43,6 +43,20 @@ def _is_enough(supergather: Supergather) -> bool:
     return np.unique(np.rint(distances * (50 / (distances.max() or 1)))).size >= _FEWEST_OFFSETS
 
 
+class _Scanned(NamedTuple):
+    peaks: Peaks
+    guide: Array  # at each peak, or None
+    centre: complex  # in steps between places
+    nearest: float  # a short offset
+
+
+def _expectation(functions: Functions, place: _Scanned) -> Array:
+    """From 0 to 1, how well each peak agrees with the places around it."""
+    usual, errors = functions.usual_at(place.centre, place.peaks.times)
+    allowed = np.hypot(_AGREEMENT, np.minimum(errors, _AGREEMENT))
+    return np.exp(-0.5 * ((np.log(place.peaks.speeds) - usual) / allowed) ** 2)
+
+
 class Picker:
     """What can be refused without a look at the samples is refused on making one."""
 
@@ -55,7 +69,7 @@ class Picker:
             raise ValueError(f"{name} has only {times.size} samples, which are too few to pick velocities")
         dt = float(times[1] - times[0])
         if options.window is not None:
-            _checks.duration("window", options.window, dt, times.size // 2, least=2)
+            _checks.duration("window", options.window, dt, times.size, least=2)
         if not np.ptp(np.abs(traces.offsets)):
             raise ValueError(
                 f"all offsets of {name} are {abs(traces.offsets[0]):g}, so there is no moveout to pick; velocities "
@@ -81,57 +95,63 @@ class Picker:
     def _analysis(self, record: Record) -> Analysis:
         conditioner = Conditioner.of(record, self._traces.numbers)
         window = self._options.window or conditioner.period
-        limit = _checks.stretch_limit(self._options.stretch)
+        limit = 1 + self._options.stretch
         return Analysis(conditioner, record.t0, record.samples, self._velocities, window, limit)
 
     def _tried_places(self) -> Array:
         full = self._usable[self._sizes[self._usable] >= 0.7 * np.median(self._sizes[self._usable])]
         return np.unique(full[((np.arange(_TRIED_PLACES) + 0.5) * full.size / _TRIED_PLACES).astype(int)])
 
-    def _guided(self, peaks: Peaks, guide: Guide | None, trace: int) -> Peaks:
-        if guide is None or not peaks.times.size:
-            return peaks
-        return peaks.take(np.abs(peaks.speeds / guide(trace, peaks.times) - 1) <= self._options.corridor)
-
-    def _functions(self, centres: Array, chains: Sequence[Peaks], window: float) -> Functions:
-        kept = np.flatnonzero([chain.times.size for chain in chains])
-        if kept.size <= 0.25 * len(chains):
+    def _functions(self, scanned: Sequence[_Scanned], chains: Sequence[Peaks], window: float) -> Functions:
+        kept = [place for place, chain in zip(scanned, chains, strict=True) if chain.times.size]
+        if len(kept) <= 0.25 * len(chains):
             raise ValueError(
-                f"no reflection stands out of the noise at {len(chains) - kept.size} of the {len(chains)} places of "
+                f"no reflection stands out of the noise at {len(chains) - len(kept)} of the {len(chains)} places of "
                 f"{self._name}, for velocities of {self._velocities[0]:g} to {self._velocities[-1]:g} and within the "
                 "corridor of any guide; check those, the offsets and the fold, or widen the supergather"
             )
-        neighbours = _NEIGHBOURS_IN_AREA if self.places.is_area else _NEIGHBOURS_ON_LINE
-        chains = [chain for chain in chains if chain.times.size]
+        centres, chains = (
+            np.array([place.centre for place in kept]),
+            [chain for chain in chains if chain.times.size],
+        )
         if self._options.smooth:
-            chains = completed(centres[kept], chains, window)
-        return Functions(centres[kept], chains, neighbours)
+            chains = completed(centres, chains, window, np.array([place.nearest for place in kept]))
+        return Functions(centres, chains, _NEIGHBOURS_IN_AREA if self.places.is_area else _NEIGHBOURS_ON_LINE)
 
     def _in_steps(self, cells: Array) -> Array:
         return cells.real / self.places.every[0] + 1j * cells.imag / self.places.every[1]
 
+    def _scanned(
+        self, record: Record, analysis: Analysis, is_one_group: bool, guide: Guide | None
+    ) -> list[_Scanned]:
+        supergathers = [self.places.supergather(place, is_one_group=is_one_group) for place in self._usable]
+        found, scanned = record.scan(analysis.peaks, [each[:2] for each in supergathers], "picking"), []
+        for peaks, (numbers, supergather, centre) in zip(found, supergathers, strict=True):
+            expected = None
+            if guide is not None and peaks.times.size:
+                expected = guide(int(numbers[numbers.size // 2]), peaks.times)
+                is_near = np.abs(peaks.speeds / expected - 1) <= self._options.corridor
+                peaks, expected = peaks.take(is_near), expected[is_near]
+            nearest = float(np.quantile(np.abs(supergather.offsets), 0.1))
+            scanned.append(_Scanned(peaks, expected, self._in_steps(centre), nearest))
+        return scanned
+
     def run(self, record: Record, guide: Guide | None) -> Picked:
-        analysis = self._analysis(record)
-        trial = Trial(record, analysis, self.places, self._tried_places())
-        trial.require_moveout(np.abs(self._traces.offsets))
+        analysis, distances = self._analysis(record), np.abs(self._traces.offsets)
+        trial, window = Trial(record, analysis, self.places, self._tried_places()), analysis.window
+        trial.require_moveout(distances)
         is_one_group = self._options.supergather is not None or trial.wants_one_group()
         trial.check_range(is_one_group=is_one_group, has_guide=guide is not None)
 
-        supergathers = [self.places.supergather(place, is_one_group=is_one_group) for place in self._usable]
-        centres = self._in_steps(np.array([each[2] for each in supergathers]))
-        found = record.scan(analysis.peaks, [each[:2] for each in supergathers], "picking")
-        found = [
-            self._guided(peaks, guide, int(numbers[numbers.size // 2]))
-            for peaks, (numbers, *_) in zip(found, supergathers, strict=True)
-        ]
-        chains = [primaries(peaks, analysis.window) for peaks in found]
-        functions = self._functions(centres, chains, analysis.window)
-        if self._options.smooth and len(found) > 2:
-            for index, peaks in enumerate(found):
-                usual, errors = functions.usual_at(centres[index], peaks.times)
-                allowed = np.hypot(_AGREEMENT, np.minimum(errors, 2 * _AGREEMENT))
-                weights = np.exp(-0.5 * ((np.log(peaks.speeds) - usual) / allowed) ** 2)
-                chains[index] = primaries(peaks, analysis.window, weights, is_expected=True)
-            functions = self._functions(centres, chains, analysis.window)
-        rows = smoothed(functions, self._in_steps(self.places.cells), self._options.smooth, analysis.window)
+        scanned = self._scanned(record, analysis, is_one_group, guide)
+        chains = [primaries(place.peaks, window, place.guide) for place in scanned]
+        functions = self._functions(scanned, chains, window)
+        if self._options.smooth and len(scanned) > 2:
+            chains = [
+                primaries(place.peaks, window, place.guide, _expectation(functions, place))
+                for place in scanned
+            ]
+            functions = self._functions(scanned, chains, window)
+        rows = smoothed(functions, self._in_steps(self.places.cells), self._options.smooth, window)
+        mention_held_depths(self._name, analysis, [place.peaks for place in scanned], chains, distances.max())
         return Picked(self.places, rows, self._usable, analysis, is_one_group)

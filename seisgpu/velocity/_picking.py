@@ -48,11 +48,15 @@ class Picking:
     supergather: int | Sequence[int] | None
     smooth: float
     window: float | None
-    stretch: float | None
+    stretch: float
 
     def __post_init__(self) -> None:
         _checks.number("corridor", self.corridor, least=0.01, most=1)
         _checks.number("smooth", self.smooth, least=0, most=1000)
-        _checks.stretch_limit(self.stretch)
+        if self.stretch is None or not 0.05 <= _checks.number("stretch", self.stretch) <= 1.5:
+            raise ValueError(
+                f"stretch must be a share from 0.05 to 1.5 for picking, but is {self.stretch}; wavelets that are "
+                "stretched further put the peaks at wrong times"
+            )
         bin_counts("every", self.every)
         bin_counts("supergather", self.supergather)

@@ -33,8 +33,7 @@ def _look(analysis: Analysis, data: Array, detail: tuple[Supergather, Array]) ->
     spectrum = np.sqrt(np.maximum(powers - 1 / counts, 0))[rows]
 
     distances = np.abs(supergather.offsets)
-    stretch = analysis.limit - 1 if analysis.limit < 11 else None
-    flat = nmo(analysis.conditioner(data), dt, distances, picks, stretch=stretch, t0=analysis.t0)
+    flat = nmo(analysis.conditioner(data), dt, distances, picks, stretch=analysis.limit - 1, t0=analysis.t0)
     classes = np.unique(np.rint(distances * (_OFFSET_CLASSES / distances.max())), return_inverse=True)[1]
     gather = backend.to_host(stack(Padded(classes).pad(flat)))
     offsets = np.bincount(classes, distances) / np.bincount(classes)

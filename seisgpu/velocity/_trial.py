@@ -1,8 +1,9 @@
-"""A look at a few places before all are scanned: can this be picked at all, in this range, and in what groups?"""
+"""Judging a picking: a trial at a few places before all are scanned, and a word afterward on what it left out."""
 
 import dataclasses
 import functools
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,19 +12,23 @@ from seisgpu.core import Record
 from seisgpu.velocity._peaks import Analysis, Peaks, Supergather
 from seisgpu.velocity._picking import trial_velocities
 from seisgpu.velocity._places import Places
-from seisgpu.velocity._trend import primaries
+from seisgpu.velocity._trend import clarity, primaries
 
 # The scan goes this many times beyond each end of the range.
 _SLOWER, _FASTER = 2.5, 3.5
 # With these shares of the reflections outside the range, there is a warning, and an error.
 _SOME, _MOST = 0.15, 0.6
+# The power of a stack of noise seldom exceeds its mean this many times.
+_NOISE = 3.0
 
 
 def _wide_look(analysis: Analysis, data: Array, supergather: Supergather) -> tuple[Peaks, bool]:
     """The peaks; and whether the last velocity, which is all but infinite, stacks as well as any other."""
     powers, counts = analysis.spectrum(data, supergather)
-    ratios = np.maximum(powers * counts - 3, 0)
-    is_flat = np.sum(ratios[-1] ** 2) > 0.8 * np.sum(ratios[:-1].max(axis=0) ** 2) > 0
+    ratios = np.maximum(powers * counts - _NOISE, 0)
+    is_flat = (
+        np.sum(ratios[-1] ** 2) > 0.8 * np.sum(ratios[:-1].max(axis=0) ** 2) and ratios[-1].max() > 3 * _NOISE
+    )
     finite = dataclasses.replace(analysis, velocities=analysis.velocities[:-1])
     return finite.peaks_of(powers[:-1], counts[:-1], supergather), bool(is_flat)
 
@@ -78,6 +83,33 @@ class Trial:
             f"{share:.0%} of the reflections of {name} lie outside the velocities {low:g} to {high:g}: its trend "
             f"runs from about {picks.speeds.min():.0f} to {picks.speeds.max():.0f}"
         )
+        is_fast = np.median(picks.speeds[is_outside]) > high
+        other = "; or if the gathers are corrected for moveout, pass applied=" * bool(is_fast)
         if share > _MOST:
-            raise ValueError(f"{problem}; widen the range, or give it in the unit of the offsets")
-        warnings.warn(f"{problem}; widen the range, unless those are noise", stacklevel=1)
+            raise ValueError(f"{problem}; widen the range, or give it in the unit of the offsets{other}")
+        warnings.warn(f"{problem}; widen the range, unless those are noise{other}", stacklevel=1)
+
+
+def mention_held_depths(
+    name: str, analysis: Analysis, peaks: Sequence[Peaks], chains: Sequence[Peaks], farthest: float
+) -> None:
+    """Below its last pick a function holds, which misleads if there is more to the record."""
+    pairs = [(found, chain) for found, chain in zip(peaks, chains, strict=True) if chain.times.size]
+    last, speed = np.median([(chain.times[-1], chain.speeds[-1]) for _, chain in pairs], axis=0)
+    end = analysis.times[-1]
+    if last - analysis.t0 > 0.7 * (end - analysis.t0):
+        return
+    passed = [
+        np.sum((found.times > chain.times[-1] + analysis.window) & (clarity(found) > 0.8))
+        for found, chain in pairs
+    ]
+    reason = ""
+    if np.median(passed) > np.median([chain.times.size for _, chain in pairs]):
+        reason = "the stronger events there were taken for multiples; if they are not, give a guide"
+    elif np.hypot(later := (last + end) / 2, farthest / speed) - later < analysis.conditioner.period / 2:
+        reason = f"offsets of up to {farthest:g} are too short to show it there"
+    if reason:
+        warnings.warn(
+            f"the picks of {name} end at about {last:.2g} s, and the velocity holds below: {reason}",
+            stacklevel=1,
+        )

@@ -20,15 +20,19 @@ ONE = {"primaries": ((0.5, 1800, 1), (1.0, 2300, 1)), "multiples": (), "duration
 
 def flatness(earth, table, path="in.sgy"):
     """The worst error of the velocities that `nmo` takes from a table, found from where it puts a marker."""
-    survey, worst = earth.survey, 0
+    survey, traces, worst = earth.survey, sg.io.read(path), 0
+    traces.data[:] = traces.times
+    sg.io.write("ramp.sgy", traces)
+    sg.pipeline.nmo("ramp.sgy", "read.sgy", table, stretch=None)
+    read = sg.io.read("read.sgy").data
     for time, speed, _ in earth.primaries:
         slownesses = survey.offsets * earth.unit / (speed * earth.factor(survey.rows, survey.columns))
-        ramp = np.tile(np.arange(round(earth.duration / earth.dt)) * earth.dt, (slownesses.size, 1))
-        traces = sg.io.read(path)
-        sg.io.write("ramp.sgy", traces.with_data(ramp.astype(np.float32)))
-        sg.pipeline.nmo("ramp.sgy", "read.sgy", table, stretch=None)
-        arrivals = Seen("read.sgy").data[:, round(time / earth.dt)]
-        is_clear = (slownesses > 0.3 * time) & (np.hypot(time, slownesses) < earth.duration - 0.1)
+        arrivals = read[:, round(time / earth.dt)]
+        is_clear = (
+            (slownesses > 0.3 * time)
+            & (slownesses < time)
+            & (np.hypot(time, slownesses) < earth.duration - 0.1)
+        )
         used = np.sqrt(arrivals[is_clear] ** 2 - (round(time / earth.dt) * earth.dt) ** 2)
         worst = max(worst, np.abs(slownesses[is_clear] / used - 1).max())
     return worst
@@ -126,8 +130,14 @@ def test_migrated_gathers_update_the_velocities(here, wrong):
         known = table
     assert np.allclose(at_middle("first.csv"), 2200, rtol=0.025)
     assert np.allclose(at_middle("second.csv"), 2200, rtol=0.01)
-    with pytest.raises(ValueError, match="flat.*applied="):
+    with pytest.raises(ValueError, match=r"flat.*applied="):
         sg.pipeline.pick("gathers.sgy", "wrong.csv", RANGE)
+
+
+def test_applied_on_gathers_that_still_have_their_moveout_is_mentioned(here):
+    Earth(LINE, **ONE).write(here / "in.sgy")
+    with pytest.warns(sg.io.FormatWarning, match="2[89]% lower|30% lower"):
+        sg.pipeline.pick("in.sgy", "picks.csv", (1000, 3000), applied=[(0.5, 1800), (1, 2300)])
 
 
 def test_a_guide_is_placed_as_any_velocities_are(here):
@@ -185,7 +195,7 @@ def test_the_picture_has_the_picks_on_their_peaks_and_a_flat_gather(here, monkey
         ("out.csv", [Step("pick", RANGE, table="out.csv")], "written twice"),
         ("out.csv", [Step("pick", RANGE, picture="out.bmp")], "name of a picture"),
         ("out.csv", ["stack", Step("pick", RANGE)], "is a stack"),
-        ("out.csv", [Step("select", where="offset < 260"), Step("pick", RANGE)], "too little (fold|offset)"),
+        ("out.csv", [Step("select", where="offset < 180"), Step("pick", RANGE)], "too little fold"),
         ("out.csv", [Step("set", {"trid": "12 + n % 2"}), Step("pick", RANGE)], "several components"),
     ],
 )

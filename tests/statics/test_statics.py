@@ -44,6 +44,37 @@ def test_none_are_invented(options, wrong):
     assert np.abs(sum(found(earth, wrong=wrong))).max() < earth.dt / 4
 
 
+@pytest.mark.parametrize("noise", [0, 0.5])
+def test_one_velocity_function_for_a_line_that_varies_does_not_become_statics(noise):
+    earth = Earth(rolling_line(60, 48, 25.0, 2), multiples=(), noise=noise)
+    statics = sum(sg.statics.residual(earth.data(), 0.004, *ends(earth), np.array(earth.primaries)[:, :2]))
+    # With no noise, nothing damps what the model misses of so large an error.
+    assert (np.abs(statics).max() if noise else statics.std()) < 0.002
+
+
+def test_dip_across_a_crooked_line_does_not_become_statics():
+    earth = Earth(rolling_line(40, 36, 25.0, is_split=True), change=0, multiples=(), noise=0.2)
+    survey = earth.survey
+    survey.sources, survey.receivers = (
+        end + 150j * np.sin(end.real / 250) for end in (survey.sources, survey.receivers)
+    )
+    data = earth.signal(2e-4 * survey.midpoints.imag) + earth.data() - earth.signal()
+    assert np.abs(sum(found(earth, data, bins=survey.columns))).max() < 0.002
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_is_not_aligned(seed):
+    earth = Earth(rolling_line(30, 24, 40.0), Earth.primaries[:2], (), seed=seed)
+    with pytest.raises(ValueError, match=r"no reflection of data stacks between 1.5 and 1.9 s"):
+        found(earth, gate=(1.5, 1.9))
+
+
+def test_gathers_after_nmo_are_refused():
+    earth = Earth(LINE, statics=0.004)
+    with pytest.raises(ValueError, match="better without NMO"):
+        found(earth, earth.signal(sum(earth.station_delays()), [(0.8, 1e9, 1), (1.4, 1e9, 1)]))
+
+
 def test_a_fault_stays_and_one_late_station_goes():
     earth = Earth(LINE, noise=0.2)
     is_late = LINE.receivers == np.median(LINE.receivers.real) // 50 * 50
@@ -65,7 +96,7 @@ def test_bad_traces_do_not_pull_their_stations(random):
 
 def test_both_devices_and_precisions_agree(device, dtype):
     earth = Earth(
-        SMALL, ((0.4, 1700, 1),), (), duration=0.8, dt=0.008, frequency=15, noise=0.1, statics=0.004
+        SMALL, ((0.4, 1700, 1),), (), 0, duration=0.8, dt=0.008, frequency=15, noise=0.1, statics=0.004
     )
     data = earth.data().astype(dtype)
     for function, arguments in ((sg.statics.residual, [1700]), (sg.statics.gains, [])):
@@ -94,14 +125,20 @@ def test_order_azimuth_and_gain_do_not_matter(angle, gain, seed):
 def test_gains_balance_stations_and_keep_offsets_and_geology(survey, random):
     earth = Earth(survey, statics=0.5)
     couplings = np.exp(sum(earth.station_delays()))
-    kept = np.where(survey.columns % 20 < 3, 2, 1) / (1 + survey.offsets / 500)
+    kept = np.where(survey.columns % 20 < 3, 2, 1) * 1.02**survey.columns / (1 + survey.offsets / 500)
     data = random.standard_normal((kept.size, 400)) * (couplings * kept)[:, None]
     data[:, :100][survey.offsets > 800] = 0
     data[::37] *= 50
     data[5::41] = 0
     factors = np.prod(sg.statics.gains(data, 0.004, *ends(earth)), axis=0)
     assert np.log(couplings).std() > 0.6
-    assert np.log(factors * couplings).std() < 0.08
+    # Long waves of the couplings cannot be told from the geology, so they are left, and differ from bin to bin.
+    left, bins = (
+        np.log(factors * couplings),
+        np.unique(survey.rows + 1j * survey.columns, return_inverse=True)[1],
+    )
+    assert np.std(left - (np.bincount(bins, left) / np.bincount(bins))[bins]) < 0.1 * np.log(couplings).std()
+    assert left.std() < 0.15
     assert abs(np.log(factors).mean()) < 0.01
 
 

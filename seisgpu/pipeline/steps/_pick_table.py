@@ -19,7 +19,9 @@ from seisgpu.pipeline.steps._moveout import corrected
 from seisgpu.pipeline.steps._velocities import Labels, Placed, live_site, place_velocity
 
 # The range around known velocities.
-_BELOW, _ABOVE = 0.75, 1.3
+_BELOW, _ABOVE = 0.7, 1.7
+# Moveout that is put into gathers which still have theirs gives picks that are 29% lower.
+_LEAST_RATIO = 0.8
 
 
 class Request(NamedTuple):
@@ -53,6 +55,21 @@ def _guide_at(guide: Placed, trace: int, times: Array) -> Array:
     return guide.field.at(guide.of_numbers(np.array([trace])), times)[0]
 
 
+def _check_update(name: str, applied: Placed, picked: velocity.Picked) -> None:
+    ratios = []
+    for place in picked.usable[:: picked.usable.size // 20 + 1]:
+        trace, (times, speeds) = (
+            picked.places.supergather(place, is_one_group=True)[0][0],
+            picked.rows[place].T,
+        )
+        ratios.append(np.median(speeds / _guide_at(applied, trace, times)))
+    if (usual := float(np.median(ratios))) < _LEAST_RATIO:
+        survey.doubt(
+            f"the picks of {name} are {1 - usual:.0%} lower than the applied velocities; if its gathers are neither "
+            "migrated nor corrected for moveout, they are wrong, and applied must be left out"
+        )
+
+
 def _range_around(known: Placed, corridor: float, times: Array) -> tuple[float, float]:
     greatest, least = known.field.limits(times)
     return least * min(_BELOW, 1 - 0.9 * corridor), float(greatest.max()) * max(_ABOVE, 1 + corridor)
@@ -80,6 +97,8 @@ def plan(request: Request, file: io.File) -> Stage:
     def study(bench: Bench) -> Stage | None:
         record = record_of(bench, axis, restore)
         picked = picker.run(record, None if guide is None else functools.partial(_guide_at, guide))
+        if applied is not None:
+            _check_update(geometry.name, applied, picked)
         with contextlib.ExitStack() as outputs:
             if request.picture is not None:
                 from seisgpu.pipeline.steps._pick_picture import draw

@@ -15,7 +15,6 @@ from seisgpu.pipeline.steps._options import (
     Decimal,
     Model,
     Position,
-    Stretch,
     TimeUnit,
     VelocityDomain,
     VelocityKind,
@@ -50,7 +49,7 @@ def pick(
     supergather: Annotated[int | Sequence[int] | None, _bins_flag("How many to stack at a place.")] = None,
     smooth: Annotated[float, Flag("More makes places more alike; 0 keeps each one's own picks.")] = 1.0,
     window: Annotated[float | None, Flag("Of the semblance, in seconds. Default: one period.")] = None,
-    stretch: Stretch = 0.5,
+    stretch: Annotated[float, Flag("Leave out where wavelets lengthen by more than this share.")] = 0.5,
     table: Annotated[
         Path | None, Flag("Write the picks here, and pass the traces on to the target.", "FILE", flags.output)
     ] = None,

@@ -17,6 +17,8 @@ from seisgpu.pipeline.steps._velocities import Labels, Placed, described_model, 
 
 # Statics from the headers that leave less than this share of the traces' coherence are in doubt.
 _HARMFUL = 0.85
+# A mean shift to the datum of more than this share of the record is mentioned.
+_FAR_DATUM = 0.01
 
 
 class Residual(NamedTuple):
@@ -55,12 +57,15 @@ def _choice(request: Request, geometry: survey.Geometry, stated: survey.Statics)
         return request.headers
     if stated.has_applied and has_other_work:
         return None
+    live = geometry.kinds.live
+    heights = survey.station_heights(geometry)[0].sum(axis=0)[live]
     doubts = {
         "tstat shows that others, or a part of them, have been applied": stated.has_applied,
         "they may hold the datum statics already": request.wants_datum,
-        "they are later where the ground is higher, as if to be subtracted": survey.rises_with_ground(
-            geometry, stated.waiting
-        ),
+        "they are later where the ground is higher, as if to be subtracted": survey.likeness(
+            stated.waiting[live], heights
+        )
+        > 0.7,
     }
     for reason, holds in doubts.items():
         if holds:
@@ -87,6 +92,7 @@ class _Shift:
 
     def stage(self, file: io.File) -> Stage:
         stamp = self.reference.held(file.headers, self.datum | self.statics.stamp())
+        stamp |= self.statics.moved_mutes(file.headers)
         restamp, settles = functools.partial(_restamp, stamp), ["elevations"] if self.datum else []
         view = io.View(file, io.Change(restamp=restamp, stamped=list(stamp), settles=settles))
         note = f"statics {', '.join(self.notes) or 'none'}"
@@ -122,6 +128,9 @@ def _with_residual(
     check_moveout("velocity", placed.field.functions.values, surface.offsets, axis.dt, axis.samples, axis.t0)
     asked.search.on(*axis)
     known = shift.statics
+    heights = survey.station_heights(geometry)[0].sum(axis=0)[surface.numbers] * (
+        not shift.reference.is_datum
+    )
 
     def study(bench: Bench) -> Stage:
         estimator = statics.Estimator(
@@ -132,8 +141,14 @@ def _with_residual(
         found = estimator.run(known.delays[surface.numbers])
         ends = np.zeros((2, len(file)))
         ends[:, surface.numbers] = found.sources[surface.sources], found.receivers[surface.receivers]
+        totals = ends.sum(axis=0)[surface.numbers]
+        if totals.std() > axis.dt / 2 and survey.likeness(totals, heights) < -0.4:
+            survey.doubt(
+                f"the residual statics of {geometry.name} hold a part of its topography, which a depth section would "
+                "count twice; for that, pass replacement= as well"
+            )
         note = (
-            f"residual of {1000 * ends.sum(axis=0)[surface.numbers].std():.2g} ms rms, velocity="
+            f"residual of {1000 * totals.std():.2g} ms rms, velocity="
             f"{described_model(asked.velocity, model)}, coherence {found.before:.3f} to {found.after:.3f}"
         )
         return dataclasses.replace(shift, statics=known.plus(*ends), notes=[*shift.notes, note]).stage(
@@ -148,7 +163,7 @@ def plan(request: Request, file: io.File) -> Stage:
     site = survey.Site(file._survey()) if request.residual is None else live_site(file, "statics")
     geometry = site.geometry
     survey.require_live(geometry.kinds, file._claims)
-    known, notes, stamp = survey.Statics.of(geometry), [], {}
+    known, notes, stamp, bulk = survey.Statics.of(geometry), [], {}, 0.0
     if (choice := _choice(request, geometry, known)) is not None:
         if request.wants_datum and choice != "ignore" and "elevations" not in file._claims.overrides:
             raise ValueError(
@@ -160,13 +175,23 @@ def plan(request: Request, file: io.File) -> Stage:
     if request.wants_datum:
         datum = survey.datum_for(geometry, known, request.datum, request.replacement)
         known = known.plus(*statics.datum(datum.heights[0], datum.heights[1], 0, datum.velocity))
-        stamp = datum.stamp
+        stamp, bulk = datum.stamp, -datum.heights.sum(axis=0)[known.live].mean() / datum.velocity
         notes.append(f"to datum {datum.elevation:g} at {datum.velocity:g}")
     axis = file._axis(geometry.kinds.live)
     if (longest := np.abs(known.delays).max()) > 0.5 * axis.samples * axis.dt:
         raise ValueError(
             f"statics of up to {longest:.3g} s would move over half of the record of {geometry.name} out of it; "
             "check the datum and the units of the velocity, the elevations and the headers"
+        )
+    if (
+        request.wants_datum
+        and not geometry.is_zero_offset
+        and abs(bulk) > _FAR_DATUM * axis.samples * axis.dt
+    ):
+        survey.doubt(
+            f"the datum moves the traces of {geometry.name} by {1000 * bulk:.3g} ms on average, which bends their "
+            "hyperbolas, so that velocities picked afterward give wrong depths; take one near the ground, and choose "
+            "the zero of depth when converting"
         )
     shift = _Shift(known, stamp, survey.Reference.after(geometry, known, request.wants_datum), notes)
     if request.residual is None:

@@ -40,7 +40,11 @@ def surface_of(
             f"{lost} live traces of {geometry.name} have no known stations or bin, and take no part in {purpose}"
         )
     used, bins = np.unique(midpoints.bins.owners[traces], return_inverse=True)
-    surface = sg.statics.Surface(traces, sources, receivers, bins.astype(np.int32), geometry.offsets[traces])
+    points = geometry.midpoints[traces]
+    asides = None if np.isnan(points).any() else sg.statics.about_centres(points, bins)[1]
+    surface = sg.statics.Surface(
+        traces, sources, receivers, bins.astype(np.int32), geometry.offsets[traces], asides
+    )
     surface.check(geometry.name)
     return surface, midpoints.cells()[used]
 

@@ -81,8 +81,8 @@ def _lengths(source: Source, name: str, chosen: Array) -> Array:
         raise ValueError(
             f"{source.name} is not one line, so it has no distance along it; take x or y as the axis"
         )
-    owners = grid.bins.owners[chosen]
-    return np.where(owners >= 0, grid.columns.real[owners], np.nan)
+    owners, (first, sign) = grid.bins.owners[chosen], grid.start()
+    return np.where(owners >= 0, sign * (grid.columns.real[owners] - first), np.nan)
 
 
 def _values(source: Source, request: Request, name: str, chosen: Array) -> Array:
