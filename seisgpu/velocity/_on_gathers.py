@@ -55,7 +55,7 @@ def pick(
 
     .. math:: v_{int}^2 = (t_2 v_2^2 - t_1 v_1^2) / (t_2 - t_1)
 
-    stay between 0.6 and 3.2 times :math:`v_1`, and change little. A peak counts for less if it is slower than one
+    stay between 0.6 and 3.6 times :math:`v_1`, and change little. A peak counts for less if it is slower than one
     above it, or lies where a surface multiple would. Places are then made to agree by kriging, as far as the errors
     of their picks allow. The data need no gain.
 

@@ -29,6 +29,8 @@ def _overtaken(peaks: Peaks, worths: Array, window: float, guide: Array) -> Arra
     logs, expected = np.log(peaks.speeds), np.log(guide)
     lead = logs - logs[:, None] - np.maximum(expected - expected[:, None], 0)
     lead -= np.hypot(peaks.errors, peaks.errors[:, None])
+    # A peak that is much the weaker is in doubt even at the same velocity, as a peg-leg is.
+    lead += 0.1 * np.clip((0.85 - peaks.amplitudes[:, None] / peaks.amplitudes) / 0.25, 0, 1)
     fairness = np.clip((worths / np.maximum(worths[:, None], 1e-9) - 0.25) / 0.3, 0, 1)
     is_earlier = peaks.times < peaks.times[:, None] + window
     return (np.clip((lead - 0.04) / 0.08, 0, 1) * fairness * is_earlier).max(axis=1)

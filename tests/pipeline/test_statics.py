@@ -322,6 +322,6 @@ def test_the_manuals_flow_takes_a_field_line_to_depth(shared):
     rough = [(0.95, 7000), (1.3, 7750), (1.75, 8250), (2.05, 8750)]
     assert semblance("datum.sgy", "first.csv") > 1.05 * semblance("datum.sgy", rough)
     assert semblance("gathers.sgy", "stacking.csv") > 1.6 * semblance("datum.sgy", rough)
-    # The strong reflector near 2.1 s dips by only 40 ms, which is about 270 ft.
+    # The ground is nearly flat, so the strong reflector near 2.1 s must be too.
     envelopes = sg.filters.envelope(Seen("depth.sgy").data[8:-8, 850:1050])
-    assert np.ptp(10 * np.quantile(envelopes.argmax(axis=1), (0.1, 0.9))) < 350
+    assert np.ptp(10 * np.quantile(envelopes.argmax(axis=1), (0.1, 0.9))) < 250

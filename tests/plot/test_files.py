@@ -88,6 +88,14 @@ def test_values_that_would_hide_traces_label_them_instead(tmp_path, offsets):
     assert all(number_of(label) == offsets[round(value_at(ax, x, 0) / 100)] for x, label in labels.items())
 
 
+@pytest.mark.parametrize("course", [1, -1j])
+def test_distance_counts_from_the_first_bin(course):
+    points = 654_321 + 6_543_210j + 25 * course * np.arange(40)
+    headers = {"cdp": 1 + np.arange(40), "cdpx": points.real, "cdpy": points.imag}
+    line = sg.io.Traces(np.arange(40.0)[:, None] * np.ones(50), 0.004, headers=headers)
+    assert value_at(sg.plot.draw(line, axis="distance").axes[0], 250, 0.1) == 10
+
+
 def test_distance_follows_a_turned_line(tmp_path):
     path = put(
         tmp_path / "a.sgy",

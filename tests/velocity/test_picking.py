@@ -55,9 +55,21 @@ def interval_ratios(rows):
             "primaries": ((0.4, 1800, 1), (0.8, 2300, 1), (1.2, 2220, 1), (1.6, 2600, 1)),
             "multiples": ((1, 1800, 0.6),),
         },
+        {"multiples": ((0.85, 1950, 0.6), (0.95, 1905, -0.5), (1.2, 2245, -0.6), (1.6, 2590, -0.6))},
         {"survey": full_area(8, 9)},
     ],
-    ids=["plain", "wavy", "clean", "feet", "dipping", "water", "under primaries", "inversion", "3d"],
+    ids=[
+        "plain",
+        "wavy",
+        "clean",
+        "feet",
+        "dipping",
+        "water",
+        "under primaries",
+        "inversion",
+        "peg-legs",
+        "3d",
+    ],
 )
 def test_picks_are_within_two_percent_at_every_reflector_and_bin(options):
     earth = Earth(**{"survey": LINE} | options)
