@@ -190,6 +190,7 @@ def test_the_picture_has_the_picks_on_their_peaks_and_a_flat_gather(here, monkey
         ("out.sgy", [Step("pick", RANGE)], "target is a table"),
         ("out.sgy", [Step("pick", RANGE), "stack"], "needs table="),
         ("out.csv", [Step("pick")], "velocities is missing"),
+        ("out.csv", [Step("pick", RANGE, velocity_unit="ft/s")], "in the survey's unit"),
         ("old.csv", [Step("pick", guide="old.csv")], "holds the guide"),
         ("out.sgy", [Step("nmo", "old.csv"), Step("pick", RANGE, table="old.csv")], "holds the velocities"),
         ("out.csv", [Step("pick", RANGE, table="out.csv")], "written twice"),

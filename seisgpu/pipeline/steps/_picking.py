@@ -113,11 +113,19 @@ def pick(
         check_format(picture)
     if table == STANDARD_STREAM:
         raise ValueError("only the target can be the standard output; give table the name of a file")
+    labels = Labels(
+        position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
+    )
+    if guide is None and applied is None and labels != Labels():
+        raise ValueError(
+            "the options that say what velocities mean are for a guide or applied ones, and there are none; the "
+            "range is of rms velocities in the survey's unit"
+        )
     request = _pick_table.Request(
         velocities,
         guide,
         applied,
-        Labels(position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step),
+        labels,
         velocity.Picking(corridor, every, supergather, smooth, window, stretch),
         table,
         picture,
