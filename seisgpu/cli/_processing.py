@@ -79,7 +79,12 @@ def step_command(name: str) -> click.Command:
         with _running(typed) as running:
             getattr(sg.pipeline, definition.make.__name__)(source, typed["target"], **own, **running)
 
-    words = f"{definition.summary}\n\n{_FILES}"
+    files = (
+        _FILES.replace("TARGET ends", "With --table, TARGET has the traces, and ends")
+        if name == "pick"
+        else _FILES
+    )
+    words = f"{definition.summary}\n\n{files}"
     return click.Command(name, callback=call, params=_parameters(definition.options), help=words)
 
 

@@ -92,8 +92,9 @@ class Estimator:
         edges, numbers = self._edges[first : stop + 1], self._surface.numbers
         rows = self._order[edges[0] : edges[-1]]
         groups = np.repeat(np.arange(stop - first, dtype=np.int32), np.diff(edges))
-        middles = numbers[self._order[(edges[1:] + edges[:-1]) // 2]]
-        return numbers[rows], Batch(groups, middles, self._surface.offsets[rows], delays[rows])
+        is_first = np.diff(self._surface.bins[rows], prepend=-1) != 0
+        bins, firsts = np.cumsum(is_first, dtype=np.int32) - 1, numbers[rows[is_first]]
+        return numbers[rows], Batch(groups, bins, firsts, self._surface.offsets[rows], delays[rows])
 
     def coherence(self, delays: Array, *, with_nmo: bool = True) -> float:
         """How alike the traces of some gathers are after these delays, from about 0 to 1."""

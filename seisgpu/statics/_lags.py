@@ -19,7 +19,8 @@ class Batch(NamedTuple):
     """Whole pilot gathers, numbered from 0 in `groups`, with the seconds by which to delay each trace."""
 
     groups: Array
-    middles: Array  # for each gather, the number of a trace in its middle
+    bins: Array  # likewise from 0
+    firsts: Array  # for each bin, the number of one of its traces
     offsets: Array
     delays: Array
 
@@ -43,21 +44,19 @@ class Correlator:
     reach: int
     by_energy: bool = False
 
-    def _flattened(self, data: Array, batch: Batch, padded: Padded) -> Array:
-        dt, data = self.conditioner.dt, self.conditioner(data)
+    def _flattened(self, data: Array, batch: Batch) -> Array:
+        dt, data, bins = self.conditioner.dt, self.conditioner(data), Padded(batch.bins)
         if batch.delays.any():
             data = filters.shift(data, dt, batch.delays)
-        offsets, speeds = padded.pad(batch.offsets), self.speeds(batch.middles)
-        if not offsets.any():
-            return padded.pad(data)[..., self.gate]
-        return velocity.nmo(padded.pad(data), dt, offsets, speeds, stretch=self.stretch, t0=self.t0)[
-            ..., self.gate
-        ]
+        if not batch.offsets.any():
+            return data
+        offsets, speeds = bins.pad(batch.offsets), self.speeds(batch.firsts)
+        return bins.unpad(velocity.nmo(bins.pad(data), dt, offsets, speeds, stretch=self.stretch, t0=self.t0))
 
     def __call__(self, data: Array, batch: Batch) -> Lags:
         xp, padded = backend.namespace(data), Padded(batch.groups)
         half = round(self.conditioner.period / self.conditioner.dt / 2)
-        gathers = self._flattened(data, batch, padded)
+        gathers = padded.pad(self._flattened(data, batch))[..., self.gate]
         is_live = (gathers != 0).astype(data.dtype)
         if self.by_energy:
             gathers = running_sum(gathers * gathers, max(half // 2, 1)) * is_live

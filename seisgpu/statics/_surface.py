@@ -49,8 +49,20 @@ class Surface(NamedTuple):
                     f"the stations of {name} cannot be told apart from its traces: {stations.max() + 1} {end}s have "
                     f"only {stations.size} traces between them, as on a towed cable or in a single gather"
                 )
-        pairs = np.unique(self.sources * (self.receivers.max() + np.int64(1)) + self.receivers).size
-        if pairs <= max(self.sources.max(), self.receivers.max()) + 1:
+        pairs, firsts, owners = np.unique(
+            self.sources * (self.receivers.max() + np.int64(1)) + self.receivers,
+            return_index=True,
+            return_inverse=True,
+        )
+        distances = np.abs(self.offsets)
+        if (
+            merged := np.mean(np.abs(distances - distances[firsts][owners]) > 0.004 * distances.max() + 1)
+        ) > 0.2:
+            raise ValueError(
+                f"the stations of {name} cannot be told apart: {merged:.0%} of its traces have the source and the "
+                "receiver of another, but not its offset, as if the coordinates or numbers were too coarse"
+            )
+        if pairs.size <= max(self.sources.max(), self.receivers.max()) + 1:
             raise ValueError(
                 f"the stations of {name} cannot be told apart: each source goes with its own receivers, which no "
                 "other shares"

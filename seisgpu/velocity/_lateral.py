@@ -15,11 +15,15 @@ from seisgpu.velocity._trend import FASTEST_LAYER, SLOWEST_LAYER, layer_ratios
 _DRIFT = 0.15
 # What is tried for kriging: how much the velocity's logarithm varies, over what range, and a factor of the errors.
 _VARIATIONS, _RANGES, _FACTORS = (0.09, 0.03), (6.0, 12.0, 24.0), (1.0, 2.0, 4.0, 8.0)
-_TRIED_PICKS, _BLOCK, _LENT_ERROR = 300, 4096, 0.02
+# A shorter range must predict the picks this much better, for each, since long statics would favour it too.
+_SHORT_RANGE, _CLEARLY = 2.0, 1.5
+_TRIED_PICKS, _BLOCK = 300, 4096
+# The error of a good pick, and that of taking one place's function as a multiple of another's.
+_GOOD, _SHAPE_ERROR = 0.012, 0.01
 # A neighbour's pick is worth a row if the function would miss it by this share.
 _TOLERANCE = 0.006
 # Places whose velocities differ by more than this share have other ground below.
-_ALIKE = 0.05
+_ALIKE = 0.08
 # So many places, on a line and in an area, have a say in the times of a place's rows.
 _LENDERS = (5, 9)
 
@@ -61,16 +65,19 @@ class Functions:
         drift = _DRIFT * np.where(above == below, 3, 1)
         return np.log(speeds), picks.errors[closest], drift * np.abs(np.log(times / picks.times[closest]))
 
-    def usual_at(self, centre: complex, times: Array) -> tuple[Array, Array]:
-        """The weighted median of the velocity's logarithm around a place, and its error."""
+    def usual_at(self, centre: complex, times: Array) -> tuple[Array, Array, Array]:
+        """The weighted median of the velocity's logarithm around a place, its usual error, and its scatter."""
         near = self.nearest(np.array([centre]))[0, : self._neighbours // 2 + 1]
         values, errors, drifts = self.at(near, times[:, None])
         variances = errors**2 + drifts**2
         order = np.argsort(values, axis=1)
         weights = np.cumsum(np.take_along_axis(1 / (variances + 0.04**2), order, axis=1), axis=1)
         middle = np.argmax(weights >= weights[:, -1:] / 2, axis=1, keepdims=True)
-        return np.take_along_axis(values, np.take_along_axis(order, middle, 1), 1)[:, 0], np.sqrt(
-            np.median(variances, 1)
+        usual = np.take_along_axis(values, np.take_along_axis(order, middle, 1), 1)
+        return (
+            usual[:, 0],
+            np.sqrt(np.median(variances, axis=1)),
+            1.5 * np.median(np.abs(values - usual), axis=1),
         )
 
 
@@ -117,11 +124,16 @@ class Kriging(NamedTuple):
         values, variances = self._from(functions.nearest(points)[:, 1:], points, tried.times)
         variances += (self.factor * tried.errors) ** 2
         misfits = (values - np.log(tried.speeds)) ** 2 / variances
-        return float(np.sum(np.log(variances) + 7 * np.log1p(misfits / 6)))
+        return float(np.mean(np.log(variances) + 7 * np.log1p(misfits / 6))) + _CLEARLY * (
+            self.reach == _SHORT_RANGE
+        )
 
     @classmethod
     def fitted(cls, functions: Functions, smooth: float) -> "Kriging":
-        trials = [cls(functions, *each) for each in itertools.product(_VARIATIONS, _RANGES, _FACTORS)]
+        trials = [
+            cls(functions, *each)
+            for each in itertools.product(_VARIATIONS, (*_RANGES, _SHORT_RANGE), _FACTORS)
+        ]
         best = min(trials, key=cls.surprise) if functions.centres.size > 2 else trials[0]
         return best._replace(reach=best.reach * max(smooth, 1), factor=best.factor * smooth)
 
@@ -130,17 +142,25 @@ def _lent(own: Peaks, other: Peaks, end: int, gap: float, nearest: float) -> Pea
     """The picks of another place that lie beyond an `end` of these, 0 or -1. They have no margin, being unseen."""
     time, speed = own.times[end], own.speeds[end]
     lent = other.take(other.times > time + gap if end else other.times < time - gap)
-    ratio = speed / np.interp(time, other.times, other.speeds)
+    weights = 1 / (own.errors**2 + np.interp(own.times, other.times, other.errors) ** 2 + _SHAPE_ERROR**2)
+    ratio = np.average(own.speeds / np.interp(own.times, other.times, other.speeds), weights=weights)
     if end and abs(ratio - 1) > _ALIKE:
         lent = lent.take(slice(0))
     # Where the `nearest` offsets would have shown a shallow reflection, there may be only water.
-    is_absent = (lent.times < time) & (lent.times * lent.speeds > 1.5 * nearest)
+    is_absent = (lent.times < time) & (lent.times * lent.speeds > 2 * nearest)
     speeds = np.where(is_absent, np.minimum(lent.speeds, speed), ratio * lent.speeds)
-    return lent._replace(speeds=speeds, margins=0 * speeds, errors=np.hypot(lent.errors, _LENT_ERROR))
+    errors = np.sqrt(lent.errors**2 + 1 / weights.sum() + _SHAPE_ERROR**2)
+    return lent._replace(speeds=speeds, margins=0 * speeds, errors=errors)
+
+
+def _trimmed(chain: Peaks, end: int, limit: float) -> Peaks:
+    """Without the picks at one end whose errors exceed the limit; but the best always stays."""
+    sure = np.flatnonzero(chain.errors <= max(limit, chain.errors.min()))
+    return chain.take(slice(sure[-1] + 1) if end else slice(sure[0], None))
 
 
 def completed(centres: Array, chains: Sequence[Peaks], gap: float, nearest: Array) -> list[Peaks]:
-    """A function that starts later or ends earlier than most takes the rest from the nearest one that does not.
+    """A function whose good picks start later or end earlier than most takes the rest from a near one's shape.
 
     That happens at the rim of a survey, where the near or the far offsets are missing. Each has its `nearest` offset.
     """
@@ -148,11 +168,16 @@ def completed(centres: Array, chains: Sequence[Peaks], gap: float, nearest: Arra
 
     chains, points = list(chains), np.column_stack([centres.real, centres.imag])
     for end, sign in ((0, -1), (-1, 1)):
-        reaches = sign * np.array([chain.times[end] for chain in chains])
-        donors = np.flatnonzero(reaches >= np.quantile(reaches, 0.7, method="lower") - gap)
+        limit = max(_GOOD, 2 * np.quantile([chain.errors[end] for chain in chains], 0.25))
+        good = [_trimmed(chain, end, limit) for chain in chains]
+        reaches = sign * np.array([chain.times[end] for chain in good])
+        is_sure = np.array([chain.errors[end] <= limit for chain in good])
+        donors = np.flatnonzero(
+            is_sure & (reaches >= np.quantile(reaches[is_sure], 0.7, method="lower") - gap)
+        )
         for place, donor in enumerate(donors[KDTree(points[donors]).query(points)[1]]):
-            parts = chains[place], _lent(chains[place], chains[donor], end, gap, nearest[place])
-            chains[place] = Peaks.joined(parts[::sign])
+            if (lent := _lent(good[place], good[donor], end, gap, nearest[place])).times.size:
+                chains[place] = Peaks.joined((good[place], lent)[::sign])
     return chains
 
 

@@ -52,8 +52,8 @@ class _Scanned(NamedTuple):
 
 def _expectation(functions: Functions, place: _Scanned) -> Array:
     """From 0 to 1, how well each peak agrees with the places around it."""
-    usual, errors = functions.usual_at(place.centre, place.peaks.times)
-    allowed = np.hypot(_AGREEMENT, np.minimum(errors, _AGREEMENT))
+    usual, errors, scatter = functions.usual_at(place.centre, place.peaks.times)
+    allowed = np.sqrt(_AGREEMENT**2 + np.minimum(errors, _AGREEMENT) ** 2 + scatter**2)
     return np.exp(-0.5 * ((np.log(place.peaks.speeds) - usual) / allowed) ** 2)
 
 
@@ -87,7 +87,8 @@ class Picker:
         if not self._usable.size:
             best = found[self._sizes.argmax()].offsets
             raise ValueError(
-                f"{name} has too little fold to pick velocities: its best supergather has {best.size} traces at "
+                f"{name} has too little fold or too little offset to pick velocities: its best supergather "
+                f"has {best.size} traces at "
                 f"{np.unique(np.abs(best)).size} offsets, and it takes {_FEWEST_TRACES} at {_FEWEST_OFFSETS} that "
                 "are well apart; a wider supergather may help"
             )
@@ -140,6 +141,8 @@ class Picker:
         analysis, distances = self._analysis(record), np.abs(self._traces.offsets)
         trial, window = Trial(record, analysis, self.places, self._tried_places()), analysis.window
         trial.require_moveout(distances)
+        if self._options.supergather is None and trial.is_weak():
+            self.places.widen()
         is_one_group = self._options.supergather is not None or trial.wants_one_group()
         trial.check_range(is_one_group=is_one_group, has_guide=guide is not None)
 

@@ -9,8 +9,9 @@ from seisgpu.backend import Array
 from seisgpu.core import compact_groups, in_gathers
 from seisgpu.velocity._peaks import Supergather
 
-# Traces in a group, and the most in a supergather; and the most bins from one place to the next.
-_GROUP, _MOST, _WIDEST_STEP = 48, 300, 25
+# Traces in a group, the most in a supergather, and those for weak reflections; and the most bins from one place to the
+# next.
+_GROUP, _MOST, _WEAK, _WIDEST_STEP = 48, 300, 400, 25
 
 
 class _Defaults(NamedTuple):
@@ -69,7 +70,7 @@ class Places:
         usual = _IN_AREA if self.is_area else _ON_LINE
         least = np.maximum(
             _widths(usual.least / fold, np.divide(sizes, usual.fewest_places)),
-            _widths(_GROUP / fold, np.divide(sizes, 2)),
+            _widths(_GROUP / 2 / fold, np.divide(sizes, 2)),
         )
         wanted = np.rint(np.divide(sizes, usual.places))
         steps = np.maximum(np.minimum(wanted, _WIDEST_STEP), width or least) if every is None else every
@@ -77,10 +78,16 @@ class Places:
         limits = np.minimum(np.maximum(self.every, least), sizes)
         self.width = width or tuple(np.maximum(_widths(_MOST / fold, limits), least).tolist())
 
+        self._widest = tuple(np.maximum(_widths(_WEAK / fold, np.divide(sizes, 10)), self.width).tolist())
+
         # The lattice's lines are the same in all rows, whichever of their bins are missing.
         nearest = _nearest_places(across, self.every[1]) * self._row + _nearest_places(along, self.every[0])
         keys = np.unique(nearest)
         self.cells = keys % self._row + 1j * (keys // self._row)
+
+    def widen(self) -> None:
+        """For weak reflections: supergathers take more traces, even though they then overlap."""
+        self.width = self._widest
 
     def _bins_at(self, cell: complex) -> Array:
         left, low = int(cell.real) - self.width[0] // 2, int(cell.imag) - self.width[1] // 2

@@ -20,15 +20,22 @@ _SLOWER, _FASTER = 2.5, 3.5
 _SOME, _MOST = 0.15, 0.6
 # The power of a stack of noise seldom exceeds its mean this many times.
 _NOISE = 3.0
+# Margins over noise: of a strong reflection, and of one that is beyond doubt.
+_STRONG, _SURE = 3.5, 2.0
 
 
-def _wide_look(analysis: Analysis, data: Array, supergather: Supergather) -> tuple[Peaks, bool]:
+def _wide_look(
+    analysis: Analysis, fastest: float, data: Array, supergather: Supergather
+) -> tuple[Peaks, bool]:
     """The peaks; and whether the last velocity, which is all but infinite, stacks as well as any other."""
     powers, counts = analysis.spectrum(data, supergather)
     ratios = np.maximum(powers * counts - _NOISE, 0)
-    is_flat = (
-        np.sum(ratios[-1] ** 2) > 0.8 * np.sum(ratios[:-1].max(axis=0) ** 2) and ratios[-1].max() > 3 * _NOISE
-    )
+    flat, curved = ratios[-1] ** 2, ratios[:-1].max(axis=0) ** 2
+    # Multiples keep some moveout after NMO. So a good share of flat events will do, where offsets could show a curve.
+    moveouts = np.hypot(analysis.times, np.abs(supergather.offsets).max() / fastest) - analysis.times
+    is_clearly_flat = (flat > 0.8 * curved) & (moveouts > 2 * analysis.conditioner.period)
+    is_flat = flat.sum() > 0.8 * curved.sum() or flat[is_clearly_flat].sum() > 0.25 * curved.sum()
+    is_flat &= ratios[-1].max() > 3 * _NOISE
     finite = dataclasses.replace(analysis, velocities=analysis.velocities[:-1])
     return finite.peaks_of(powers[:-1], counts[:-1], supergather), bool(is_flat)
 
@@ -55,18 +62,23 @@ class Trial:
                 f"{early:.3g} s, against a period of {1000 * period:.2g} ms"
             )
 
+    def _picks(self, is_one_group: bool) -> Peaks:
+        found = self.record.scan(self.analysis.peaks, self._items(is_one_group), "")
+        return Peaks.joined([primaries(peaks, self.analysis.window) for peaks in found])
+
+    def is_weak(self) -> bool:
+        """Whether noise or statics leave the reflections little above what chance gives."""
+        margins = self._picks(False).margins
+        return not margins.size or bool(np.median(margins) < _STRONG)
+
     def wants_one_group(self) -> bool:
         """Weak reflections may show only when a whole supergather is stacked, and dipping ones only when it is not."""
-        counts = []
-        for is_one_group in (False, True):
-            found = self.record.scan(self.analysis.peaks, self._items(is_one_group), "")
-            counts.append(sum(primaries(peaks, self.analysis.window).times.size for peaks in found))
-        return counts[1] > 1.25 * counts[0]
+        return self._picks(True).times.size > 1.25 * self._picks(False).times.size
 
     def check_range(self, *, is_one_group: bool, has_guide: bool) -> None:
         (low, high), name = self.analysis.velocities[[0, -1]], self.record.name
         wide = np.r_[trial_velocities([low / _SLOWER, min(_FASTER * high, 29 * low / _SLOWER)]), 1e6 * high]
-        look = functools.partial(_wide_look, dataclasses.replace(self.analysis, velocities=wide))
+        look = functools.partial(_wide_look, dataclasses.replace(self.analysis, velocities=wide), high)
         found = self.record.scan(look, self._items(is_one_group), "")
         if np.mean([is_flat for _, is_flat in found]) > 0.5:
             raise ValueError(
@@ -75,7 +87,7 @@ class Trial:
             )
         picks = Peaks.joined([primaries(peaks, self.analysis.window) for peaks, _ in found])
         slack = np.exp(2 * picks.errors)
-        is_outside = (picks.speeds * slack < low) | (picks.speeds / slack > high)
+        is_outside = ((picks.speeds * slack < low) | (picks.speeds / slack > high)) & (picks.margins > _SURE)
         share = np.sum(picks.amplitudes[is_outside]) / max(np.sum(picks.amplitudes), 1e-30)
         if share <= _SOME or has_guide:
             return

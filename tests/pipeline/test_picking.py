@@ -215,3 +215,12 @@ def test_the_table_can_go_to_the_standard_output(here, capfd):
     assert re.fullmatch(
         r"cdp,time \(s\),vrms \(m/s\)\n(\d+,\d\.\d{4},\d{4}\.\d\n){4}", capfd.readouterr().out
     )
+
+
+def test_field_gathers(shared):
+    with pytest.raises(ValueError, match=r"flat.*applied="):
+        sg.pipeline.pick(shared / "field/gom_cmp_nmo.su", "picks.csv", (4500, 12000))
+    sg.pipeline.pick(shared / "field/east_texas_line.su", "picks.csv", (5000, 13000))
+    rough = np.array([(0.95, 7000), (1.3, 7750), (1.75, 8250), (2.05, 8750)])
+    middle = sg.velocity.interpolate_picks(sg.io.read_picks("picks.csv"), 1501, 0.002, positions=238)
+    assert np.allclose(middle[np.rint(rough[:, 0] / 0.002).astype(int)], rough[:, 1], rtol=0.04)

@@ -277,6 +277,11 @@ HEIGHTS = {"selev": 100 + 2 * SOURCE, "gelev": 100 + 2 * GROUP}
         ({"gx": 0, "gy": 0}, {"velocity": 2000}, "cannot be told apart"),
         ({}, {"velocity": 2000, "stations": ("fldr", "tracf")}, "one receiver"),
         ({}, {"velocity": 2}, "km/s"),
+        (
+            {"ep": LINE.shots // 3, "cdpt": LINE.receivers.real // 120},
+            {"velocity": 2000, "stations": ("ep", "cdpt")},
+            "too coarse",
+        ),
         ({}, {"max_lag": 0.02}, "need the velocities"),
     ],
 )

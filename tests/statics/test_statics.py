@@ -75,6 +75,11 @@ def test_gathers_after_nmo_are_refused():
         found(earth, earth.signal(sum(earth.station_delays()), [(0.8, 1e9, 1), (1.4, 1e9, 1)]))
 
 
+def test_each_bin_of_a_pilot_has_its_own_velocities():
+    earth = Earth(full_line(30, 16, 80.0), waves=1, dt=0.002, frequency=37, noise=0.2)
+    assert np.abs(sum(found(earth))).max() < 0.0005
+
+
 def test_a_fault_stays_and_one_late_station_goes():
     earth = Earth(LINE, noise=0.2)
     is_late = LINE.receivers == np.median(LINE.receivers.real) // 50 * 50

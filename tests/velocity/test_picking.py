@@ -230,7 +230,7 @@ NEAR = OFFSETS / 25
 @pytest.mark.parametrize(
     ("data", "offsets", "options", "message"),
     [
-        (PLAIN[::16], OFFSETS[::16], {}, "too little fold .* 3 traces at 3 offsets"),
+        (PLAIN[::16], OFFSETS[::16], {}, "too little fold.* 3 traces at 3 offsets"),
         (np.tile(PLAIN[:1], (30, 1, 1)), OFFSETS[:1], {}, "no moveout"),
         (gather((0.5, 1800, 1), offsets=NEAR), NEAR, {}, "too little offset"),
         (gather((0.5, 1e9, 1), (1, 1e9, 1)), OFFSETS, {}, "are flat"),

@@ -37,7 +37,7 @@ def _page(
     last.add_collection(LineCollection(functions, colors="0.5", linewidths=0.6))
     for place in chosen:
         last.plot(*picked.rows[place].T[::-1], ".-", color="tab:red", linewidth=1)
-    last.set(xlim=speeds[[0, -1]], xlabel=label, title=f"All {len(picked.rows)} places")
+    last.set(xlim=speeds[[0, -1]], xlabel=label, title="All places")
     last.locator_params(axis="x", nbins=3)
     for ax in (*panels, last):
         ax.set_ylim(record.times[-1], record.t0)
