@@ -176,7 +176,9 @@ def completed(centres: Array, chains: Sequence[Peaks], gap: float, nearest: Arra
             is_sure & (reaches >= np.quantile(reaches[is_sure], 0.7, method="lower") - gap)
         )
         for place, donor in enumerate(donors[KDTree(points[donors]).query(points)[1]]):
-            if (lent := _lent(good[place], good[donor], end, gap, nearest[place])).times.size:
+            lent = _lent(good[place], good[donor], end, gap, nearest[place])
+            # On a dip, a place's own poor picks may reach farther than any good ones.
+            if lent.times.size and sign * (lent.times[end] - chains[place].times[end]) > -gap:
                 chains[place] = Peaks.joined((good[place], lent)[::sign])
     return chains
 

@@ -58,11 +58,9 @@ class Places:
         self._order, self._edges = in_gathers([across, along], (), np.ones(along.size, bool))
         along, across = (part[self._order[self._edges[:-1]]] for part in (along, across))
         self._row = int(along.max()) + 1
-        self._keys, self._bins, self._fold = (
-            across * self._row + along,
-            along + 1j * across,
-            np.diff(self._edges),
-        )
+        self._keys = across * self._row + along
+        self._bins = along + 1j * across
+        self._fold = np.diff(self._edges)
 
         sizes = np.unique(along).size, np.unique(across).size
         self.is_area = min(sizes) > 1
@@ -70,14 +68,13 @@ class Places:
         usual = _IN_AREA if self.is_area else _ON_LINE
         least = np.maximum(
             _widths(usual.least / fold, np.divide(sizes, usual.fewest_places)),
-            _widths(_GROUP / 2 / fold, np.divide(sizes, 2)),
+            _widths(_GROUP / fold, np.divide(sizes, 2)),
         )
         wanted = np.rint(np.divide(sizes, usual.places))
         steps = np.maximum(np.minimum(wanted, _WIDEST_STEP), width or least) if every is None else every
         self.every = int(steps[0]), int(steps[1])
         limits = np.minimum(np.maximum(self.every, least), sizes)
         self.width = width or tuple(np.maximum(_widths(_MOST / fold, limits), least).tolist())
-
         self._widest = tuple(np.maximum(_widths(_WEAK / fold, np.divide(sizes, 10)), self.width).tolist())
 
         # The lattice's lines are the same in all rows, whichever of their bins are missing.

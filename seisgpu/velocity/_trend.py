@@ -38,14 +38,13 @@ def _overtaken(peaks: Peaks, worths: Array, window: float, guide: Array) -> Arra
 
 def _are_predicted(peaks: Peaks, worths: Array, window: float) -> Array:
     """Whether each peak lies where another would come again after a bounce in the first clear layer."""
-    first = int(np.argmax(worths > 0.5 * worths.max()))
+    first = int(np.argmax(worths > 0.4 * worths.max()))
     times = peaks.times + peaks.times[first]
     speeds = np.sqrt((peaks.times * peaks.speeds**2 + peaks.times[first] * peaks.speeds[first] ** 2) / times)
+    tolerances = 0.012 + np.minimum(np.hypot(peaks.errors, peaks.errors[:, None]), 0.012)
     is_near = np.abs(times - peaks.times[:, None]) < window / 2
-    is_near &= np.abs(np.log(speeds / peaks.speeds[:, None])) < 0.012 + np.minimum(
-        peaks.errors[:, None], 0.01
-    )
-    return (is_near & (worths > 0.6 * worths[:, None])).any(axis=1)
+    is_near &= np.abs(np.log(speeds / peaks.speeds[:, None])) < tolerances
+    return (is_near & (worths > 0.4 * worths[:, None])).any(axis=1)
 
 
 def clarity(peaks: Peaks, *, is_expected: bool = False) -> Array:
