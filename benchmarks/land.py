@@ -83,10 +83,10 @@ def _rows(folder: Path, cmps: int, device: str, repeats: int) -> Iterator[list[s
 
 
 def land(setup: Setup, repeats: int) -> None:
-    """Needs 8 GB of temporary disk space."""
+    """Needs 5 GB of temporary disk space."""
     device = "cuda" if setup.on_gpu else "cpu"
     with tempfile.TemporaryDirectory() as folder:
         print_table(
             ("Command", "CMPs", "Time (s)", "Over `nmo`", "Private memory (MB)", "Error"),
-            (row for cmps in (2000, 6000) for row in _rows(Path(folder), cmps, device, min(repeats, 3))),
+            (row for cmps in (2000, 4000) for row in _rows(Path(folder), cmps, device, min(repeats, 3))),
         )

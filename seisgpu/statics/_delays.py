@@ -19,7 +19,7 @@ _BATCH_SAMPLES, _TRIED_BATCHES = 2**19, 24
 # The default greatest lag: in seconds, and as a share of a short record.
 _USUAL_LAG, _LAG_SHARE = 0.032, 1 / 25
 # In periods, the rms change at which the rounds end.
-_SETTLED = 0.004
+_SETTLED = 0.01
 # How far a trace's correlation with its pilot must rise above that of noise, in standard deviations.
 _LEAST_SIGNAL = 0.6
 

@@ -66,10 +66,11 @@ class Correlator:
         # The share of the stack's power that is signal keeps times with only noise out of the pilot.
         powers = running_sum(stacks * stacks, half)
         gains = ratio(xp.maximum(powers - running_sum(energies, half), 0), powers) ** 2
-        pilots = (stacks[:, None] - gathers) * (gains * shares)[:, None]
+        pilots = stacks[:, None] - gathers
+        pilots *= (gains * shares)[:, None]
         traces, pilots = (each.reshape(-1, each.shape[-1]) for each in (gathers, pilots))
         correlations = filters.correlated(traces, pilots, -self.reach, self.reach + 1)
-        strengths = (pilots * pilots * is_live.reshape(pilots.shape)).sum(axis=1)
+        strengths = backend.row_dots(pilots, pilots * is_live.reshape(pilots.shape))
         sums = xp.stack([((stacks * stacks - energies) * shares).sum(), (energies * (folds > 1)).sum()])
 
         correlations = padded.unpad(backend.to_host(correlations))

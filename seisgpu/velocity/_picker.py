@@ -141,9 +141,10 @@ class Picker:
         analysis, distances = self._analysis(record), np.abs(self._traces.offsets)
         trial, window = Trial(record, analysis, self.places, self._tried_places()), analysis.window
         trial.require_moveout(distances)
-        if self._options.supergather is None and trial.is_weak():
+        is_one_group = self._options.supergather is not None
+        if not is_one_group and trial.is_weak():
             self.places.widen()
-        is_one_group = self._options.supergather is not None or trial.wants_one_group()
+            is_one_group = trial.wants_one_group()
         trial.check_range(is_one_group=is_one_group, has_guide=guide is not None)
 
         scanned = self._scanned(record, analysis, is_one_group, guide)

@@ -77,7 +77,9 @@ class Trial:
 
     def check_range(self, *, is_one_group: bool, has_guide: bool) -> None:
         (low, high), name = self.analysis.velocities[[0, -1]], self.record.name
-        wide = np.r_[trial_velocities([low / _SLOWER, min(_FASTER * high, 29 * low / _SLOWER)]), 1e6 * high]
+        wide = np.r_[
+            trial_velocities([low / _SLOWER, min(_FASTER * high, 29 * low / _SLOWER)])[::2], 1e6 * high
+        ]
         look = functools.partial(_wide_look, dataclasses.replace(self.analysis, velocities=wide), high)
         found = self.record.scan(look, self._items(is_one_group), "")
         if np.mean([is_flat for _, is_flat in found]) > 0.5:
