@@ -42,6 +42,11 @@ class Functions:
         self._span = 2 * self.picks.times.max()
         self._keys = self.picks.times + self._span * self.owners
 
+    def seen(self) -> "Functions":
+        """Without the picks that were lent, which would seem to bear out their lenders."""
+        picks = [self.picks.take(slice(*ends)) for ends in itertools.pairwise(self._edges)]
+        return Functions(self.centres, [each.take(each.margins > 0) for each in picks], self._neighbours)
+
     def nearest(self, points: Array) -> Array:
         """(point, neighbour), the nearest first."""
         return self._tree.query(np.column_stack([points.real, points.imag]), range(1, self._neighbours + 1))[
@@ -118,8 +123,8 @@ class Kriging(NamedTuple):
     def surprise(self) -> float:
         """How unlikely the picks are, each given the other places' alone. The tails are those of Student's t."""
         functions = self.functions
-        own = np.flatnonzero(functions.picks.margins)
-        tried = functions.picks.take(chosen := own[:: own.size // _TRIED_PICKS + 1])
+        chosen = slice(None, None, functions.owners.size // _TRIED_PICKS + 1)
+        tried = functions.picks.take(chosen)
         points = functions.centres[functions.owners[chosen]]
         values, variances = self._from(functions.nearest(points)[:, 1:], points, tried.times)
         variances += (self.factor * tried.errors) ** 2
@@ -130,12 +135,12 @@ class Kriging(NamedTuple):
 
     @classmethod
     def fitted(cls, functions: Functions, smooth: float) -> "Kriging":
+        seen = functions.seen()
         trials = [
-            cls(functions, *each)
-            for each in itertools.product(_VARIATIONS, (*_RANGES, _SHORT_RANGE), _FACTORS)
+            cls(seen, *each) for each in itertools.product(_VARIATIONS, (*_RANGES, _SHORT_RANGE), _FACTORS)
         ]
         best = min(trials, key=cls.surprise) if functions.centres.size > 2 else trials[0]
-        return best._replace(reach=best.reach * max(smooth, 1), factor=best.factor * smooth)
+        return cls(functions, best.variation, best.reach * max(smooth, 1), best.factor * smooth)
 
 
 def _lent(own: Peaks, other: Peaks, end: int, gap: float, nearest: float) -> Peaks:
@@ -215,8 +220,13 @@ def _physical(rows: Array) -> Array:
         rows = np.delete(rows, ends[rows[ends, 2].argmax()], axis=0)
 
 
-def smoothed(functions: Functions, points: Array, smooth: float, gap: float) -> list[Array]:
-    """Rows of (time, velocity) for each point. A pick within `gap` seconds of another is of the same event."""
+def smoothed(
+    functions: Functions, points: Array, smooth: float, gap: float, velocities: Array
+) -> list[Array]:
+    """Rows of (time, velocity) for each point, within the range of `velocities`.
+
+    A pick within `gap` seconds of another is of the same event.
+    """
     nearest = functions.nearest(points)
     knots = [
         _knots(functions, near[: _LENDERS[bool(points.imag.any())] if smooth else 1], gap) for near in nearest
@@ -224,7 +234,7 @@ def smoothed(functions: Functions, points: Array, smooth: float, gap: float) -> 
     counts = [each.size for each in knots]
     times = np.concatenate(knots)
     values, variances = Kriging.fitted(functions, smooth).at(np.repeat(points, counts), times)
-    rows = np.column_stack([times, np.exp(values), variances])
+    rows = np.column_stack([times, np.clip(np.exp(values), velocities[0], velocities[-1]), variances])
     return [
         _physical(_needed(each, functions.times_of(place).size, gap))
         for each, place in zip(np.split(rows, np.cumsum(counts)[:-1]), nearest[:, 0], strict=True)

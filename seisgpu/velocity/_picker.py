@@ -156,6 +156,8 @@ class Picker:
                 for place in scanned
             ]
             functions = self._functions(scanned, chains, window)
-        rows = smoothed(functions, self._in_steps(self.places.cells), self._options.smooth, window)
+        rows = smoothed(
+            functions, self._in_steps(self.places.cells), self._options.smooth, window, self._velocities
+        )
         mention_held_depths(self._name, analysis, [place.peaks for place in scanned], chains, distances.max())
         return Picked(self.places, rows, self._usable, analysis, is_one_group)
