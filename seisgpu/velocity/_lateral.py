@@ -45,13 +45,14 @@ class Functions:
     def seen(self) -> "Functions":
         """Without the picks that were lent, which would seem to bear out their lenders."""
         picks = [self.picks.take(slice(*ends)) for ends in itertools.pairwise(self._edges)]
-        return Functions(self.centres, [each.take(each.margins > 0) for each in picks], self._neighbours)
+        kept = np.unique(self.owners[self.picks.margins > 0]).tolist()
+        own = [picks[place].take(picks[place].margins > 0) for place in kept]
+        return Functions(self.centres[kept], own, self._neighbours)
 
     def nearest(self, points: Array) -> Array:
         """(point, neighbour), the nearest first."""
-        return self._tree.query(np.column_stack([points.real, points.imag]), range(1, self._neighbours + 1))[
-            1
-        ]
+        rows = np.column_stack([points.real, points.imag])
+        return self._tree.query(rows, range(1, self._neighbours + 1))[1]
 
     def times_of(self, place: int) -> Array:
         return self.picks.times[self._edges[place] : self._edges[place + 1]]
@@ -129,9 +130,8 @@ class Kriging(NamedTuple):
         values, variances = self._from(functions.nearest(points)[:, 1:], points, tried.times)
         variances += (self.factor * tried.errors) ** 2
         misfits = (values - np.log(tried.speeds)) ** 2 / variances
-        return float(np.mean(np.log(variances) + 7 * np.log1p(misfits / 6))) + _CLEARLY * (
-            self.reach == _SHORT_RANGE
-        )
+        handicap = _CLEARLY if self.reach == _SHORT_RANGE else 0
+        return float(np.mean(np.log(variances) + 7 * np.log1p(misfits / 6))) + handicap
 
     @classmethod
     def fitted(cls, functions: Functions, smooth: float) -> "Kriging":
@@ -139,7 +139,7 @@ class Kriging(NamedTuple):
         trials = [
             cls(seen, *each) for each in itertools.product(_VARIATIONS, (*_RANGES, _SHORT_RANGE), _FACTORS)
         ]
-        best = min(trials, key=cls.surprise) if functions.centres.size > 2 else trials[0]
+        best = min(trials, key=cls.surprise) if seen.centres.size > 2 else trials[0]
         return cls(functions, best.variation, best.reach * max(smooth, 1), best.factor * smooth)
 
 
