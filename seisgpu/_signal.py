@@ -51,6 +51,19 @@ def peaks_of(values: Array) -> Array:
     return peaks
 
 
+def host_peaks(data: Array) -> Array:
+    """The greatest magnitude of each trace, found in blocks and brought to the host."""
+    peaks = backend.map_blocks(
+        lambda out, block, _: out.__setitem__(..., peaks_of(block)),
+        data,
+        1,
+        item_bytes=0,
+        name=None,
+        out_shape=(),
+    )
+    return backend.to_host(peaks)
+
+
 def largest(values: Array) -> Array:
     """Each row's greatest magnitude, or 1 for a row of zeros, with the last axis kept."""
     peak = peaks_of(values)[..., None]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu._signal import keep_mutes, peaks_of, spectra_of
+from seisgpu._signal import host_peaks, keep_mutes, spectra_of
 from seisgpu.backend import Array, primitives
 from seisgpu.backend.settings import BAND
 from seisgpu.core import LARGEST_REMEMBERED, recall
@@ -56,15 +56,7 @@ class Projector(NamedTuple):
     def extract(self, data: Array, each_by_itself: Callable[[Array], Array], *, subtract: bool) -> Array:
         """A dead trace changes the matrix, so gathers that have one go to `each_by_itself`."""
         traces = data.shape[-2]
-        peaks = backend.map_blocks(
-            lambda out, block, _: out.__setitem__(..., peaks_of(block)),
-            data,
-            1,
-            item_bytes=0,
-            name=None,
-            out_shape=(),
-        )
-        peaks = backend.to_host(peaks).reshape(-1, traces)
+        peaks = host_peaks(data).reshape(-1, traces)
         is_whole = peaks.all(axis=1)
         if not np.isfinite(peaks).all() or 2 * is_whole.sum() < is_whole.size:
             return each_by_itself(data)

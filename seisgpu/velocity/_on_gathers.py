@@ -6,7 +6,7 @@ import numpy as np
 
 from seisgpu import _checks, backend
 from seisgpu._geometry import check_offsets
-from seisgpu._signal import peaks_of
+from seisgpu._signal import host_peaks
 from seisgpu.backend import Array
 from seisgpu.core import Record
 from seisgpu.velocity._picker import Guide, Picked, Picker
@@ -104,15 +104,7 @@ def pick(
     options = Picking(corridor, every, supergather, smooth, window, stretch)
     offsets = np.broadcast_to(check_offsets(offsets, data), data.shape[:-1]).ravel()
     record = Record.of_array(data, _checks.positive("dt", dt), _checks.number("t0", t0))
-    peaks = backend.map_blocks(
-        lambda out, block, _: out.__setitem__(..., peaks_of(block)),
-        data,
-        1,
-        item_bytes=0,
-        name=None,
-        out_shape=(),
-    )
-    if not (numbers := np.flatnonzero(backend.to_host(peaks))).size:
+    if not (numbers := np.flatnonzero(host_peaks(data))).size:
         raise ValueError("the traces of data are all zero")
     shape = (1, 1, *data.shape[:-2])[-2:]
     rows, columns = np.divmod(numbers // data.shape[-2], shape[1])
