@@ -11,7 +11,7 @@ def main() -> None:
     parser.add_argument(
         "names",
         nargs="*",
-        help="workloads (default: all), or counts, shapes, scaling, limits, streaming, flows, land or surveys",
+        help="workloads (default: all), or studies such as counts; docs/performance.md has all names",
     )
     parser.add_argument("--device", choices=("cpu", "cuda"), default="cpu", help="peers always use the CPU")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

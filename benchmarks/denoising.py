@@ -10,7 +10,8 @@ import seisgpu as sg
 from benchmarks.harness import DT, Case, Peer, Setup, correlation
 from seisgpu.backend import Array
 
-NT, WINDOW, TRACES, ORDER, DAMPING = 1500, 64, 40, 4, 0.01
+NT, WINDOW, TRACES, ORDER, DAMPING = 1500, 48, 60, 5, 0.01
+PATCH = 32
 
 
 def _section(traces: int) -> Array:
@@ -33,6 +34,9 @@ def _fx_in_numpy(data: Array, threads: int) -> Array:
     rows = np.ascontiguousarray(lagged)
     products = rows.conj().swapaxes(-1, -2) @ rows
     products = products[..., ::-1, ::-1] + products.conj()
+    beside = 0.75 * products
+    products[:, 1:] += beside[:, :-1]
+    products[:, :-1] += beside[:, 1:]
     matrix = products[..., 1:, 1:]
     matrix = matrix + DAMPING / ORDER * np.einsum("...ii", matrix).real[..., None, None] * np.eye(
         ORDER, dtype="f4"
@@ -45,18 +49,51 @@ def _fx_in_numpy(data: Array, threads: int) -> Array:
         predicted[..., :-ORDER] += filters[..., lag - 1, :].conj() * lagged[..., lag]
     votes[ORDER:] += 1
     votes[:-ORDER] += 1
+    predicted /= votes
+
+    shared, kept, total = (
+        np.vecdot(left.view("f4"), right.view("f4"))[..., None]
+        for left, right in ((predicted, patches), (predicted, predicted), (patches, patches))
+    )
+    gain = np.clip((shared - 0.5 * ORDER / TRACES * (total - 2 * shared + kept)) / (kept + 1e-30), 0, 1.5)
+    own = 0.6 * np.minimum((np.abs(filters) ** 2).sum(axis=-2), 1)
+    predicted *= gain * (1 - own)
+    predicted += own * patches
 
     taper = np.sin(np.pi * (np.arange(TRACES, dtype="f4") + 0.5) / TRACES) ** 2
     merged, weights = np.zeros_like(spectra), np.zeros(len(data), np.float32)
     for start, patch in zip(range(0, len(data), TRACES // 2), predicted, strict=False):
-        merged[start : start + TRACES] += np.moveaxis(patch * (taper / votes), -1, 0)
+        merged[start : start + TRACES] += np.moveaxis(patch * taper, -1, 0)
         weights[start : start + TRACES] += taper
     pieces = scipy.fft.irfft(merged, workers=threads) * sine
-    return (pieces[:, 1:, :hop] + pieces[:, :-1, hop:]).reshape(len(data), -1)[:, :NT] / weights[:, None]
+    result = (pieces[:, 1:, :hop] + pieces[:, :-1, hop:]).reshape(len(data), -1)[:, :NT] / weights[:, None]
+    return result + _leakage(data, data - result, threads)
+
+
+def _leakage(data: Array, removed: Array, threads: int) -> Array:
+    """What was removed at strong local plane waves, in square patches that overlap by half."""
+    half, sine = PATCH // 2, np.sin(np.pi * (np.arange(PATCH) + 0.5) / PATCH).astype(np.float32)
+    taper, widths = np.outer(sine, sine), [(half, half + -size % half) for size in data.shape]
+    whole, taken = (
+        scipy.fft.rfft2(
+            sliding_window_view(np.pad(part, widths), taper.shape)[::half, ::half] * taper, workers=threads
+        )
+        for part in (data, removed)
+    )
+    own = np.abs(whole) ** 2
+    power = 0.6 * own
+    power[..., 1:] += 0.2 * own[..., :-1]
+    power[..., :-1] += 0.2 * own[..., 1:]
+    limit = 12 * np.exp(2 * np.log(np.abs(taken) + 1e-18).mean(axis=2, keepdims=True))
+    taken *= 1 - limit / np.maximum(power, limit)
+    patches = scipy.fft.irfft2(taken, workers=threads) * taper
+    rows = patches[1:, :, :half] + patches[:-1, :, half:]
+    tiles = rows[:, 1:, :, :half] + rows[:, :-1, :, half:]
+    return tiles.swapaxes(1, 2).reshape(len(tiles) * half, -1)[: len(data), :NT]
 
 
 def fx(setup: Setup) -> Iterator[Case]:
-    host = _section(setup.many(2000, 100))
+    host = _section(setup.many(2000, 100) // 30 * 30 + 30)
     data = setup.put(host)
     peer = Peer("NumPy `linalg.solve`", lambda: _fx_in_numpy(host, setup.threads), correlation, 0.9999)
     yield Case("fx", lambda: sg.denoise.fx(data, DT), host.size, "samples", lambda: peer, 3, 10)

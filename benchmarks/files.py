@@ -53,11 +53,11 @@ def segy_read(setup: Setup) -> Iterator[Case]:
         )
 
     with tempfile.TemporaryDirectory() as folder:
-        _write_gathers(path := Path(folder, "ibm.sgy"), 512, sample_format="ibm")
+        _write_gathers(path := Path(folder, "ibm.sgy"), setup.many(512), sample_format="ibm")
         size = path.stat().st_size
         rows = (
             ("samples", lambda: sg.io.read(path).data, size, "bytes", (2, 5)),
-            ("headers", our_headers, 32768, "traces", (5, 20)),
+            ("headers", our_headers, 64 * setup.many(512), "traces", (5, 20)),
         )
         for mapped in (False, True):
             for name, ours, work, unit, marks in rows:
@@ -77,7 +77,7 @@ def ibm_write(setup: Setup) -> Iterator[Case]:
         return correlation(*(sg.io.read(path).data[::16] for path in (ibm, ieee)))
 
     with tempfile.TemporaryDirectory() as folder:
-        _write_gathers(source := Path(folder, "in.sgy"), 550)
+        _write_gathers(source := Path(folder, "in.sgy"), setup.many(550))
         peer = Peer("the same as IEEE", lambda: convert("ieee"), agreement, 0.999999)
         yield Case(
             "ibm-write",
@@ -122,6 +122,12 @@ def _copy(source: Path, target: Path) -> float:
     return time.perf_counter() - start
 
 
+STREAMED = {
+    "bandpass": ("--corners", "5,10,60,80"),
+    "demultiple": ("--moveouts", "-0.1,0.4", "--band", "0,80"),
+}
+
+
 def streaming(setup: Setup, repeats: int) -> None:
     """Needs 9 GB of temporary disk space."""
     device = ("--device", "cuda" if setup.on_gpu else "cpu")
@@ -131,10 +137,10 @@ def streaming(setup: Setup, repeats: int) -> None:
         _write_gathers(block, 190)
         steps = {
             "copy": lambda: (_copy(source, target), 0),
-            "bandpass": lambda: run_command("bandpass", source, target, "--corners", "5,10,60,80", *device),
-            "demultiple": lambda: run_command(
-                "demultiple", source, target, "--moveouts", "-0.1,0.4", "--band", "0,80", *device
-            ),
+            **{
+                name: functools.partial(run_command, name, source, target, *flags, *device)
+                for name, flags in STREAMED.items()
+            },
         }
         for times in (4, 40):
             _repeat(block, source, times)

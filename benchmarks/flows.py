@@ -35,6 +35,18 @@ SHOT_STEPS = {
     "nmo": {"velocity": "picks.csv"},
     "stack": {},
 }
+WAYS = AT_ONCE, PIPED, BY_FILES, RELEASED = (
+    "`seisgpu run`",
+    "Five commands in a pipe",
+    "Five commands, file to file",
+    f"The same, of release {RELEASE}",
+)
+STARTS = (
+    "info tiny.sgy",
+    "convert tiny.sgy o.su",
+    "bandpass tiny.sgy o.su --corners 5,10,60,80",
+    "run flow.toml tiny.sgy o.su --no-progress",
+)
 Steps = dict[str, dict[str, str]]
 
 
@@ -95,16 +107,14 @@ def _beside_commands(folder: Path, device: str, repeats: int) -> Iterator[list[s
     _write_flow(folder / "flow.toml", CMP_STEPS)
     files = ["cmps.sgy", "a.sgy", "b.sgy", "c.sgy", "d.sgy", "out.sgy"]
     ways = {
-        "`seisgpu run`": _shell(
+        AT_ONCE: _shell(
             f"{program} run flow.toml cmps.sgy out.sgy --no-progress --device {device}", folder, own
         ),
-        "Five commands in a pipe": _shell(
-            _commands([files[0], *"----", files[-1]], device, " | "), folder, own
-        ),
-        "Five commands, file to file": _shell(_commands(files, device, " && "), folder, own),
+        PIPED: _shell(_commands([files[0], *"----", files[-1]], device, " | "), folder, own),
+        BY_FILES: _shell(_commands(files, device, " && "), folder, own),
     }
     if release := _release_in(folder):
-        ways[f"The same, of release {RELEASE}"] = _shell(_commands(files, device, " && "), folder, release)
+        ways[RELEASED] = _shell(_commands(files, device, " && "), folder, release)
     times: dict[str, list[float]] = {name: [] for name in ways}
     stacks = {}
     for _ in range(repeats + 1):
@@ -127,12 +137,7 @@ def _beside_commands(folder: Path, device: str, repeats: int) -> Iterator[list[s
 def _starting(folder: Path, repeats: int) -> Iterator[list[str]]:
     sg.io.write(folder / "tiny.sgy", _gathers(0, 2, are_shots=True, samples=300))
     program, own = shlex.join([sys.executable, "-m", "seisgpu"]), Path(sg.__file__).parents[1]
-    for words in (
-        "info tiny.sgy",
-        "convert tiny.sgy o.su",
-        "bandpass tiny.sgy o.su --corners 5,10,60,80",
-        "run flow.toml tiny.sgy o.su --no-progress",
-    ):
+    for words in STARTS:
         run = _shell(f"{program} {words} > /dev/null", folder, own)
         yield [
             f"`{words.split()[0]}`",

@@ -36,7 +36,7 @@ def _stack_2d(setup: Setup, size: int) -> Callable[[], Array]:
     return lambda: sg.migration.kirchhoff_depth(data, DT, x, x, velocity, x, z, max_dip=20)
 
 
-_WORKLOADS: dict[str, Callable[[Setup, int], Callable[[], Array]]] = {
+WORKLOADS: dict[str, Callable[[Setup, int], Callable[[], Array]]] = {
     "3D time": _time_3d,
     "2D depth, v(z)": lambda setup, size: _depth_2d(setup, size, 0),
     "2D depth, v(x, z)": lambda setup, size: _depth_2d(setup, size, 150),
@@ -48,7 +48,7 @@ def growth(setup: Setup, repeats: int) -> None:
     """Whole calls, with their geometry and tables."""
 
     def rows() -> Iterator[list[str]]:
-        for name, make in _WORKLOADS.items():
+        for name, make in WORKLOADS.items():
             runs = make(setup, 1), make(setup, 10)
             runs[0]()
             pairs = [[seconds(run, setup) for run in runs] for _ in range(repeats)]

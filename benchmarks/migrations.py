@@ -15,6 +15,7 @@ from benchmarks.files import run_command
 from benchmarks.harness import DT, Setup, figure, noise, print_table
 from seisgpu.backend import Array
 
+JOBS = LINE, RESUMED, AREA = ("Line, in time", "The same, killed and resumed", "Area, in depth")
 _GRADIENT = np.array([0.15, -0.1, 0.6])
 _DIFFRACTORS = np.array([[1000.0, 1000, 600], [1500, 1250, 1000], [2000, 1750, 1400]])
 
@@ -31,7 +32,7 @@ def _long_line(folder: Path) -> Iterator[list[str]]:
     sg.io.write(source, sg.io.Traces(noise(x.size, 1000), 0.001, headers=headers, sources=x, receivers=x))
     picks.write_text("cdp,time (s),vrms\n1,0,1800\n1,1,2400\n200000,0,2000\n200000,1,2600\n")
     options = ["--velocity", picks, "--max-dip", 15]
-    yield ["Line, in time", *map(figure, run_command("migrate", source, folder / "whole.sgy", *options)), ""]
+    yield [LINE, *map(figure, run_command("migrate", source, folder / "whole.sgy", *options)), ""]
 
     words = ["migrate", source, target := folder / "resumed.sgy", *options, "--resume"]
     with subprocess.Popen([sys.executable, "-m", "seisgpu", *map(str, words)]) as process:
@@ -41,9 +42,9 @@ def _long_line(folder: Path) -> Iterator[list[str]]:
     kept, cost = _finished_tiles(target), run_command(*words)
     is_same = filecmp.cmp(target, folder / "whole.sgy", shallow=False)
     yield [
-        f"The same, resumed after {kept} of 24 tiles",
+        RESUMED,
         *map(figure, cost),
-        "The same bytes" if is_same else "DIFFERS",
+        f"{'The same bytes' if is_same else 'DIFFERS'}, with {kept} of 24 tiles kept",
     ]
 
 
@@ -80,7 +81,7 @@ def _area(folder: Path) -> Iterator[list[str]]:
     for x, y, depth in (_DIFFRACTORS / (25, 25, 10)).astype(int):
         near = image[y - 8 : y + 9, x - 8 : x + 9, depth - 15 : depth + 16]
         misses.append(np.abs(np.subtract(np.unravel_index(near.argmax(), near.shape), (8, 8, 15))).max())
-    yield ["Area, in depth", *map(figure, cost), f"Diffractors within {max(misses)} cells"]
+    yield [AREA, *map(figure, cost), f"Diffractors within {max(misses)} cells"]
 
 
 def migrations(setup: Setup, repeats: int) -> None:

@@ -13,6 +13,8 @@ from benchmarks.harness import Setup, figure, median_seconds, noise, print_table
 from seisgpu.backend import Array
 
 CORE = (filtering.bandpass, filtering.fan, moveout.demultiple, imaging.time, imaging.depth_full)
+# Those whose work can be counted against a limit of the machine.
+BOUNDED = CORE[:4]
 
 
 def scaling(setup: Setup, repeats: int) -> None:
@@ -76,7 +78,7 @@ def limits(setup: Setup, repeats: int) -> None:
     )
 
     def rows() -> Iterator[list[str]]:
-        for workload, (what, most, unit, each) in zip(CORE, bounds, strict=False):
+        for workload, (what, most, unit, each) in zip(BOUNDED, bounds, strict=True):
             case = next(workload(host))
             reached = each * case.work / median_seconds(case.run, host, repeats)
             yield [case.name, what, rate(most, unit), rate(reached, unit), f"{reached / most:.0%}"]

@@ -14,6 +14,8 @@ from seisgpu import survey
 
 TRACES, CHANNELS, MOST_SECONDS, MOST_MEGABYTES = 10_000_000, 2000, 20, 1500
 _SHOTS_AT_ONCE = 100
+BIN_SIDES = {"cube": (12.5, 25.0), "line": (1.25, None)}
+GRIDS = ("fitted to its numbers", "laid over its midpoints")
 
 
 def _shots(layout: str, shots: np.ndarray) -> sg.io.Traces:
@@ -52,7 +54,7 @@ def measure(
     """Seconds, the process's peak of resident MB, and the bins and their size."""
     start = time.perf_counter()
     with sg.io.open(path) as file:
-        geometry = file._survey()
+        geometry = sg.io.dataset_of(file).geometry()
         grid = survey.fit_grid(geometry) if sides is None else survey.lay_grid(geometry, *sides, None)
     seconds = time.perf_counter() - start
     lines = Path("/proc/self/status").read_text().splitlines()
@@ -64,9 +66,9 @@ def surveys(setup: Setup, repeats: int) -> None:
     """Needs 2.5 GB of temporary disk space."""
 
     def rows(path: Path) -> Iterator[list[str]]:
-        for layout, sides in (("cube", (12.5, 25.0)), ("line", (1.25, None))):
+        for layout, sides in BIN_SIDES.items():
             write_survey(path, layout, TRACES)
-            for name, given in (("fitted to its numbers", None), ("laid over its midpoints", sides)):
+            for name, given in zip(GRIDS, (None, sides), strict=True):
                 with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
                     runs = [pool.apply(measure, (path, given)) for _ in range(min(repeats, 3))]
                 seconds, peak = np.median([run[0] for run in runs]), max(run[1] for run in runs)

@@ -3,6 +3,7 @@
 // Padding, the search for NaN, scaling and cropping happen on the way into and out of shared memory. A block owns
 // `together` rows, a power of two, each packed into `n` complex values. `places[k]` is where the forward transform
 // leaves bin k, for k from 0 to n. Transforms that are too long for shared memory go to cuFFT: see long_fft.cu.
+#include "bias.cuh"
 #include "butterflies.cuh"
 #include "packing.cuh"
 
@@ -29,34 +30,61 @@ struct Row {
 
     __device__ complex_t& operator[](unsigned i) const { return shared_memory<complex_t>()[slot(origin + i)]; }
 
-    __device__ __forceinline__ void load(const real* __restrict__ data, unsigned samples, float* alarm) const {
+    // Warps take the block's rows in turn. Every thread must call this, while shared memory is still free.
+    __device__ __forceinline__ real find_bias(const real* __restrict__ data, unsigned samples) const {
+        real* found = shared_memory<real>();
+        const unsigned own = threadIdx.x / team;
+#pragma unroll 1
+        for (unsigned row = threadIdx.x / WARP; row * n < values; row += blockDim.x / WARP) {
+            const real bias = bias_of(data + (number - own + row) * samples, samples);
+            if (threadIdx.x % WARP == 0) found[row] = bias;
+        }
+        __syncthreads();
+        const real bias = exists ? found[own] : 0;
+        __syncthreads();
+        return bias;
+    }
+
+    __device__ __forceinline__ void load(const real* __restrict__ data, unsigned samples, real bias, float* alarm) const {
         data += number * samples;
         Watch watch;
-        each(n, [&](unsigned i) {
+        const unsigned pairs = samples / 2, filled = (samples + 1) / 2;
+        each(pairs, [&](unsigned i) {
             const real* pair = data + 2 * i;
-            (*this)[i] = {watch(2 * i < samples ? pair[0] : 0), watch(2 * i + 1 < samples ? pair[1] : 0)};
+            (*this)[i] = {watch(pair[0] - bias), watch(pair[1] - bias)};
         });
+        each(filled - pairs, [&](unsigned) { (*this)[pairs] = {watch(data[samples - 1] - bias), 0}; });
+        each(n - filled, [&](unsigned i) { (*this)[filled + i] = {}; });
         watch.report(alarm);
     }
 
-    // Adds the row of `base`, if there is one.
-    __device__ __forceinline__ void store(real* __restrict__ out, unsigned samples, const real* __restrict__ base) const {
-        each((samples + 1) / 2, [&](unsigned i) {
-            const index_t at = number * samples + 2 * i;
-            const complex_t pair = (*this)[i];
-            out[at] = base ? base[at] + pair.re : pair.re;
-            if (2 * i + 1 < samples) out[at + 1] = base ? base[at + 1] + pair.im : pair.im;
+    // Adds `level`, and the row of `base` if there is one.
+    __device__ __forceinline__ void store(real* __restrict__ out, unsigned samples, real level,
+                                          const real* __restrict__ base) const {
+        const index_t first = number * samples;
+        each(samples / 2, [&](unsigned i) {
+            const index_t at = first + 2 * i;
+            complex_t pair = (*this)[i] + complex_t{level, level};
+            if (base) pair = pair + complex_t{base[at], base[at + 1]};
+            out[at] = pair.re;
+            out[at + 1] = pair.im;
+        });
+        each(samples % 2, [&](unsigned) {
+            const index_t at = first + samples - 1;
+            out[at] = (*this)[samples / 2].re + level + (base ? base[at] : 0);
         });
     }
 };
 
 extern "C" __global__ void filter_traces(real* __restrict__ out, const real* __restrict__ data,
-                                         const complex_t* __restrict__ response, int samples, OPTIONAL float* alarm,
+                                         const complex_t* __restrict__ response, int samples, int seeks_bias,
+                                         real bias_gain, OPTIONAL float* alarm,
                                          const complex_t* __restrict__ twiddles, const int* __restrict__ places,
                                          const complex_t* __restrict__ half_turns, index_t radices, index_t count,
                                          int together, int n) {
     const Row row(count, together, n);
-    row.load(data, samples, alarm);
+    const real bias = seeks_bias ? row.find_bias(data, samples) : 0;
+    row.load(data, samples, bias, alarm);
     transform<false>(twiddles, radices, n, row.values);
     row.each(n / 2 + 1, [&](int k) {
         complex_t &low = row[places[k]], &high = row[places[n - k]];
@@ -64,15 +92,18 @@ extern "C" __global__ void filter_traces(real* __restrict__ out, const real* __r
         low = bins.low, high = bins.high;
     });
     transform<true>(twiddles, radices, n, row.values);
-    row.store(out, samples, nullptr);
+    row.store(out, samples, bias_gain * bias, nullptr);
 }
 
 extern "C" __global__ void rfft(complex_t* __restrict__ out, const real* __restrict__ data, int samples, int first_bin,
-                                int bins, OPTIONAL float* alarm, const complex_t* __restrict__ twiddles,
+                                int bins, OPTIONAL real* __restrict__ biases, OPTIONAL float* alarm,
+                                const complex_t* __restrict__ twiddles,
                                 const int* __restrict__ places, const complex_t* __restrict__ half_turns,
                                 index_t radices, index_t count, int together, int n) {
     const Row row(count, together, n);
-    row.load(data, samples, alarm);
+    const real bias = biases ? row.find_bias(data, samples) : 0;
+    if (biases && row.exists && row.member == 0) biases[row.number] = bias;
+    row.load(data, samples, bias, alarm);
     transform<false>(twiddles, radices, n, row.values);
     out += row.number * bins;
     row.each(bins, [&](int bin) {
@@ -83,6 +114,7 @@ extern "C" __global__ void rfft(complex_t* __restrict__ out, const real* __restr
 
 extern "C" __global__ void irfft(real* __restrict__ out, const complex_t* __restrict__ spectra, int samples,
                                  int first_bin, int bins, OPTIONAL const real* __restrict__ base,
+                                 OPTIONAL const real* __restrict__ biases, real bias_gain,
                                  const complex_t* __restrict__ twiddles, const int* __restrict__ places,
                                  const complex_t* __restrict__ half_turns, index_t radices, index_t count, int together,
                                  int n) {
@@ -92,5 +124,5 @@ extern "C" __global__ void irfft(real* __restrict__ out, const complex_t* __rest
         row[places[k]] = packed.low, row[places[n - k]] = packed.high;
     });
     transform<true>(twiddles, radices, n, row.values);
-    row.store(out, samples, base);
+    row.store(out, samples, biases && row.exists ? bias_gain * biases[row.number] : 0, base);
 }

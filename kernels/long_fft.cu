@@ -2,16 +2,45 @@
 //
 // cuFFT only ever sees complex rows of `n` packed values, in place. Its real transforms may take two rows as one,
 // which would put a loud trace's rounding into a dead one.
+#include "bias.cuh"
 #include "packing.cuh"
 
-// Pads with zeros, or crops.
+// A warp owns a row.
+extern "C" __global__ void find_biases(real* __restrict__ out, const real* __restrict__ data, index_t count,
+                                       int samples) {
+    const index_t row = thread_number() / WARP;
+    if (row >= count) return;
+    const real bias = bias_of(data + row * samples, samples);
+    if (threadIdx.x % WARP == 0) out[row] = bias;
+}
+
+// Fills in `biases`, and pads the rows without theirs. A block owns a row, and shares one value.
+extern "C" __global__ void pad_without_biases(real* __restrict__ out, const real* __restrict__ data, int out_samples,
+                                              int samples, real* __restrict__ biases, OPTIONAL float* alarm) {
+    out += static_cast<index_t>(blockIdx.x) * out_samples;
+    data += static_cast<index_t>(blockIdx.x) * samples;
+    if (threadIdx.x < WARP) {
+        const real found = bias_of(data, samples);
+        if (threadIdx.x == 0) biases[blockIdx.x] = *shared_memory<real>() = found;
+    }
+    __syncthreads();
+    const real bias = *shared_memory<real>();
+    Watch watch;
+#pragma unroll 4
+    for (int i = threadIdx.x; i < out_samples; i += blockDim.x) out[i] = i < samples ? watch(data[i]) - bias : 0;
+    watch.report(alarm);
+}
+
+// Adds `gain` times each row's bias, and pads with zeros or crops.
 extern "C" __global__ void copy_rows(real* __restrict__ out, const real* __restrict__ data, index_t count,
-                                     int out_samples, int samples, OPTIONAL float* alarm) {
+                                     int out_samples, int samples, OPTIONAL const real* __restrict__ biases, real gain,
+                                     OPTIONAL float* alarm) {
     const index_t own = thread_number();
     if (own >= count) return;
-    const int sample = own % out_samples;
+    const index_t row = own / out_samples;
+    const int sample = own - row * out_samples;
     Watch watch;
-    out[own] = sample < samples ? watch(data[own / out_samples * samples + sample]) : 0;
+    out[own] = sample < samples ? watch(data[row * samples + sample]) + (biases ? gain * biases[row] : 0) : 0;
     watch.report(alarm);
 }
 

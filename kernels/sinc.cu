@@ -39,14 +39,29 @@ __device__ __forceinline__ real sinc_at(const real* __restrict__ data, int sampl
 }
 
 // A thread owns an output sample.
+template <typename Position>
+__device__ __forceinline__ void read_at(real* __restrict__ out, const real* __restrict__ data,
+                                        const Position* __restrict__ positions, const real* __restrict__ table,
+                                        index_t count, int out_samples, int samples, int has_rows, int phases) {
+    const index_t own = thread_number();
+    if (own >= count) return;
+    const Position wanted = positions[has_rows ? own : own % out_samples];
+    const Position position = fmin(fmax(wanted, Position(-TAPS / 2)), Position(samples + TAPS / 2 - 1));
+    const Position before = floor(position);
+    out[own] = sinc_at(data + own / out_samples * samples, samples, before, position - before, table, phases);
+}
+
 extern "C" __global__ void interpolate(real* __restrict__ out, const real* __restrict__ data,
                                        const real* __restrict__ positions, const real* __restrict__ table,
                                        index_t count, int out_samples, int samples, int has_rows, int phases) {
-    const index_t own = thread_number();
-    if (own >= count) return;
-    const real position = clamp(positions[has_rows ? own : own % out_samples], -TAPS / 2, samples + TAPS / 2 - 1);
-    const real before = floor(position);
-    out[own] = sinc_at(data + own / out_samples * samples, samples, before, position - before, table, phases);
+    read_at(out, data, positions, table, count, out_samples, samples, has_rows, phases);
+}
+
+// For rows so long that a float would lose the fraction of a sample. The sums stay in `real`.
+extern "C" __global__ void interpolate_far(real* __restrict__ out, const real* __restrict__ data,
+                                           const double* __restrict__ positions, const real* __restrict__ table,
+                                           index_t count, int out_samples, int samples, int has_rows, int phases) {
+    read_at(out, data, positions, table, count, out_samples, samples, has_rows, phases);
 }
 
 // How much later than `tau` a hyperbola arrives. Unlike the arrival itself, this stays accurate on a late trace.

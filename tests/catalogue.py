@@ -76,6 +76,9 @@ CALLS = {
     "filters.pick_events": Entry(call(filters.pick_events, DT, 0.2, 0.1), 0),
     "filters.pick_events zero": Entry(call(filters.pick_events, DT, 0.2, 0.1, kind="zero"), 0),
     "filters.pick_first_breaks": Entry(call(filters.pick_first_breaks, DT), 0),
+    "filters.pick_first_breaks guided": Entry(
+        call(filters.pick_first_breaks, DT, guide=0.2, window=0.032), 0
+    ),
     "filters.piecewise": dead(call(filters.piecewise, DT, (0, 50), (1, 3))),
     "filters.resample": dead(call(filters.resample, DT, 0.006)),
     "filters.rotate_phase": dead(call(filters.rotate_phase, 4 * X)),
@@ -120,6 +123,16 @@ CALLS = {
         call(radon.hyperbolic_demultiple, DT, X, SPEEDS, 1500, iterations=2), 1, 10
     ),
     "radon.inverse_slant_stack": Entry(call(radon.inverse_slant_stack, DT, X, SLOWNESSES, band=BAND)),
+    "radon.slant_stack exact": Entry(call(radon.slant_stack, DT, X, SLOWNESSES, band=BAND, exact=True)),
+    "radon.inverse_slant_stack exact": Entry(
+        lambda data: radon.inverse_slant_stack(
+            radon.slant_stack(data, DT, X, SLOWNESSES, band=BAND, exact=True),
+            *(DT, X, SLOWNESSES),
+            band=BAND,
+            exact=True,
+        ),
+        looseness=100,
+    ),
     "radon.separate_waves": dead(
         lambda data: radon.separate_waves(data, DT, X, SLOWNESSES, method="least_squares", band=BAND)[1]
     ),
@@ -127,6 +140,7 @@ CALLS = {
     "migration.KirchhoffDepth": Entry(IN_DEPTH.forward),
     "migration.KirchhoffTime": Entry(IN_TIME.forward),
     "migration.deconvolve_image": Entry(call(migration.deconvolve_image, SPREAD)),
+    "migration.extrapolate": Entry(call(migration.extrapolate, DT, 10, [1800, 2200], 40)),
     "migration.finite_difference": Entry(call(migration.finite_difference, DT, 10, 2000, t0=0.01)),
     "migration.kirchhoff_depth": Entry(call(migration.kirchhoff_depth, DT, X, X, 1800 + Z, X, Z)),
     "migration.kirchhoff_time": Entry(call(migration.kirchhoff_time, DT, X, X, 1800 + Z, X)),
@@ -156,7 +170,7 @@ CALLS = {
     "velocity.stack": Entry(velocity.stack),
     "velocity.time_to_depth": dead(call(velocity.time_to_depth, DT, 2000 + Z, Z)),
     "decon.banded_ica": dead(
-        lambda data: decon.banded_ica(filters.convolve(data**5, WAVELET), DT, 0.02), None, 100
+        lambda data: decon.banded_ica(filters.convolve(data**5, WAVELET), DT, 0.02, embedding=0.1), None, 100
     ),
     "decon.bounded_impedance": Entry(
         lambda data: decon.bounded_impedance(
@@ -165,14 +179,16 @@ CALLS = {
         0,
         looseness=10,
     ),
+    "decon.dipoles": dead(lambda data: decon.dipoles(data[..., :4])[0]),
     "decon.divide": dead(call(decon.divide, WAVELET)),
+    "decon.divide l_curve": dead(call(decon.divide, WAVELET + 0.1, damping="l_curve")),
     "decon.error_filter": Entry(call(decon.error_filter, DT, length=0.04, design="gather"), 0),
     "decon.estimate_wavelet": Entry(
         call(decon.estimate_wavelet, DT, 0.012, method="bicepstrum"), 0, looseness=10
     ),
     "decon.extend_band": dead(call(decon.extend_band, DT, (10, 60)), 1, 10),
-    "decon.gabor": dead(call(decon.gabor, DT)),
-    "decon.gabor boxcar": dead(call(decon.gabor, DT, smoother="boxcar")),
+    "decon.gabor": dead(lambda data: decon.gabor(data[..., :10, :], DT)),
+    "decon.gabor boxcar": dead(call(decon.gabor, DT, smoother="boxcar", step=0.08)),
     "decon.impedance": Entry(
         lambda data: decon.impedance(
             peak_of_one(data), DT, 20 * WAVELET, 5000, well=[(0.2, 5200, 10)], passes=3, iterations=6
@@ -188,13 +204,16 @@ CALLS = {
     "decon.minimum_entropy": dead(call(decon.minimum_entropy, DT, length=0.02, iterations=3)),
     "decon.predictive": dead(call(decon.predictive, DT, 0.02, length=0.04, design="gather")),
     "decon.shaping_filter": dead(call(decon.shaping_filter, TRACE, DT, 0.04), -1),
+    "decon.shaping_filter l_curve": dead(call(decon.shaping_filter, TRACE, DT, 0.04, damping="l_curve"), -1),
     "decon.sparse": dead(call(decon.sparse, WAVELET, passes=5, iterations=4), 1, 30),
     "decon.spiking": dead(call(decon.spiking, DT, length=0.08)),
     "decon.whiten": dead(call(decon.whiten, DT, phase="minimum")),
+    "decon.whiteness": dead(call(decon.whiteness, DT), 0),
     "denoise.PredictionErrorFilter": Entry(PEF.operator((TRACES, NT)).adjoint),
     "denoise.compress": Entry(lambda data: denoise.compress(data, rank=3).expand(), looseness=10),
     "denoise.edit": dead(lambda data: denoise.edit(data, DT, threshold=3)[0]),
     "denoise.eigenfilter": dead(call(denoise.eigenfilter, DT, keep=(0, 3), analytic=True), 1, 10),
+    "denoise.eigenfilter by noise": dead(call(denoise.eigenfilter, DT), 1, 10),
     "denoise.fill_gaps": Entry(
         lambda data: denoise.fill_gaps(velocity.mute(data, DT, X, top=[(60, 0), (70, 1), (80, 0)]), DT),
         looseness=10,
@@ -203,13 +222,14 @@ CALLS = {
         lambda data: denoise.fit_filter(data, denoise.filter_lags("lateral"), known=Z > 20).coefficients, 0
     ),
     "denoise.fx": dead(call(denoise.fx, DT, traces=12)),
+    "denoise.fx aic": dead(call(denoise.fx, DT, order="aic", equations="toeplitz")),
     "denoise.inversion": dead(call(denoise.inversion, DT, order=2, length=0.012, passes=1), 1, 10),
     "denoise.map_patches": dead(lambda data: denoise.map_patches(abs, data, (6, 40))),
     "denoise.noise_spectrum": Entry(lambda data: denoise.noise_spectrum(data, DT)[1], 2),
     "denoise.projection": dead(call(denoise.projection, DT)),
     "denoise.projection arma": dead(call(denoise.projection, DT, method="arma", order=2), 1, 30),
     "denoise.remove_ground_roll": dead(
-        call(denoise.remove_ground_roll, DT, X, (600, 900), length=0.08, iterations=3), 1, 10
+        call(denoise.remove_ground_roll, DT, X, (600, 900), length=0.08, iterations=3, missing=Z < 0), 1, 10
     ),
     "denoise.remove_trace_noise": dead(
         call(denoise.remove_trace_noise, DT, X + 300, 2000, iterations=3), 1, 10
@@ -233,7 +253,7 @@ CALLS = {
 OF_NO_SAMPLES = {
     "filters": "GaborSpectrum",
     "fk": "Spectrum",
-    "linalg": "ConvergenceWarning LinearOperator Solution dot_test make_operator",
+    "linalg": "ConvergenceWarning LinearOperator Solution dot_test make_operator to_torch",
     "radon": "AliasWarning moveout_axis slowness_axis",
     "migration": "DipLimits Traveltimes dip_limits fresnel_zone illumination point_spread resolution traveltimes",
     "velocity": """average_to_interval interpolate_picks interval_to_average interval_to_rms pick
@@ -241,9 +261,9 @@ OF_NO_SAMPLES = {
     "decon": "InverseFilter",
     "denoise": "Eigenimages filter_lags",
     "modeling": """CoarseGridWarning Rays add_noise average_to_interval_q berlage block_log diffractions drift events
-        exploding_reflector gather interval_to_average_q klauder migrate_normal_rays minimum_phase_wavelet
+        exploding_reflector fill_polygons gather interval_to_average_q klauder migrate_normal_rays minimum_phase_wavelet
         model_normal_rays ormsby q_wavelet random_reflectivity ray_fan ricker shoot_rays shot_records snapshots sweep
-        two_point_rays""",
+        two_point_rays vsp""",
 }
 PUBLIC = {f"{family}.{name}" for family in OF_NO_SAMPLES for name in getattr(sg, family).__all__}
 OWN_ARITHMETIC = (

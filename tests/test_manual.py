@@ -1,20 +1,18 @@
 """The README, the manual and the notebooks run as they are written."""
 
 import re
-import shlex
-import textwrap
 from pathlib import Path
 
-import nbclient
-import nbformat
 import numpy as np
 import pytest
 
 import seisgpu as sg
-from seisgpu import cli
+from tests import foreign
+from tests.manual import PICKS, examples, run_notebook, run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_PAGE = ROOT / "docs/start.md"
 
 
 @pytest.fixture
@@ -29,32 +27,50 @@ def _workplace(tmp_path, monkeypatch):
     sg.io.write(
         "line.sgy", sg.io.Traces(data, 0.004, sources=sources, receivers=sources + offsets, headers=headers)
     )
-    Path("picks.csv").write_text("cdp,time (s),velocity\n40,0.5,1800\n40,1.2,2400\n")
-
-
-def examples(page):
-    """Python blocks, flow files named in their first lines, and the shell lines that process files."""
-    for language, code in re.findall(
-        r"```(python|sh|toml)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
-    ):
-        if language == "python":
-            yield textwrap.dedent(code)
-        elif language == "toml":
-            yield f"import pathlib; pathlib.Path({code.split()[1]!r}).write_text({code!r})"
-        else:
-            lines = re.findall(r"^seisgpu (?!demo|doctor)(.*)", code, re.MULTILINE)
-            yield from (shlex.split(line, comments=True) for line in lines)
+    Path("picks.csv").write_text(PICKS)
 
 
 @pytest.mark.usefixtures("_workplace")
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page != FIRST_PAGE and any(examples(page))], ids=lambda page: page.name
+)
 def test_examples_run(page):
-    names = {"__name__": "__main__"}
-    for example in examples(page):
-        if isinstance(example, str):
-            exec(compile(example, page.name, "exec"), names)
-        else:
-            assert cli.main(example) == 0, example
+    run_page(page)
+
+
+def test_the_readme_flow_images_a_file_that_segyio_wrote(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    foreign.write_shots("line.sgy")
+    run_page(ROOT / "README.md")
+    image = sg.io.read("image.sgy")
+    centres = foreign.ORIGIN + foreign.BEARING * (50 + 12.5 * np.arange(126))
+    np.testing.assert_allclose(image.midpoints @ [1, 1j], centres, rtol=0, atol=0.1)
+    middle = image.data[40:80].mean(axis=0)
+    first, second, multiple = (middle[round(time / image.dt)] for time, *_ in foreign.EVENTS)
+    assert min(first, second) > 0.7 * np.abs(middle).max()
+    assert abs(multiple) < 0.05 * second
+
+
+@pytest.mark.usefixtures("_workplace")
+def test_the_first_page_ends_in_true_images():
+    Path("picks.csv").unlink()
+    run_page(FIRST_PAGE)
+    for name, axis, top, error in (("image.sgy", "times", 0.5, 0.008), ("depth.sgy", "depths", 450, 10)):
+        image = sg.io.read(name)
+        places, middle = getattr(image, axis), sg.filters.envelope(image.data[len(image) // 2])
+        assert places[middle[places < 1.5 * top].argmax()] == pytest.approx(top, abs=error)
+    stepwise, at_once = sg.io.read("image.sgy").data, sg.io.read("again.sgy").data
+    np.testing.assert_allclose(at_once, stepwise, atol=1e-4 * stepwise.max())
+
+
+def test_the_table_of_steps_has_each_command_with_its_call():
+    table = (ROOT / "docs/flows.md").read_text(encoding="utf-8").split("## The steps")[1].split("###")[0]
+    rows = re.findall(r"^\| (`.*?) \| (`.*?) \|", table, re.MULTILINE)
+    commands, calls = (re.findall(r"[\w-]+", " ".join(column)) for column in zip(*rows, strict=True))
+    pinned = (ROOT / "tests/public_api.txt").read_text()
+    steps = re.findall(r"^seisgpu (\S+) source target", pinned, re.MULTILINE)
+    assert sorted(commands) == sorted(steps)
+    assert sorted(calls) == sorted(set(sg.pipeline.__all__) - {"Step", "process", "run"})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -65,11 +81,4 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_draw(path, tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    notebook = nbformat.read(path, as_version=4)
-    nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert any("image/png" in output.get("data", ()) for output in outputs)
-    assert [
-        output.text for output in outputs if "seisgpu" in output.get("text", "") and "Warning" in output.text
-    ] == []
+    run_notebook(path, tmp_path, monkeypatch)

@@ -6,6 +6,7 @@ from seisgpu.backend.alarms import Alarm
 from seisgpu.backend.arrays import (
     Array,
     Constant,
+    HostArray,
     as_samples,
     complex_type,
     device_of,
@@ -16,6 +17,7 @@ from seisgpu.backend.arrays import (
     steps_between_looks,
     to_device,
     to_host,
+    unwrapped,
 )
 from seisgpu.backend.blocks import (
     block_length,
@@ -41,6 +43,7 @@ from seisgpu.backend.memory import (
     reserve_disk,
     spill_bytes,
 )
+from seisgpu.backend.tensors import on_stream
 from seisgpu.backend.threads import set_num_threads
 
 # The kernel cache does not trust sources that have changed since.
@@ -50,6 +53,7 @@ __all__ = [
     "Alarm",
     "Array",
     "Constant",
+    "HostArray",
     "allocate",
     "allocate_spilling",
     "as_samples",
@@ -65,6 +69,7 @@ __all__ = [
     "map_blocks",
     "name_trace",
     "namespace",
+    "on_stream",
     "place_like",
     "read_block",
     "real_type",
@@ -81,4 +86,5 @@ __all__ = [
     "steps_between_looks",
     "to_device",
     "to_host",
+    "unwrapped",
 ]

@@ -24,7 +24,8 @@ class Alarm:
 
     def has_rung(self) -> bool:
         """Ask once, after all the work. On a GPU this is a wait."""
-        flag, self.flag = self.flag, None
+        flag = self.flag
+        self.flag = None
         if not on_gpu(flag):
             return bool(flag[0])
         with device_of(flag):

@@ -7,15 +7,20 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from seisgpu.backend import labels, tensors
 from seisgpu.backend.cuda import runtime
 
 Array: TypeAlias = Any
-"""A NumPy or a CuPy array."""
+"""A NumPy or a CuPy array. They share no static type."""
+
+HostArray: TypeAlias = NDArray[Any]
+"""An array that is always NumPy's. A NumPy scalar may stand for one with no axes."""
 
 # Of one `Constant` on one device.
 _MOST_COPIES = 4
+_NUMBERS = frozenset((int, float, np.float64, np.float32, np.int64, np.int32))
 
 
 def on_gpu(array: object) -> bool:
@@ -34,6 +39,16 @@ def device_of(array: Array) -> contextlib.AbstractContextManager[object]:
     if on_gpu(array) and array.data.device_id != runtime.current_device():
         return runtime.cupy().cuda.Device(array.data.device_id)
     return contextlib.nullcontext()
+
+
+def _without_tensors(values: Any, name: str) -> Any:
+    """Other libraries' tensors, also in nested lists, as arrays on the device where they lie."""
+    if isinstance(values, list | tuple):
+        is_numbers = _NUMBERS.issuperset(map(type, values))
+        return values if is_numbers else [_without_tensors(part, name) for part in values]
+    if on_gpu(values) or not tensors.is_tensor(values):
+        return values
+    return tensors.borrowed(values, name) if tensors.can_borrow(values) else tensors.on_host(values, name)
 
 
 def _first_on_gpu(values: object) -> Array:
@@ -55,10 +70,27 @@ def _stacked(values: Any, like: Array) -> Array:
         return runtime.cupy().stack([_stacked(part, like) for part in values])
 
 
-def _as_array(values: object) -> Array:
-    """An array on either device. A list that holds device arrays is stacked on the GPU of the first."""
-    first = _first_on_gpu(values)
-    return np.asarray(values) if first is None else values if first is values else _stacked(values, first)
+def as_array(values: object, name: str = "array", *, wants_depth: bool = False) -> Array:
+    """An array on either device. A list that holds device arrays is stacked on the GPU of the first.
+
+    Another library's tensor on a CUDA GPU is not copied. Masks, and axes whose names say that they are in the wrong
+    order, are refused.
+    """
+    if type(values) is np.ndarray or on_gpu(values):
+        return values
+    labels.refuse_lost_meaning(values, name, wants_depth=wants_depth)
+    values = _without_tensors(values, name)
+    if (first := _first_on_gpu(values)) is not None:
+        return first if first is values else _stacked(values, first)
+    # A lazy array, such as a variable of a netCDF file, shows its mask only once it is read.
+    array = np.asanyarray(values)
+    labels.refuse_mask(array, name)
+    return np.asarray(array)
+
+
+def unwrapped(values: Any, name: str = "array") -> Any:
+    """Another library's tensor as an array on its own device, and anything else as it is."""
+    return as_array(values, name) if tensors.is_tensor(values) else values
 
 
 def real_type(array: Array) -> np.dtype[Any]:
@@ -73,13 +105,17 @@ def complex_type(array: Array) -> np.dtype[Any]:
 
 def as_samples(data: object, name: str, axes: tuple[str, ...]) -> Array:
     """Accept `data` as real samples whose last axes are `axes`. Arrays are not copied or converted."""
-    if np.ma.is_masked(data):
-        raise TypeError(f"{name} is a masked array, and the mask would be ignored; pass {name}.filled(0)")
     try:
-        array = _as_array(data)
+        array = as_array(data, name, wants_depth=axes[-1:] in (("z",), ("layer",)))
     except ValueError as error:
+        if hasattr(data, "headers"):
+            raise ValueError(
+                f"{name} must be an array, but got {data!r:.80}; pass the .data of its traces, or use sg.pipeline or "
+                "sg.plot.draw"
+            ) from None
         raise ValueError(f"{name} is ragged; pad its traces and gathers with zeros to one size") from error
     if array.dtype.kind not in "fiu":
+        tensors.refuse_short_floats(array, name)
         found = f"{array.dtype} values" if array.ndim else f"a {type(data).__name__}"
         hint = "; pass its .data" if hasattr(data, "headers") else ""
         raise TypeError(f"{name} must be an array of real numbers, but got {found}{hint}")
@@ -91,7 +127,7 @@ def as_samples(data: object, name: str, axes: tuple[str, ...]) -> Array:
     return array
 
 
-def _native(array: object) -> Array:
+def _native(array: object) -> HostArray:
     host = np.asarray(array)
     return np.asarray(host, dtype=host.dtype.newbyteorder("="), order="C")
 
@@ -102,7 +138,8 @@ def to_device(array: Array) -> Array:
     Parameters
     ----------
     array : array_like
-        Any shape and numeric type. An array that is already on a GPU is returned as it is.
+        Any shape and numeric type. A CuPy array is returned as it is, and another library's tensor on a CUDA GPU
+        as a view of its memory.
 
     Returns
     -------
@@ -112,6 +149,8 @@ def to_device(array: Array) -> Array:
     ------
     RuntimeError
         If no GPU is usable. The message says why.
+    TypeError
+        If the array has masked values, or names its axes and time is not the last.
 
     Examples
     --------
@@ -121,20 +160,20 @@ def to_device(array: Array) -> Array:
     >>> sg.to_host(data).shape
     (96, 1000)
     """
-    if on_gpu(array := _as_array(array)):
+    if on_gpu(array := as_array(array)):
         return array
     if problem := runtime.gpu_problem():
         raise RuntimeError(f"no usable GPU: {problem}")
     return runtime.cupy().asarray(_native(array))
 
 
-def to_host(array: Array) -> Array:
+def to_host(array: Array) -> HostArray:
     """Return an array from either device as a NumPy array.
 
     Parameters
     ----------
     array : array_like
-        A CuPy array is copied, after the work that makes it has finished. A NumPy array is not copied.
+        An array on a GPU is copied, after the work that makes it has finished. A NumPy array is not copied.
 
     Returns
     -------
@@ -145,7 +184,7 @@ def to_host(array: Array) -> Array:
     >>> sg.to_host([1.0, 2.0])
     array([1., 2.])
     """
-    if not on_gpu(array := _as_array(array)):
+    if not on_gpu(array := as_array(array)):
         return array
     # CuPy would copy on the stream of the current GPU, which the array's work is not queued on.
     with device_of(array):
@@ -157,6 +196,7 @@ def place_like(values: Array, like: Array, dtype: DTypeLike) -> Array:
     if not on_gpu(like):
         # Numba compiles anew for read-only arrays, so those are copied too.
         return np.require(to_host(values), dtype, ("C", "A", "W", "E"))
+    values = unwrapped(values)
     # A copy from one GPU to another would not wait for the work on the first.
     if not (on_gpu(values) and values.data.device_id == like.data.device_id):
         values = np.asarray(to_host(values), dtype=dtype)
@@ -177,7 +217,7 @@ def steps_between_looks(like: Array) -> int:
 class Constant:
     """A host table that is converted and uploaded once for each device, stream and precision that uses it."""
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: ArrayLike) -> None:
         self.host = np.asarray(values)
         self._copies: dict[tuple[object, ...], Array] = {}
 
@@ -206,7 +246,7 @@ class Constant:
     def nbytes(self) -> int:
         return self.host.nbytes
 
-    def __reduce__(self) -> tuple[type["Constant"], tuple[Array]]:
+    def __reduce__(self) -> tuple[type["Constant"], tuple[HostArray]]:
         return Constant, (self.host,)
 
 

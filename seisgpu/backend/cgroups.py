@@ -44,7 +44,8 @@ def _folders(controller: str) -> list[str]:
     for line in _read(_PROCESS, "mountinfo").splitlines():
         place, _, system = line.partition(" - ")
         with contextlib.suppress(ValueError):
-            (root, mount), (kind, *_, options) = place.split()[3:5], system.split()
+            root, mount = place.split()[3:5]
+            kind, *_, options = system.split()
             if kind in groups and (kind == "cgroup2" or controller in options.split(",")):
                 folders += _lineage(_unescaped(mount), _unescaped(root), groups[kind])
     return folders

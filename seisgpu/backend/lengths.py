@@ -38,7 +38,8 @@ def twiddles_of(radix: int, stride: int) -> Array:
 
 def places_of(length: int) -> Array:
     """Where the passes leave bin k, for k up to `length`, which is bin 0 again."""
-    places, rest = np.zeros(length + 1, np.int64), np.arange(length + 1)
+    places = np.zeros(length + 1, np.int64)
+    rest = np.arange(length + 1)
     for radix, stride in passes_of(length):
         places += rest % radix * stride
         rest //= radix

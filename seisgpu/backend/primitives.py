@@ -97,6 +97,7 @@ else:
 fft_module = fft.fft_module
 filter_across = across.filter_across
 filter_traces = fft.filter_traces
+find_biases = fft.find_biases
 irfft = fft.irfft
 rfft = fft.rfft
 radon_adjoint = radon.radon_adjoint

@@ -88,7 +88,8 @@ def set_num_threads(count: int) -> int:
         raise TypeError(f"count must be a whole number of threads, but got {count!r}")
     if count < 1:
         raise ValueError(f"count must be at least 1 thread, but got {count}")
-    previous, _count = _count, int(count)
+    previous = _count
+    _count = int(count)
     _renew_pool()
     return previous
 
@@ -108,7 +109,8 @@ def checkpoint() -> None:
 @contextlib.contextmanager
 def cancelled_by(event: threading.Event) -> Iterator[None]:
     """Let another thread stop this one's work, and that of its helpers, at the next `checkpoint`."""
-    earlier, _this_thread.cancellation = _this_thread.cancellation, event
+    earlier = _this_thread.cancellation
+    _this_thread.cancellation = event
     try:
         yield
     except _Stopped:
@@ -177,7 +179,8 @@ def run_tasks(task: Callable[[int], None], count: int, threads: int | None = Non
     def work() -> None:
         index = -1
         try:
-            _this_thread.interrupts, _this_thread.cancellation = interrupts, cancellation
+            _this_thread.interrupts = interrupts
+            _this_thread.cancellation = cancellation
             while not errors and (index := next(pending, count)) < count:
                 checkpoint()
                 task(index)

@@ -39,7 +39,8 @@ class Courier:
         if self.has_gpu:
             cuda = runtime.cupy().cuda
             # A new thread starts on GPU 0, whichever its parent used.
-            self._device, self._stream = cuda.Device().id, cuda.Stream(non_blocking=True)
+            self._device = cuda.Device().id
+            self._stream = cuda.Stream(non_blocking=True)
 
     def buffer(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         count = math.prod(shape)

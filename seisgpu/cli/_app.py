@@ -37,7 +37,7 @@ class _Commands(click.Group):
             ctx.fail(f"No such command {cmd_name!r}; {nearest_name(cmd_name, self.list_commands(ctx))}")
         return _processing.step_command(cmd_name)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -57,7 +57,8 @@ def app() -> None:
 
 def parameter_for(option: "Option") -> click.Option:
     """It gives the words as they were typed, or None."""
-    flag, name = option.flag, f"--{option.name}"
+    flag = option.flag
+    name = f"--{option.name}"
     names = [
         f"{name}/--{flag.opposite}" if flag.opposite else name,
         option.name.replace("-", "_"),
@@ -81,7 +82,7 @@ def _as_usage() -> Iterator[None]:
         raise click.UsageError(f"{error}.") from None
 
 
-def keywords_among(options: Iterable["Option"], typed: Mapping[str, Any]) -> dict[str, Any]:
+def keywords_among(options: Iterable["Option"], typed: Mapping[str, object]) -> dict[str, Any]:
     given = {name.replace("_", "-"): value for name, value in typed.items() if value != ()}
     with _as_usage():
         return seisgpu.pipeline.flags.keywords_of(options, given, "--")
@@ -90,7 +91,8 @@ def keywords_among(options: Iterable["Option"], typed: Mapping[str, Any]) -> dic
 def command(function: Callable[..., None]) -> click.Command:
     """Make a command of a function with flags. If it takes a `file`, the command reads a source."""
     pipeline = seisgpu.pipeline
-    own, reads = pipeline.flags.options_of(function), "file" in function.__annotations__
+    own = pipeline.flags.options_of(function)
+    reads = "file" in function.__annotations__
 
     def call(source: str = "", **typed: Any) -> None:
         keywords = keywords_among(own, typed)

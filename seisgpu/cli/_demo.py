@@ -3,17 +3,23 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypeVar
 
 import numpy as np
 
 import seisgpu as sg
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
 from seisgpu.cli._app import command
 from seisgpu.core import printable
 from seisgpu.pipeline import Device
 from seisgpu.pipeline.flags import Flag
 
-NT, DT, STEP, SHOTS, CHANNELS = 400, 0.004, 12.5, 160, 96
+NT = 400
+DT = 0.004
+STEP = 12.5
+SHOTS = 160
+CHANNELS = 96
 TIMES = np.arange(NT) * DT
 OFFSETS = 50 + STEP * np.arange(CHANNELS)
 # Gathers are binned at twice the midpoint interval, and shots move up by one receiver, so each has every offset.
@@ -24,16 +30,19 @@ GATHERS = (np.arange(CHANNELS // 2, SHOTS)[:, None] - np.arange(CHANNELS) // 2) 
 )
 DIFFRACTORS = ((1000, 0.74), (1300, 0.98), (1620, 0.8), (1150, 1.3))
 
+_Times = TypeVar("_Times", float, HostArray)
 
-def rms_velocity(times: Any) -> Any:
+
+def rms_velocity(times: _Times) -> _Times:
     return 1900 + 500 * times
 
 
-def synthetic_shots() -> Any:
+def synthetic_shots() -> HostArray:
     """Reflections, diffractions, slow multiples, ground roll and noise, as (shot, channel, time)."""
-    midpoints, data = SOURCES + OFFSETS / 2, np.zeros((SHOTS, CHANNELS, NT), np.float32)
+    midpoints = SOURCES + OFFSETS / 2
+    data = np.zeros((SHOTS, CHANNELS, NT), np.float32)
 
-    def add(times: Any, amplitudes: Any, frequency: float = 28.0) -> None:
+    def add(times: Array, amplitudes: float | HostArray, frequency: float = 28.0) -> None:
         data[...] += sg.modeling.events(
             times.astype(np.float32), NT, DT, amplitudes=amplitudes, frequency=frequency
         )
@@ -59,18 +68,19 @@ def synthetic_shots() -> Any:
     )
 
 
-def run_line(shots: Any, report: Callable[[str, float], None]) -> dict[str, Any]:
+def run_line(shots: Array, report: Callable[[str, float], None]) -> dict[str, Array]:
     """The data after each step, on the device of `shots`."""
-    from seisgpu import backend
 
-    def timed(name: str, step: Callable[[], Any]) -> Any:
-        start, result = time.perf_counter(), step()
+    def timed(name: str, step: Callable[[], Array]) -> Array:
+        start = time.perf_counter()
+        result = step()
         # Reading a sample waits for a GPU.
         float(result.reshape(-1)[-1])
         report(name, time.perf_counter() - start)
         return result
 
-    velocity, sources = rms_velocity(TIMES), SOURCES.ravel()[GATHERS].ravel()
+    velocity = rms_velocity(TIMES)
+    sources = SOURCES.ravel()[GATHERS].ravel()
     passed = timed("band-pass", lambda: sg.filters.bandpass(shots, DT, (4, 8, 60, 80)))
     fanned = timed("f-k fan filter", lambda: sg.fk.fan_filter(passed, DT, STEP, reject=(0, 1000), taper=300))
     cmps = fanned.reshape(-1, NT)[backend.place_like(GATHERS, shots, np.int64)]
@@ -97,13 +107,14 @@ def run_line(shots: Any, report: Callable[[str, float], None]) -> dict[str, Any]
     }
 
 
-def _draw(stages: dict[str, Any], output: Path) -> None:
+def _draw(stages: dict[str, Array], output: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 7.6))
     figure.subplots_adjust(left=0.05, right=0.99, top=0.96, bottom=0.07, wspace=0.06, hspace=0.27)
     panels = figure.subplot_mosaic("abcd;eeff", sharey=True)
-    shot, cmp = SHOTS // 2, len(X) // 8
+    shot = SHOTS // 2
+    cmp = len(X) // 8
     contents = (
         (stages["shots"][shot], OFFSETS, "Raw shot", 96),
         (stages["fanned"][shot], OFFSETS, "Band-pass and f-k fan", 99),

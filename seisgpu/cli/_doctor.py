@@ -4,13 +4,13 @@ import importlib.metadata
 import platform
 import time
 from collections.abc import Callable
-from typing import Any
 
 import click
 import numpy as np
 
 import seisgpu as sg
 from seisgpu import backend
+from seisgpu.backend import Array, HostArray
 
 _DT = 0.004
 _SHAPE = (16, 96, 1000)
@@ -21,18 +21,20 @@ _LIMITS = {"float32": 1e-3, "float64": 1e-9}
 _ITERATIVE_LIMIT = 2e-2
 
 
-def workloads(gathers: int, traces: int, nt: int) -> tuple[Any, dict[str, Callable[[Any], Any]]]:
+def workloads(gathers: int, traces: int, nt: int) -> tuple[HostArray, dict[str, Callable[[Array], Array]]]:
     """Noise, and calls on it that between them launch every kernel and use every CUDA library."""
-    x, z, moveouts = np.arange(traces) * 12.5, np.arange(nt) * 4.0, np.linspace(-0.02, 0.1, traces)
+    x = np.arange(traces) * 12.5
+    z = np.arange(nt) * 4.0
+    moveouts = np.linspace(-0.02, 0.1, traces)
     parabolic = sg.radon.ParabolicRadon(nt, _DT, x, moveouts, band=(4, 40))
     hyperbolic = sg.radon.HyperbolicRadon(nt, _DT, x, np.linspace(1500, 3000, traces))
     in_time = sg.migration.KirchhoffTime(nt, _DT, x, x[::-1] / 2, 2000 + z, x)
     in_depth = sg.migration.KirchhoffDepth(nt, _DT, x, x[::-1] / 2, 2000 + z, x, z)
 
-    def long(data: Any) -> Any:
+    def long(data: Array) -> Array:
         return backend.namespace(data).tile(data[0, :2], -(-_LONG // nt))
 
-    def alike(data: Any) -> Any:
+    def alike(data: Array) -> Array:
         return backend.namespace(data).broadcast_to(data[0, :16], (24, *data[0, :16].shape))
 
     return np.random.default_rng(0).standard_normal((gathers, traces, nt)), {
@@ -68,6 +70,7 @@ def workloads(gathers: int, traces: int, nt: int) -> tuple[Any, dict[str, Callab
             ).times
         ),
         "sinc interpolation": lambda data: sg.filters.shift(data, _DT, 0.0013),
+        "long resampling": lambda data: sg.filters.resample(long(data) + 5, _DT, 0.9 * _DT),
         "phase shift": lambda data: sg.migration.phase_shift(data[0], _DT, 25.0, 1500),
         "short convolutions": lambda data: sg.decon.spiking(data, _DT, length=0.08),
         "f-x prediction": lambda data: sg.denoise.fx(data, _DT),
@@ -77,7 +80,7 @@ def workloads(gathers: int, traces: int, nt: int) -> tuple[Any, dict[str, Callab
     }
 
 
-def _timed(call: Callable[[Any], Any], data: Any) -> tuple[Any, float]:
+def _timed(call: Callable[[Array], Array], data: Array) -> tuple[HostArray, float]:
     result = sg.to_host(call(data))
     start = time.perf_counter()
     # Reading a sample waits for a GPU.
@@ -91,7 +94,9 @@ def check_gpu() -> bool:
     is_sound = True
     for name, call in calls.items():
         try:
-            expected, errors, seconds = call(noise), {}, {}
+            expected = call(noise)
+            errors = {}
+            seconds = {}
             for kind in _LIMITS:
                 result, seconds[kind] = _timed(call, sg.to_device(noise.astype(kind)))
                 errors[kind] = float(np.linalg.norm(result - expected) / np.linalg.norm(expected))

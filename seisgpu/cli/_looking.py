@@ -1,10 +1,12 @@
 """The command that describes a file."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
+from seisgpu import io
+from seisgpu.backend import HostArray
 from seisgpu.cli._app import command
 from seisgpu.core import printable
 from seisgpu.pipeline.flags import Flag
@@ -12,19 +14,15 @@ from seisgpu.pipeline.flags import Flag
 _SAMPLED_VALUES = 2**23
 
 
-def _spread_over(numbers: Any, most: int) -> Any:
+def _spread_over(numbers: HostArray, most: int) -> HostArray:
     return numbers[:: math.ceil(numbers.size / max(most, 1)) or 1]
 
 
 @command
-def info(file: Any, text: Annotated[bool, Flag("Print the text header too.")] = False) -> None:
+def info(file: io.Dataset, text: Annotated[bool, Flag("Print the text header too.")] = False) -> None:
     """Describe a file: its format, what its headers were found to mean, and the range of each one in use."""
-    from seisgpu.io._samples import FORMATS
-
     kind = "SEG-Y" if file.kind == "segy" else "SU"
-    print(
-        f"{printable(file.path, is_one_line=True)}: {kind}, {file.byte_order}-endian, {FORMATS[file.sample_format][2]}"
-    )
+    print(f"{printable(file.path, is_one_line=True)}: {kind}, {file.byte_order}-endian, {file.format_name}")
     scale, unit = (1000, f" {file.unit or 'length units'}") if file.domain == "depth" else (1, " s")
     first, step = scale * file.t0, scale * file.dt
     print(
@@ -45,10 +43,10 @@ def info(file: Any, text: Annotated[bool, Flag("Print the text header too.")] = 
             f"amplitudes of {len(data)} traces: {sizes}; {np.sum(~data.any(axis=1))} all zero, "
             f"{data.size - finite.size} samples not finite"
         )
-        for name, (low, high) in file._ranges().items():
+        for name, (low, high) in file.ranges().items():
             if low or high:
                 print(f"  {name:<8} {low:.10g}" + (f" to {high:.10g}" if high != low else ""))
-        if (points := file._live_points()).any():
+        if (points := file.live_points()).any():
             spans = (
                 f"{axis} {values.min():.10g} to {values.max():.10g}"
                 for axis, values in zip("xy", points.T, strict=True)

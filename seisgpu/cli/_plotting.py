@@ -11,7 +11,7 @@ from seisgpu.pipeline.flags import Flag
 
 @command
 def plot(
-    file: Any,
+    file: Any,  # a Dataset, which `draw` takes though users never hold one
     output: Annotated[
         str | None, Flag("The picture to write, such as line.png. Default: a window.", "FILE", short=("-o",))
     ] = None,
@@ -20,7 +20,9 @@ def plot(
         Flag("spectrum is the mean amplitude spectrum; layout and fold come from the headers."),
     ] = "image",
     gather: Annotated[str | None, Flag("Only these traces, such as fldr=12.", "HEADER=VALUE")] = None,
-    traces: Annotated[Any, Flag("Only these traces, counted from 0.", "START,STOP", flags.numbers(2))] = None,
+    traces: Annotated[
+        list[float] | None, Flag("Only these traces, counted from 0.", "START,STOP", flags.numbers(2))
+    ] = None,
     agc: Annotated[
         float | None, Flag("Apply AGC with this window, in seconds; in depth, in lengths.")
     ] = None,
@@ -36,11 +38,12 @@ def plot(
         Flag("What runs across: a header, trace, x, y or distance. Default: as suits the traces.", "HEADER"),
     ] = None,
     times: Annotated[
-        Any, Flag("Only this window, in seconds; in depth, in lengths.", "FIRST,LAST", flags.numbers(2))
+        list[float] | None,
+        Flag("Only this window, in seconds; in depth, in lengths.", "FIRST,LAST", flags.numbers(2)),
     ] = None,
     after: Annotated[str | None, Flag("Draw this file too, and the difference of the two.", "FILE")] = None,
     velocity: Annotated[
-        Any,
+        object,
         Flag(
             "Show in colour: a number, a table of picks, or a model in SEG-Y or SU.",
             "NUMBER|FILE",

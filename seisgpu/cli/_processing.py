@@ -20,7 +20,7 @@ _FILES = (
 )
 
 
-def _parameters(own: Sequence[Any] = ()) -> list[click.Parameter]:
+def _parameters(own: Sequence["sg.pipeline.Option"] = ()) -> list[click.Parameter]:
     options = (*own, *sg.pipeline.WORKING, *sg.pipeline.WRITING, *sg.pipeline.READING)
     return [click.Argument(["source"], nargs=-1), click.Argument(["target"]), *map(parameter_for, options)]
 
@@ -45,7 +45,7 @@ def _is_ours(path: str) -> bool:
     return any("seisgpu " in head.decode(encoding) for encoding in ("cp037", "latin-1"))
 
 
-def _source_of(typed: Mapping[str, Any]) -> Any:
+def _source_of(typed: Mapping[str, Any]) -> "sg.pipeline.Unopened":
     sources, target = typed["source"], typed["target"]
     if not sources:
         raise click.UsageError("Missing argument 'TARGET'.")
@@ -58,7 +58,7 @@ def _source_of(typed: Mapping[str, Any]) -> Any:
 
 
 @contextlib.contextmanager
-def _running(typed: Mapping[str, Any]) -> Iterator[Any]:
+def _running(typed: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     running = keywords_among((*sg.pipeline.WORKING, *sg.pipeline.WRITING), typed)
     if (scheduler := running.pop("scheduler", None)) is None:
         yield running
@@ -75,7 +75,8 @@ def step_command(name: str) -> click.Command:
     definition = sg.pipeline.COMMANDS[name]
 
     def call(**typed: Any) -> None:
-        source, own = _source_of(typed), keywords_among(definition.options, typed)
+        source = _source_of(typed)
+        own = keywords_among(definition.options, typed)
         with _running(typed) as running:
             getattr(sg.pipeline, definition.make.__name__)(source, typed["target"], **own, **running)
 

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 
-def in_gathers(columns: Sequence[Array], within: Sequence[Array], taken: Array) -> tuple[Array, Array]:
+def in_gathers(
+    columns: Sequence[HostArray], within: Sequence[HostArray], taken: HostArray
+) -> tuple[HostArray, HostArray]:
     """Trace numbers in gather order, and where each gather starts and the last one stops."""
     keys = [*columns, *within]
     order = np.lexsort(keys[::-1]) if keys else np.arange(taken.size)
@@ -18,12 +20,13 @@ def in_gathers(columns: Sequence[Array], within: Sequence[Array], taken: Array) 
     return order, np.unique(np.r_[0, np.flatnonzero(changes) + 1, order.size])
 
 
-def compact_groups(points: Array, weights: Array, least: float) -> Array:
+def compact_groups(points: HostArray, weights: HostArray, least: float) -> HostArray:
     """Numbers groups of neighbouring complex points, halving each for as long as it weighs twice `least`.
 
     Groups with neighbouring numbers mostly lie close together.
     """
-    owners, points = np.zeros(points.size, np.int64), points - points[:1]
+    owners = np.zeros(points.size, np.int64)
+    points = points - points[:1]
     while True:
         totals, counts = np.bincount(owners, weights), np.bincount(owners)
         is_halved = (totals >= 2 * least) & (counts > 1)

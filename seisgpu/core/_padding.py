@@ -3,13 +3,13 @@
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 
 
 class Padded:
     """Gathers of any fold as (gather, trace, ...), filled up with zeros. `owners` numbers each row's gather."""
 
-    def __init__(self, owners: Array) -> None:
+    def __init__(self, owners: HostArray) -> None:
         self.fold = np.bincount(owners)
         self._shape = (self.fold.size, int(self.fold.max()))
         self.size = self.fold.size * self._shape[1]
@@ -20,7 +20,7 @@ class Padded:
         self._slots = None if self.size == slots.size and (np.diff(slots) == 1).all() else slots
 
     @classmethod
-    def between(cls, edges: Array) -> "Padded":
+    def between(cls, edges: HostArray) -> "Padded":
         return cls(np.repeat(np.arange(edges.size - 1), np.diff(edges)))
 
     def pad(self, rows: Array) -> Array:

@@ -6,15 +6,20 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array, threads
+from seisgpu.backend import Array, HostArray, threads
 from seisgpu.backend.arrays import on_gpu
 
+_Detail = TypeVar("_Detail")
 _Result = TypeVar("_Result")
 
 
 class Scanner(Protocol):
     def __call__(
-        self, task: Callable[[Array, Any], _Result], items: Sequence[tuple[Array, Any]], label: str, /
+        self,
+        task: Callable[[Array, _Detail], _Result],
+        items: Sequence[tuple[HostArray, _Detail]],
+        label: str,
+        /,
     ) -> list[_Result]:
         """For each (trace numbers, detail), ``task(samples, detail)``. It may run on any thread, device or worker."""
 
@@ -29,7 +34,7 @@ class Record(NamedTuple):
     name: str
 
     @property
-    def times(self) -> Array:
+    def times(self) -> HostArray:
         return self.t0 + self.dt * np.arange(self.samples)
 
     @classmethod
@@ -37,13 +42,13 @@ class Record(NamedTuple):
         """The traces are numbered through all leading axes."""
         backend.require_finite(data, "data")
 
-        def rows(numbers: Array) -> Array:
+        def rows(numbers: HostArray) -> Array:
             indices = np.unravel_index(numbers, data.shape[:-1])
             chosen = data[tuple(backend.place_like(index, data, np.int64) for index in indices)]
             return backend.place_like(chosen, data, backend.real_type(data))
 
         def scan(
-            task: Callable[[Array, Any], _Result], items: Sequence[tuple[Array, Any]], _: str
+            task: Callable[[Array, _Detail], _Result], items: Sequence[tuple[HostArray, _Detail]], _: str
         ) -> list[_Result]:
             results: list[Any] = [None] * len(items)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 
-def usual_gap(positions: Array) -> float:
+def usual_gap(positions: HostArray) -> float:
     """The spacing of positions that repeat, jitter or have holes: the gap that most of the line lies in."""
     gaps = np.sort(np.diff(np.sort(positions)))
     gaps = gaps[gaps > 1e-9 * np.abs(positions).max()]
@@ -20,7 +20,7 @@ def usual_gap(positions: Array) -> float:
     return 0.0
 
 
-def shot_gap(sources: Array, receivers: Array) -> float:
+def shot_gap(sources: HostArray, receivers: HostArray) -> float:
     """The midpoint spacing that shot and receiver intervals imply, even where midpoints smear; or 0."""
     shots = np.unique(sources)
     if shots.size < 2 or sources.size < 4 * shots.size:
@@ -30,7 +30,7 @@ def shot_gap(sources: Array, receivers: Array) -> float:
     return min(float(np.median(steps)), float(np.median(np.diff(shots)))) / 2
 
 
-def distinct_within(values: Array, tolerance: float) -> tuple[Array, Array]:
+def distinct_within(values: HostArray, tolerance: float) -> tuple[HostArray, HostArray]:
     """The distinct values to within `tolerance`, and which of them each is."""
     order = np.argsort(values)
     owners = np.empty(values.size, int)

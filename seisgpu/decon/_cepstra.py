@@ -3,14 +3,18 @@
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 # Of the cepstrum, which is weighted by lag, relative to the diagonal of its normal matrix.
 _DAMPING = 1e-4
 
 
-def cumulants(traces: Array, reach: int, order: int) -> Array:
-    """Third- or fourth-order cumulants of zero-mean rows, at lags from -reach to reach."""
+def cumulants(traces: HostArray, reach: int, order: int, live_share: float = 1.0) -> HostArray:
+    """Third- or fourth-order cumulants of zero-mean rows, at lags from -reach to reach.
+
+    Mutes must not count as samples, or Gaussian data would seem spiky.
+    """
+    count = traces.size * live_share
     lags = 2 * reach + 1
     moments, second = np.zeros((lags,) * (order - 1)), np.zeros((lags, lags))
     for trace in traces:
@@ -22,12 +26,12 @@ def cumulants(traces: Array, reach: int, order: int) -> Array:
         for lag in range(lags):
             moments[lag] += (shifted.T * (trace * shifted[:, lag])) @ shifted
     if order == 4:
-        pairs = np.multiply.outer(second[reach], second) / traces.size
+        pairs = np.multiply.outer(second[reach], second) / count
         moments -= pairs + pairs.transpose(1, 0, 2) + pairs.transpose(1, 2, 0)
-    return moments / traces.size
+    return moments / count
 
 
-def cepstrum(cumulant: Array, reach: int) -> Array:
+def cepstrum(cumulant: HostArray, reach: int) -> HostArray:
     """The wavelet's cepstrum at lags from -reach to reach.
 
     Along the first lag m, the spectrum of m c over that of c is a sum of one function of the first frequency and
@@ -35,7 +39,6 @@ def cepstrum(cumulant: Array, reach: int) -> Array:
     """
     half = len(cumulant) // 2
     size = backend.fast_length(max(len(cumulant), 2 * reach + 2))
-    backend.require_memory(80 * size**cumulant.ndim, "the cumulant's spectrum (shorten length)")
     signed = np.arange(-half, half + 1).reshape(-1, *[1] * (cumulant.ndim - 1))
     plain, sloped = (
         np.fft.fftn(part, (size,) * part.ndim, range(part.ndim)) for part in (cumulant, signed * cumulant)
@@ -56,10 +59,12 @@ def cepstrum(cumulant: Array, reach: int) -> Array:
     return np.insert(solution / lags, reach, 0)
 
 
-def wavelet_from_cumulants(traces: Array, samples: int, order: int) -> Array:
+def wavelet_from_cumulants(traces: HostArray, samples: int, order: int, live_share: float) -> HostArray:
     """The `samples` of most energy of the wavelet, at any scale and polarity."""
     reach = 2 * samples
-    values = cepstrum(cumulants(traces, samples - 1, order), reach)
+    size = backend.fast_length(2 * reach + 2)
+    backend.require_memory((48 if order == 3 else 80) * size**3, "the cumulant's spectrum (shorten length)")
+    values = cepstrum(cumulants(traces, samples - 1, order, live_share), reach)
     long = np.fft.irfft(np.exp(np.fft.rfft(np.roll(np.pad(values, (0, 14 * reach - 1)), -reach))))
     long = np.fft.fftshift(long)
     start = int(np.convolve(long**2, np.ones(samples), "valid").argmax())

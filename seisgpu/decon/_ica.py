@@ -4,49 +4,72 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.backend.threads import checkpoint
 
-_STEPS, _TOLERANCE = 200, 1e-6
+_TOLERANCE = 1e-6
+# Full steps can circle for ever among the nearly Gaussian sources, so later ones go only part of the way.
+_FULL_STEPS = 50
 
 
-def _inverse_root(matrix: Array) -> Array:
+def _inverse_root(matrix: HostArray) -> HostArray:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))) @ vectors.T
 
 
-def unmix(mixtures: Array) -> Array:
-    """The matrix that turns rows of mixtures into independent sources of unit variance, by symmetric FastICA."""
+def unmix(mixtures: HostArray, iterations: int) -> tuple[HostArray, HostArray]:
+    """The matrix that turns rows of mixtures into independent sources of unit variance, by symmetric FastICA.
+
+    With it comes whether each of its rows has settled.
+    """
     count = mixtures.shape[1]
     whitening = _inverse_root(mixtures @ mixtures.T / count)
-    white, rotation = whitening @ mixtures, np.eye(len(mixtures))
-    for _ in range(_STEPS):
+    white = whitening @ mixtures
+    rotation = np.eye(len(mixtures))
+    for done in range(iterations):
+        checkpoint()
         squashed = np.tanh(rotation @ white)
         update = squashed @ white.T / count - (1 - squashed**2).mean(axis=1, keepdims=True) * rotation
-        before, rotation = rotation, _inverse_root(update @ update.T) @ update
-        if np.abs((rotation * before).sum(axis=1)).min() > 1 - _TOLERANCE:
+        update = _inverse_root(update @ update.T) @ update
+        cosines = (update * rotation).sum(axis=1)
+        is_settled = np.abs(cosines) > 1 - _TOLERANCE
+        if done >= _FULL_STEPS:
+            update = update * np.sign(cosines)[:, None] + 0.5 * rotation
+            update = _inverse_root(update @ update.T) @ update
+        rotation = update
+        if is_settled.all():
             break
-    return rotation @ whitening
+    return rotation @ whitening, is_settled
+
+
+class Sizes(NamedTuple):
+    """In samples."""
+
+    wavelet: int
+    embedding: int
+    position: int  # of the wavelet's first sample in the embedding
 
 
 class Component(NamedTuple):
-    wavelet: Array
-    taps: Array  # the causal filter that gives the component
+    wavelet: HostArray
+    taps: HostArray  # the causal filter that gives the component
+    is_settled: bool
 
 
-def banded_component(traces: Array, samples: int, embedding: int, damping: float) -> Component:
-    """Of the components whose mixing vector is a wavelet of `samples`, that which best rebuilds the traces."""
+def banded_component(traces: HostArray, sizes: Sizes, damping: float, iterations: int) -> Component:
+    """Of the components whose mixing vector is a short wavelet, that which best rebuilds the traces."""
+    samples, embedding, first = sizes
     series = np.pad(traces, ((0, 0), (embedding - 1, 0))).ravel()
     embedded = np.lib.stride_tricks.sliding_window_view(np.pad(series, embedding - 1), embedding).T
     covariance = embedded @ embedded.T
     covariance += damping * covariance[0, 0] * np.eye(embedding)
-    first = (embedding - samples) // 2
     band = np.linalg.inv(covariance)[first : first + samples]
     mixtures = band @ embedded
-    wavelets = unmix(mixtures)
+    wavelets, is_settled = unmix(mixtures, iterations)
 
-    def fit(wavelet: Array) -> float:
+    def fit(wavelet: HostArray) -> float:
         rebuilt = np.convolve(wavelet @ mixtures, wavelet)[: embedded.shape[1]]
         return float(rebuilt @ embedded[first]) ** 2 / float(rebuilt @ rebuilt)
 
-    best = max(wavelets, key=fit)
-    return Component(best, (best @ band)[::-1])
+    best = int(np.argmax([fit(wavelet) for wavelet in wavelets]))
+    return Component(wavelets[best], (wavelets[best] @ band)[::-1], bool(is_settled[best]))

@@ -2,35 +2,34 @@
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_batch
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Origin, PerGather, check_batch, checks, time_zero
+from seisgpu.core.solving import Map
 from seisgpu.decon._design import known_wavelet
-from seisgpu.decon._reweighting import Inversion, Norm, Tie
-from seisgpu.filters._pairs import Origin, time_zero
-from seisgpu.linalg._iterations import Map
+from seisgpu.decon._reweighting import Inversion, Norm, Tie, prior
 
 
 def _initial(initial: float | Array, data: Array) -> PerGather:
-    values = _checks.velocities("initial", initial)
+    values = checks.velocities("initial", initial)
     check_batch("initial", values.shape, data.shape[:-1])
     return PerGather(values[..., None])
 
 
 def _rows(
     name: str, table: object, columns: str, dt: float, nt: int, t0: float
-) -> tuple[Array, Array, Array]:
+) -> tuple[HostArray, HostArray, HostArray]:
     """The samples of a table of three columns, and its other two."""
-    values = _checks.numbers_of(name, table)
+    values = checks.numbers_of(name, table)
     if values.ndim != 2 or values.shape[1] != 3 or not values.size:
         raise ValueError(f"{name} must be rows of (time, {columns}), but has shape {values.shape}")
-    samples = np.rint((values[:, 0] - _checks.number("t0", t0)) / _checks.positive("dt", dt)).astype(np.int64)
+    samples = np.rint((values[:, 0] - checks.number("t0", t0)) / checks.positive("dt", dt)).astype(np.int64)
     if (outside := (samples < 0) | (samples >= nt)).any():
         raise ValueError(
             f"{name} has a row at {values[outside][0, 0]:g}, outside the trace, which runs from {t0:g} to "
             f"{t0 + (nt - 1) * dt:g} s"
         )
-    _checks.velocities(f"the impedance of {name}", values[:, 1])
+    checks.velocities(f"the impedance of {name}", values[:, 1])
     return samples, values[:, 1], values[:, 2]
 
 
@@ -46,13 +45,16 @@ def _impedance_of(reflectivity: Array, initial: Array) -> Array:
 
 def _well_tie(samples: Array, sums: Array, errors: Array) -> Tie:
     """Hold the sums of reflectivity down to `samples` at `sums`, give or take `errors`. All is float64."""
-    xp, count = backend.namespace(sums), len(samples)
+    xp = backend.namespace(sums)
+    count = len(samples)
 
-    def tie(roots: Array) -> tuple[Array, Map]:
-        nt, wide = roots.shape[1], roots.astype(np.float64)
-        shared = xp.take(xp.cumsum(wide * wide, axis=-1), xp.minimum(samples[:, None], samples), axis=1)
+    def tie(roots: Array, first: int) -> tuple[Array, Map]:
+        nt = roots.shape[1]
+        wide = roots.astype(np.float64) * (xp.arange(nt) >= first)
+        places = samples + first
+        shared = xp.take(xp.cumsum(wide * wide, axis=-1), xp.minimum(places[:, None], places), axis=1)
         inverse = xp.linalg.inv(shared + xp.eye(count, dtype=np.float64) * errors[:, None] ** 2)
-        is_above = (xp.arange(nt) <= samples[:, None]).astype(np.float64)
+        is_above = (xp.arange(nt) <= places[:, None]).astype(np.float64)
 
         def least_for(wanted: Array) -> Array:
             pulls = (inverse * wanted[:, None]).sum(axis=-1)
@@ -75,6 +77,8 @@ def impedance(
     well: Array = None,
     origin: Origin = "centre",
     norm: Norm = "lp",
+    huber_corner: float | None = None,
+    power: float | None = None,
     signal_to_noise: float = 10.0,
     scale: float | None = None,
     passes: int = 15,
@@ -97,7 +101,7 @@ def impedance(
         :math:`I_0`, the impedance above the first sample.
     well : array, shape (row, 3), optional
         Rows of time in seconds, impedance, and its standard deviation, which may be zero.
-    origin, norm, signal_to_noise, scale, passes, iterations
+    origin, norm, huber_corner, power, signal_to_noise, scale, passes, iterations
         As for `sparse`.
     t0 : float
         Time of the first sample in seconds.
@@ -115,9 +119,12 @@ def impedance(
     >>> sg.decon.impedance(trace, 0.004, wavelet, 5000, well=well)[[30, 70, 120]].round(-2)
     array([5000., 6000., 5500.])
     """
-    inversion = Inversion(data, wavelet, origin, norm, signal_to_noise, scale, passes, iterations)
-    data, tops, xp = inversion.data, _initial(initial, inversion.data), backend.namespace(inversion.data)
-    _checks.positive("dt", dt)
+    variance = prior(norm, huber_corner, power)
+    inversion = Inversion(data, wavelet, origin, variance, signal_to_noise, scale, passes, iterations)
+    data = inversion.data
+    tops = _initial(initial, inversion.data)
+    xp = backend.namespace(inversion.data)
+    checks.positive("dt", dt)
     tables = []
     if well is not None:
         samples, values, spreads = _rows("well", well, "impedance, deviation", dt, data.shape[-1], t0)
@@ -128,8 +135,9 @@ def impedance(
     def step(out: Array, block: Array, items: slice) -> None:
         top = tops.rows(data.shape[:-1], items, block, np.float64)
 
-        def tie_for(unit: Array) -> Tie:
+        def tie_for(unit: Array, oversampling: Array) -> Tie:
             logs, errors = (table.like(block, np.float64) for table in tables[1:])
+            errors = errors / xp.sqrt(oversampling)
             return _well_tie(tables[0].like(block, np.int64), (logs - xp.log(top) / 2) / unit, errors / unit)
 
         out[...] = _impedance_of(inversion.solve(block, items, tie_for if tables else None), top)
@@ -180,7 +188,9 @@ def bounded_impedance(
     from scipy.optimize import linprog
 
     data = backend.as_samples(data, "data", ("time",))
-    (size, wavelets), tops, nt = known_wavelet(data, wavelet), _initial(initial, data), data.shape[-1]
+    size, wavelets = known_wavelet(data, wavelet)
+    tops = _initial(initial, data)
+    nt = data.shape[-1]
     samples, lows, highs = _rows("bounds", bounds, "lowest, highest", dt, nt, t0)
     for sample in samples:
         if (low := lows[samples == sample].max()) > (high := highs[samples == sample].min()):
@@ -188,14 +198,13 @@ def bounded_impedance(
                 f"bounds are infeasible: at {t0 + sample * dt:g} s, impedance must be at least {low:g} and "
                 f"at most {high:g}; rows are (time, lowest, highest)"
             )
-    lags, share = np.arange(size) - time_zero(origin, size), _checks.positive("sparsity", sparsity)
-    above, identity = (
-        scipy.sparse.csr_array((np.arange(nt) <= samples[:, None]) * 1.0),
-        scipy.sparse.eye_array(nt),
-    )
+    lags = np.arange(size) - time_zero(origin, size)
+    share = checks.positive("sparsity", sparsity)
+    above = scipy.sparse.csr_array((np.arange(nt) <= samples[:, None]) * 1.0)
+    identity = scipy.sparse.eye_array(nt)
     sums = scipy.sparse.hstack([above, -above, scipy.sparse.csr_array((samples.size, 2 * nt))])
 
-    def solve(trace: Array, taps: Array, top: float) -> Array:
+    def solve(trace: HostArray, taps: HostArray, top: float) -> HostArray:
         # The solver's tolerances are absolute, so the wavelet is given a peak of 100.
         unit = (np.abs(taps).max() or 1) / 100
         used = (np.abs(lags) < nt) & ((np.abs(taps) > 1e-6 * unit) | (lags == 0))

@@ -1,21 +1,22 @@
 """Spiking and gapped predictive deconvolution (Margrave & Lamoureux 2019, sections 5.4 and 5.5)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu import _checks, backend
+from seisgpu import backend
 from seisgpu.backend import Array
+from seisgpu.core import MOST_DIRECT_TAPS, Numbers, checks, convolved, correlated
 from seisgpu.decon._design import Design, Scope, Shape, checked_damping, lag_window, levinson
-from seisgpu.filters._convolution import MOST_DIRECT_TAPS, convolved, correlated
 
 
 def _designer(
     plan: Design, gap: float | None, length: float, damping: float, lag_taper: Shape
 ) -> tuple[Callable[[Array], Array], int]:
     """A function from traces to the taps of their prediction-error filters, and how many those are."""
-    first = 1 if gap is None else _checks.duration("gap", gap, plan.dt, plan.nt)
-    count, mu = _checks.duration("length", length, plan.dt, plan.nt), checked_damping(damping)
+    first = 1 if gap is None else checks.duration("gap", gap, plan.dt, plan.nt)
+    count = checks.duration("length", length, plan.dt, plan.nt)
+    mu = checked_damping(damping)
     total = first + count
     plan.require_room(total, f"length={length:g}" + ("" if gap is None else f" after gap={gap:g}"))
     window = backend.Constant(lag_window("lag_taper", lag_taper, np.arange(total) / total))
@@ -24,7 +25,8 @@ def _designer(
         gated = plan.gated(traces)
         lags = plan.pool(correlated(gated, gated, 0, total)) * window.like(traces)
         taps = backend.namespace(lags).zeros_like(lags)
-        taps[:, 0], taps[:, first:] = 1, -levinson(lags[:, :count], lags[:, first:], mu)
+        taps[:, 0] = 1
+        taps[:, first:] = -levinson(lags[:, :count], lags[:, first:], mu)
         return taps
 
     return taps_of, total
@@ -44,7 +46,7 @@ def spiking(
     *,
     length: float = 0.16,
     damping: float = 0.001,
-    gate: Sequence[float] | None = None,
+    gate: Numbers | None = None,
     taper: float = 0.0,
     lag_taper: Shape = "boxcar",
     design: Scope = "trace",
@@ -100,7 +102,7 @@ def predictive(
     *,
     length: float = 0.16,
     damping: float = 0.001,
-    gate: Sequence[float] | None = None,
+    gate: Numbers | None = None,
     taper: float = 0.0,
     lag_taper: Shape = "boxcar",
     design: Scope = "trace",
@@ -132,7 +134,7 @@ def predictive(
     array([1., 0., 0., 0.])
     """
     plan = Design(data, dt, gate, taper, design, t0)
-    return _apply(plan, *_designer(plan, _checks.positive("gap", gap), length, damping, lag_taper))
+    return _apply(plan, *_designer(plan, checks.positive("gap", gap), length, damping, lag_taper))
 
 
 def error_filter(
@@ -142,7 +144,7 @@ def error_filter(
     gap: float | None = None,
     length: float = 0.16,
     damping: float = 0.001,
-    gate: Sequence[float] | None = None,
+    gate: Numbers | None = None,
     taper: float = 0.0,
     lag_taper: Shape = "boxcar",
     design: Scope = "trace",

@@ -1,14 +1,43 @@
 """Least-squares filters for a known input (Sacchi 2002, sections 2.3 and 2.6; Takahata 2014, section 2.2)."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from seisgpu import _checks, backend
-from seisgpu._signal import largest
-from seisgpu.backend import Array
+import numpy as np
+
+from seisgpu import backend
+from seisgpu.backend import Array, row_dots
+from seisgpu.core import Numbers, Origin, beside, checks, correlated, largest, padded, time_zero
 from seisgpu.decon._design import Design, checked_damping, levinson
-from seisgpu.filters._convolution import correlated, padded
-from seisgpu.filters._pairs import Origin, beside, time_zero
+from seisgpu.decon._l_curve import Damping, corner, fixed_damping
+
+# Levinson's work grows as the square of the taps, and the search for a delay as their cube.
+_MOST_TAPS = 2048
+
+
+def _tap_count(length: float, dt: float, samples: int) -> int:
+    count = checks.duration("length", length, dt)
+    if count > min(100 * samples, max(2 * samples, _MOST_TAPS)):
+        raise ValueError(
+            f"length={length:g} makes a filter of {count} samples for an input of {samples}; length and dt are in "
+            f"seconds, not milliseconds or samples"
+        )
+    return count
+
+
+def _corner_taps(source: Array, target: Array, count: int, zero: int) -> Array:
+    """The filter at the corner of each row's L-curve. The misfit is a small difference, so all is float64."""
+    source = source.astype(np.float64)
+    target = target.astype(np.float64)
+    lags = correlated(source, source, 0, count)
+    right = correlated(target, source, -zero, count - zero)
+    energy = row_dots(target, target)
+
+    def trial(damping: float) -> tuple[Array, Array]:
+        taps = levinson(lags, right, damping)
+        penalty = damping * lags[:, 0] * row_dots(taps, taps)
+        return energy - row_dots(taps, right) - penalty, penalty
+
+    return levinson(lags, right, corner(trial)[:, 0])
 
 
 def shaping_filter(
@@ -18,8 +47,8 @@ def shaping_filter(
     length: float,
     *,
     origin: Origin = "centre",
-    damping: float = 0.001,
-    gate: Sequence[float] | None = None,
+    damping: Damping = 0.001,
+    gate: Numbers | None = None,
     t0: float = 0.0,
 ) -> Array:
     r"""Find the filter that turns each trace most nearly into a desired one.
@@ -33,12 +62,15 @@ def shaping_filter(
     ----------
     data, desired : array, shape (..., time)
         With the same first time, and taken as zero beyond their ends. `desired` broadcasts against `data`.
-    dt, damping, gate, t0
+    dt, gate, t0
         As for `spiking`. The gate applies to both.
     length : float
         Of the filter, in seconds.
     origin : {"centre", "start"}
         Where the filter's time zero lies: "start" makes it causal.
+    damping : float or "l_curve"
+        The prewhitening :math:`\mu`. "l_curve" takes each trace's from the corner of its curve of misfit against
+        the filter's size, as for `divide` (Sacchi 2002, section 2.3.5).
 
     Returns
     -------
@@ -50,11 +82,13 @@ def shaping_filter(
     >>> (85 * sg.decon.shaping_filter([1, 0.5], [1], 0.004, 0.012, origin="start", damping=0)).round(6)
     array([ 84., -40.,  16.])
     """
-    plan, mu = Design(data, dt, gate, 0.0, "trace", t0), checked_damping(damping)
-    count = _checks.duration("length", length, plan.dt, 100 * plan.nt)
+    plan = Design(data, dt, gate, 0.0, "trace", t0)
+    mu = fixed_damping(damping)
+    count = _tap_count(length, plan.dt, plan.nt)
     size, targets = beside(plan.data, "desired", desired)
-    samples, zero = max(size, plan.nt), time_zero(origin, count)
-    chosen = slice(None) if gate is None else _checks.gate(gate, plan.dt, plan.nt, t0)
+    samples = max(size, plan.nt)
+    zero = time_zero(origin, count)
+    chosen = slice(None) if gate is None else checks.gate(gate, plan.dt, plan.nt, t0)
     if gate is not None:
         plan.require_room(count, f"length={length:g}")
 
@@ -63,12 +97,14 @@ def shaping_filter(
         units = largest(source), largest(target)
         source = source / units[0]
         target = backend.namespace(block).broadcast_to(target / units[1], source.shape)
-        taps = levinson(
-            correlated(source, source, 0, count), correlated(target, source, -zero, count - zero), mu
-        )
+        if mu is None:
+            taps = _corner_taps(source, target, count, zero)
+        else:
+            right = correlated(target, source, -zero, count - zero)
+            taps = levinson(correlated(source, source, 0, count), right, mu)
         out[...] = taps * (units[1] / units[0])
 
-    return backend.map_blocks(step, plan.data, 1, item_bytes=64 * (samples + count), out_shape=(count,))
+    return backend.map_blocks(step, plan.data, 1, item_bytes=96 * (samples + count), out_shape=(count,))
 
 
 class InverseFilter(NamedTuple):
@@ -103,10 +139,12 @@ def inverse_filter(
     Parameters
     ----------
     wavelet : array, shape (..., sample)
-    dt, length, damping
+    dt, length
         As for `shaping_filter`.
     delay : float, optional
         Of the spike, in seconds. Default: the optimum.
+    damping : float
+        As for `spiking`.
 
     Returns
     -------
@@ -120,16 +158,20 @@ def inverse_filter(
     >>> round(float(spike[round(inverse.delay / 0.004)]), 2)
     1.0
     """
-    wavelet, dt = backend.as_samples(wavelet, "wavelet", ("time",)), _checks.positive("dt", dt)
-    size, xp, mu = wavelet.shape[-1], backend.namespace(wavelet), checked_damping(damping)
-    count = _checks.duration("length", length, dt, 100 * size)
+    wavelet = backend.as_samples(wavelet, "wavelet", ("time",))
+    dt = checks.positive("dt", dt)
+    size = wavelet.shape[-1]
+    xp = backend.namespace(wavelet)
+    mu = checked_damping(damping)
+    count = _tap_count(length, dt, size)
     delays = size + count - 1
     given = (
-        None if delay is None else round(_checks.number("delay", delay, least=0, most=(delays - 1) * dt) / dt)
+        None if delay is None else round(checks.number("delay", delay, least=0, most=(delays - 1) * dt) / dt)
     )
 
     def step(out: Array, block: Array, _: slice) -> None:
-        unit, shape = largest(block), (len(block), delays, count)
+        unit = largest(block)
+        shape = (len(block), delays, count)
         block = block / unit
         # Row j of the convolution matrix is the right-hand side for a spike at j.
         rows = (xp.arange(delays)[:, None] - xp.arange(count)) % delays
@@ -140,7 +182,8 @@ def inverse_filter(
         best = heights.argmax(axis=-1, keepdims=True)
         best = best if given is None else 0 * best + given
         out[:, :count] = xp.take_along_axis(filters, best[..., None], axis=1)[:, 0] / unit
-        out[:, count], out[:, count + 1 :] = best[:, 0] * dt, heights
+        out[:, count] = best[:, 0] * dt
+        out[:, count + 1 :] = heights
 
     parts = backend.map_blocks(
         step, wavelet, 1, item_bytes=100 * delays * count, name="wavelet", out_shape=(count + 1 + delays,)

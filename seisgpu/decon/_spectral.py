@@ -1,25 +1,41 @@
 """Deconvolution in the frequency domain."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._attenuation import q_matrix, times_matrix
-from seisgpu._signal import keep_mutes, largest, minimum_phase_spectrum, ratio, spectra_of, traces_of
-from seisgpu.backend import Array, row_dots
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import (
+    Numbers,
+    Phase,
+    checks,
+    keep_mutes,
+    largest,
+    minimum_phase_spectrum,
+    q_matrix,
+    ratio,
+    spectra_of,
+    times_matrix,
+    traces_of,
+)
 from seisgpu.decon._design import (
     Design,
     Scope,
     Shape,
-    checked_damping,
-    known_wavelet,
+    damping_by_stride,
     lag_window,
+    smoother_cycles,
     with_rms_of,
 )
-from seisgpu.filters._frequency import Phase
-from seisgpu.filters._pairs import Origin, time_zero
+from seisgpu.decon._edges import Edges
+
+
+def _lag_weights(smoother: Shape, cycles: float, length: int) -> HostArray:
+    shares = cycles * np.minimum(np.arange(length), np.arange(length, 0, -1))
+    if smoother == "gaussian":
+        return lag_window("smoother", smoother, shares)
+    return np.sinc(shares) if smoother == "boxcar" else np.sinc(shares / 2) ** 2
 
 
 def whiten(
@@ -29,9 +45,9 @@ def whiten(
     phase: Phase = "zero",
     width: float | None = None,
     smoother: Shape = "gaussian",
-    damping: float = 0.001,
-    corners: Sequence[float] | None = None,
-    gate: Sequence[float] | None = None,
+    damping: float | None = None,
+    corners: Numbers | None = None,
+    gate: Numbers | None = None,
     taper: float = 0.0,
     design: Scope = "trace",
     t0: float = 0.0,
@@ -40,17 +56,24 @@ def whiten(
 
     .. math:: D / \sqrt{\bar P + \mu \, \mathrm{mean}(P)}
 
-    Each trace keeps its rms. Mutes and dead traces stay zero.
+    Each trace keeps its rms. Mutes and dead traces stay zero. The design fades the data out toward the ends of
+    the gate and the edges of mutes, and the filter is applied to data that are predicted across those.
+
+    Defaults follow a nominal interval: 4 ms, halved while the dominant period is under about four of it, at most
+    1/125 of the record, and at least `dt`.
 
     Parameters
     ----------
-    data, dt, damping, gate, taper, design, t0
+    data, dt, gate, taper, design, t0
         As for `spiking`.
     phase : {"zero", "minimum"}
         Zero changes only amplitudes. Minimum is spiking deconvolution in the frequency domain.
     width : float, optional
-        Of the smoother, in Hz. It acts like a filter length of 1 / width. Default: a twentieth of Nyquist.
+        Of the smoother, in Hz. It acts like a filter length of 1 / width. Default: 6.25 Hz at a nominal
+        interval of 4 ms, and in inverse proportion at others.
     smoother : {"gaussian", "triangle", "boxcar"}
+    damping : float, optional
+        The prewhitening :math:`\mu`. Default: 0.001 times the nominal interval over `dt`.
     corners : (float, float, float, float), optional
         Ormsby corners in Hz to which the result is limited.
 
@@ -66,74 +89,36 @@ def whiten(
     >>> int(white.argmax()), bool(sg.filters.dominant_frequency(white, 0.004) > 28)
     (250, True)
     """
-    plan, mu = Design(data, dt, gate, taper, design, t0), max(checked_damping(damping), 1e-13)
-    _checks.choice("phase", phase, ("zero", "minimum"))
-    cycles = (
-        0.025
-        if width is None
-        else _checks.frequencies("width", [_checks.positive("width", width)], dt)[0] * dt
-    )
-    length = backend.fast_length(2 * plan.nt)
-    # Smoothing a spectrum is windowing its autocorrelation.
-    shares = cycles * np.minimum(np.arange(length), np.arange(length, 0, -1))
-    windows = {"boxcar": np.sinc(shares), "triangle": np.sinc(shares / 2) ** 2}
-    window = backend.Constant(windows.get(smoother, lag_window("smoother", smoother, shares)))
-    passed = np.ones(1)
-    if corners is not None:
-        knots = _checks.frequencies("corners", corners, plan.dt, 4)
-        passed = np.interp(np.fft.rfftfreq(length, plan.dt), knots, (0, 1, 1, 0))
-    band, xp = backend.Constant(passed), backend.namespace(plan.data)
+    plan = Design(data, dt, gate, taper, design, t0)
+    damping_at = damping_by_stride(damping, 0.001, 1e-13)
+    checks.choice("phase", phase, ("zero", "minimum"))
+    checks.choice("smoother", smoother, ("boxcar", "triangle", "gaussian"))
+    cycles = smoother_cycles(width, plan.dt)
+    knots = None if corners is None else checks.frequencies("corners", corners, plan.dt, 4)
+    if knots is not None:
+        checks.band_bins(knots[[0, 3]], plan.dt, 2 * plan.nt)
+    xp = backend.namespace(plan.data)
 
-    def flatten(traces: Array) -> Array:
-        power = plan.pool(xp.abs(spectra_of(plan.gated(traces).astype(np.float64), length)) ** 2)
+    def flatten(traces: Array, stride: float) -> Array:
+        edges = Edges(traces / largest(traces), stride)
+        length = backend.fast_length(2 * (plan.nt + edges.margin))
+        power = plan.pool(xp.abs(spectra_of(plan.faded(traces, edges).astype(np.float64), length)) ** 2)
         lags = traces_of(power + 0j, length, length)
-        smooth = xp.maximum(spectra_of(lags * window.like(lags), length).real, 0)
-        inverse = (ratio(smooth, lags[:, :1]) + mu) ** -0.5
+        # Smoothing a spectrum is windowing its autocorrelation.
+        window = backend.place_like(
+            _lag_weights(smoother, cycles or 0.025 / stride, length), lags, np.float64
+        )
+        smooth = xp.maximum(spectra_of(lags * window, length).real, 0)
+        inverse = (ratio(smooth, lags[:, :1]) + damping_at(stride)) ** -0.5
         response = minimum_phase_spectrum(inverse) if phase == "minimum" else inverse
-        spectra = spectra_of(traces / largest(traces), length)
-        spectra *= plan.spread((response * band.like(lags)).astype(spectra.dtype))
-        return with_rms_of(traces, traces_of(spectra, length, plan.nt))
+        if knots is not None:
+            passed = np.interp(np.fft.rfftfreq(length, plan.dt), knots, (0, 1, 1, 0))
+            response *= backend.place_like(passed, lags, np.float64)
+        spectra = spectra_of(edges.continued(), length)
+        spectra *= plan.spread(response.astype(spectra.dtype))
+        return with_rms_of(traces, traces_of(spectra, length, edges.margin + plan.nt)[:, edges.margin :])
 
-    return plan.map(flatten, 160)
-
-
-def divide(data: Array, wavelet: Array, *, origin: Origin = "centre", damping: float = 0.01) -> Array:
-    r"""Remove a known wavelet by damped division (Sacchi 2002, section 4.2.3).
-
-    .. math:: D \, W^* / (|W|^2 + \mu \, \mathrm{mean} |W|^2)
-
-    Parameters
-    ----------
-    data : array, shape (..., time)
-    wavelet : array, shape (sample,) or (..., sample)
-    origin : {"centre", "start"}
-        Where time zero lies in `wavelet`: its middle sample, or its first.
-    damping : float
-        :math:`\mu`, which is relative to the diagonal of the normal matrix.
-
-    Returns
-    -------
-    array
-        Like `data`, on its device. Mutes stay zero.
-
-    Examples
-    --------
-    >>> sg.decon.divide([2.0, 5, 2], [2, 1], origin="start", damping=0).round(6) + 0
-    array([1., 2., 0.])
-    """
-    data, mu = backend.as_samples(data, "data", ("time",)), checked_damping(damping)
-    (size, wavelets), nt, xp = known_wavelet(data, wavelet), data.shape[-1], backend.namespace(data)
-    length = backend.fast_length(2 * (nt + size) + 32)
-    advance = backend.Constant(np.exp(2j * np.pi * np.fft.rfftfreq(length) * time_zero(origin, size)))
-
-    def step(out: Array, block: Array, items: slice) -> None:
-        taps = wavelets(items, block)
-        unit = largest(taps)
-        spectrum, energy = spectra_of(taps / unit, length), row_dots(taps / unit, taps / unit)[:, None]
-        inverse = ratio((spectrum * advance.like(block)).conj(), xp.abs(spectrum) ** 2 + mu * energy) / unit
-        keep_mutes(out, traces_of(spectra_of(block, length) * inverse, length, nt), block)
-
-    return backend.map_blocks(step, data, 1, item_bytes=64 * length)
+    return plan.map_by_stride(flatten, 240)
 
 
 def inverse_q(
@@ -178,12 +163,13 @@ def inverse_q(
     >>> round(float(weak.max()), 1), round(float(sg.decon.inverse_q(weak, 0.004, 60)[250]), 1)
     (0.4, 1.0)
     """
-    data, dt = backend.as_samples(data, "data", ("time",)), _checks.positive("dt", dt)
-    _checks.choice("correct", correct, ("both", "phase", "amplitude"))
-    most = 10 ** (_checks.number("max_gain", max_gain, least=1, most=120) / 20)
+    data = backend.as_samples(data, "data", ("time",))
+    dt = checks.positive("dt", dt)
+    checks.choice("correct", correct, ("both", "phase", "amplitude"))
+    most = 10 ** (checks.number("max_gain", max_gain, least=1, most=120) / 20)
     floor = 1 / (4 * most * (most - 1))
 
-    def gain(loss: Array, _: Array) -> Array:
+    def gain(loss: HostArray, _: Array) -> HostArray:
         return np.ones_like(loss) if correct == "phase" else (loss + floor) / (loss**2 + floor)
 
     matrix = backend.Constant(

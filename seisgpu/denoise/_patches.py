@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._signal import keep_mutes, largest, spectra_of, traces_of
+from seisgpu import backend
 from seisgpu.backend import Array
+from seisgpu.core import checks, keep_mutes, largest, spectra_of, traces_of
+from seisgpu.denoise._biases import around_bias
 
 
 class _Tables(NamedTuple):
@@ -49,7 +50,8 @@ class _Axis:
 
     def join(self, patches: Array, axis: int, which: slice) -> Array:
         """Merge axes `axis` and ``axis + 1``, from the start of the first patch in `which`."""
-        xp, tables = backend.namespace(patches), self._tables(which.start, which.stop)
+        xp = backend.namespace(patches)
+        tables = self._tables(which.start, which.stop)
         tapers = tables.tapers.like(patches, patches.dtype)
         patches = patches * tapers.reshape(*tapers.shape, *[1] * (patches.ndim - axis - 2))
         flat = patches.reshape(*patches.shape[:axis], -1, *patches.shape[axis + 2 :])
@@ -71,9 +73,11 @@ def over_patches(
 
     It may use `copies` temporaries of its input's size. Rows of patches are taken a few at a time.
     """
-    first, depth = arrays[0], len(sizes)
+    first = arrays[0]
+    depth = len(sizes)
     axes = [_axis(length, size) for length, size in zip(first.shape[1:], sizes, strict=False)]
-    out, lock = backend.allocate(first.shape, first.dtype, first, zeroed=True), threading.Lock()
+    out = backend.allocate(first.shape, first.dtype, first, zeroed=True)
+    lock = threading.Lock()
     counts_first = (0, *range(1, 2 * depth, 2), *range(2, 2 * depth + 1, 2), 2 * depth + 1)
 
     def run(pairs: slice) -> None:
@@ -105,7 +109,7 @@ def accept(
 
     `usual` is its default on a line and in a cube.
     """
-    if _checks.count("dimensions", dimensions) > 2:
+    if checks.count("dimensions", dimensions) > 2:
         raise ValueError(
             f"dimensions counts the spatial axes, 1 for a gather or 2 for a cube, but got {dimensions}"
         )
@@ -115,34 +119,48 @@ def accept(
         raise ValueError(
             f"traces must be one size, or one for each of the {dimensions} spatial axes, but got {traces}"
         )
-    sizes = [_checks.count("traces", size) for size in wanted * (dimensions // len(wanted))]
+    sizes = [checks.count("traces", size) for size in wanted * (dimensions // len(wanted))]
     return data, [min(pair) for pair in zip(sizes, data.shape[-dimensions - 1 :], strict=False)]
 
 
-def denoise_patches(
-    function: Callable[..., Array], data: Array, sizes: Sequence[int], copies: float
-) -> Array:
-    """Run a `function` of patches, each scaled to a peak of 1, over checked data. Mutes stay muted."""
+def scaled(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """A `function` of patches, which gets each with a peak of 1."""
 
-    def scaled(patches: Array) -> Array:
+    def apply(patches: Array) -> Array:
         unit = largest(patches.reshape(len(patches), -1)).reshape(-1, *[1] * (patches.ndim - 1))
         return function(patches / unit) * unit
 
-    def step(out: Array, block: Array, _: slice) -> None:
-        keep_mutes(out, over_patches(scaled, [block], sizes, copies), block)
+    return apply
 
-    size = math.prod(data.shape[-len(sizes) - 1 :]) * backend.real_type(data).itemsize
-    return backend.map_blocks(step, data, len(sizes) + 1, item_bytes=min(copies * size, max(3 * size, 2**25)))
+
+def patch_bytes(data: Array, core: int, copies: float) -> float:
+    """The temporaries of one item. A large one is worked on a few rows of patches at a time."""
+    size = math.prod(data.shape[-core:]) * backend.real_type(data).itemsize
+    return min(copies * size, max(3 * size, 2**25))
+
+
+def denoise_patches(
+    function: Callable[[Array], Array], data: Array, sizes: Sequence[int], copies: float
+) -> Array:
+    """Run a `function` of `scaled` patches over checked data. Mutes stay muted."""
+    core = len(sizes) + 1
+
+    def step(out: Array, block: Array, _: slice) -> None:
+        result = around_bias(lambda rest: over_patches(scaled(function), [rest], sizes, copies), block)
+        keep_mutes(out, result, block)
+
+    return backend.map_blocks(step, data, core, item_bytes=patch_bytes(data, core, copies))
 
 
 class Windows:
     """Time windows that overlap by half. One that is as long as the record is taken whole, with no taper."""
 
-    def __init__(self, nt: int, dt: float, window: float | None, usual: int = 64) -> None:
-        self.nt, self.dt = nt, _checks.positive("dt", dt)
-        size = usual if window is None else _checks.duration("window", window, self.dt, least=4)
+    def __init__(self, nt: int, dt: float, window: float | None, usual: int) -> None:
+        self.nt = nt
+        self.dt = checks.positive("dt", dt)
+        size = usual if window is None else checks.duration("window", window, self.dt, least=4)
         if window is not None and size > 100 * nt:
-            _checks.duration("window", window, self.dt, nt)
+            checks.duration("window", window, self.dt, nt)
         self._is_whole = size >= nt
         self._hop, self.size = (nt, nt) if self._is_whole else (size // 2, size // 2 * 2)
         self.count = 1 if self._is_whole else -(-nt // self._hop) + 1
@@ -152,7 +170,9 @@ class Windows:
 
     def cut(self, traces: Array, margin: int = 0) -> Array:
         """(..., time) as (..., window, sample), with `margin` more samples at each end."""
-        lead, width, hop = margin + (0 if self._is_whole else self._hop), self.size + 2 * margin, self._hop
+        lead = margin + (0 if self._is_whole else self._hop)
+        width = self.size + 2 * margin
+        hop = self._hop
         padded = backend.allocate(
             (*traces.shape[:-1], self.count * hop + width), traces.dtype, traces, zeroed=True
         )
@@ -177,10 +197,7 @@ class Windows:
         return spectra_of(windows, self.length, bins)
 
     def to_traces(self, spectra: Array, first_bin: int = 0) -> Array:
-        return self.join(
-            traces_of(spectra, self.length, self.size, first_bin),
-            self.sine,
-        )
+        return self.join(traces_of(spectra, self.length, self.size, first_bin), self.sine)
 
     def split(self, patches: Array, margin: int = 0) -> Array:
         """(patch, *space, time) as (patch and window, *space, sample)."""
@@ -199,7 +216,7 @@ def map_patches(function: Callable[[Array], Array], data: Array, shape: Sequence
     Parameters
     ----------
     function : callable
-        Takes many patches at once, as (patch, *shape), and returns that shape. It may be called from threads.
+        Takes many patches at once, as ``(patch, *shape)``, and returns that shape. It may be called from threads.
     data : array, shape (..., *axes)
     shape : sequence of int
         Samples in a patch along each of the last axes, of which there may be any number.
@@ -215,11 +232,11 @@ def map_patches(function: Callable[[Array], Array], data: Array, shape: Sequence
     >>> np.allclose(sg.denoise.map_patches(lambda patches: 2 * patches, data, (16, 64)), 2 * data)
     True
     """
-    sizes = [_checks.count("shape", size) for size in np.ravel(shape).tolist()]
+    sizes = [checks.count("shape", size) for size in np.ravel(shape).tolist()]
     data = backend.as_samples(data, "data", ("axis",) * max(len(sizes), 1))
 
     def checked(patches: Array) -> Array:
-        result = function(patches[..., 0])
+        result = backend.unwrapped(function(patches[..., 0]), "what function returns")
         if getattr(result, "shape", None) != patches.shape[:-1]:
             raise ValueError(
                 f"function must return the shape that it gets, {patches.shape[:-1]}, but gave "

@@ -1,16 +1,17 @@
 """Filters that solve for the signal which a prediction-error filter annihilates (Sacchi 2002, chapter 5)."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._signal import largest, ratio, spectra_of
+from seisgpu import backend
 from seisgpu.backend import Array, primitives
+from seisgpu.core import Numbers, checks, largest, ratio, spectra_of
 from seisgpu.denoise._directions import quadrants
-from seisgpu.denoise._fx import Equations, by_frequency, solve_filters
+from seisgpu.denoise._equations import Equations, bridged, by_frequency, solve_filters
+from seisgpu.denoise._leakage import without_leakage
 from seisgpu.denoise._patches import Windows, accept, denoise_patches, over_patches
+from seisgpu.denoise._sampling import by_stride
 
 # Against a unit filter, this holds recorded traces in place.
 _FIRM = 1e4
@@ -33,9 +34,11 @@ def _project(spectra: Array, filters: Array, trust: Array) -> Array:
 
     `trust` is per trace.
     """
-    (patches, rows, bins), order = spectra.shape, filters.shape[1] - 1
+    patches, rows, bins = spectra.shape
+    order = filters.shape[1] - 1
     matrix = backend.allocate((patches, rows * rows, bins), spectra.dtype, spectra, zeroed=True)
-    stride, count = rows + 1, rows - order
+    stride = rows + 1
+    count = rows - order
     for i in range(order + 1):
         for j in range(i, order + 1):
             product = (filters[:, i].conj() * filters[:, j])[:, None] / 2
@@ -68,7 +71,8 @@ def projection(
     traces: int | None = None,
     order: int | None = None,
     damping: float = 0.01,
-    band: Sequence[float] | None = None,
+    band: Numbers | None = None,
+    refine: bool = True,
 ) -> Array:
     r"""Attenuate random noise by f-x projection, which leaks less signal than prediction (Sacchi 2002, 5.2 and 5.3).
 
@@ -79,14 +83,16 @@ def projection(
     ----------
     data : array, shape (..., trace, time)
     dt, window, traces, order, damping, band
-        As for `fx`.
+        As for `fx`. The defaults are 64 strides, 40 traces and order 4.
     method : {"prediction", "arma"}
         Fit the filter by least squares, or take the smallest eigenvector of the lag products (Pisarenko), for
         which `order` should be the number of dips.
     trust : float
-        :math:`\epsilon`. A larger one stays closer to the data.
+        :math:`\epsilon`. A larger one stays closer to the data. Below about 0.05, only "arma" keeps the signal.
     passes : int
         Each further pass fits the filter to the last one's signal.
+    refine : bool
+        As for `tx`.
 
     Returns
     -------
@@ -101,9 +107,11 @@ def projection(
     True
     """
     data, sizes = accept(data, 1, traces, (40,))
-    _checks.choice("method", method, ("prediction", "arma"))
-    equations, epsilon = Equations(sizes, quadrants(sizes, order, (4,))[0]), _checks.positive("trust", trust)
-    mu, passes = _checks.number("damping", damping, least=1e-12), _checks.count("passes", passes)
+    checks.choice("method", method, ("prediction", "arma"))
+    equations = Equations(sizes, quadrants(sizes, order, (4,))[0])
+    epsilon = checks.positive("trust", trust)
+    mu = checks.number("damping", damping, least=1e-12)
+    passes = checks.count("passes", passes)
 
     def project(spectra: Array, live: Array) -> Array:
         signal = spectra
@@ -113,9 +121,12 @@ def projection(
             signal = _project(spectra, filters, _trust(spectra, live, epsilon, 1e-3 * epsilon))
         return signal
 
-    return denoise_patches(
-        by_frequency(project, Windows(data.shape[-1], dt, window), band), data, sizes, 3 * sizes[0]
-    )
+    def run(stride: int, gathers: Array) -> Array:
+        function = by_frequency(project, Windows(data.shape[-1], dt, window, 64 * stride), band)
+        return denoise_patches(function, gathers, sizes, 3 * sizes[0])
+
+    result = by_stride(run, data, 2, dt) if window is None else run(1, data)
+    return without_leakage(result, data, 2, dt) if refine else result
 
 
 def noise_spectrum(data: Array, dt: float, *, order: int | None = None) -> tuple[Array, Array]:
@@ -147,12 +158,14 @@ def noise_spectrum(data: Array, dt: float, *, order: int | None = None) -> tuple
     0.5
     """
     data = backend.as_samples(data, "data", ("trace", "time"))
-    (traces, nt), length = data.shape[-2:], backend.fast_length(data.shape[-1])
-    frequencies = np.fft.rfftfreq(length, _checks.positive("dt", dt))
+    traces, nt = data.shape[-2:]
+    length = backend.fast_length(data.shape[-1])
+    frequencies = np.fft.rfftfreq(length, checks.positive("dt", dt))
     equations = Equations([traces], quadrants([traces], order, (4,))[0])
 
     def step(out: Array, block: Array, _: slice) -> None:
-        live, unit = (block != 0).any(axis=-1), largest(block.reshape(len(block), -1))
+        live = (block != 0).any(axis=-1)
+        unit = largest(block.reshape(len(block), -1))
         smallest = _smallest_eigenpair(equations.products(spectra_of(block / unit[..., None], length), live))[
             0
         ]
@@ -174,7 +187,7 @@ def fill_gaps(
     order: int | None = None,
     damping: float = 0.001,
     passes: int = 3,
-    band: Sequence[float] | None = None,
+    band: Numbers | None = None,
 ) -> Array:
     """Restore dead traces by f-x prediction (Sacchi 2002, section 5.1.7).
 
@@ -186,7 +199,7 @@ def fill_gaps(
     data : array, shape (..., trace, time)
         With all-zero traces where none was recorded.
     dt, window, traces, order, band
-        As for `fx`. The defaults are 128 samples, 64 traces and order 6. A gap should be well within a patch.
+        As for `fx`. The defaults are 128 strides, 64 traces and order 6. A gap should be well within a patch.
     damping : float
         Of the filter, and of the restored traces, which it shrinks.
     passes : int
@@ -205,21 +218,30 @@ def fill_gaps(
     True
     """
     data, sizes = accept(data, 1, traces, (64,))
-    equations, xp = Equations(sizes, quadrants(sizes, order, (6,))[0]), backend.namespace(data)
-    mu, passes = _checks.number("damping", damping, least=1e-12), _checks.count("passes", passes)
+    equations = Equations(sizes, quadrants(sizes, order, (6,))[0])
+    xp = backend.namespace(data)
+    mu = checks.number("damping", damping, least=1e-12)
+    passes = checks.count("passes", passes)
 
     def fill(spectra: Array, live: Array) -> Array:
-        filled = spectra
-        for done in range(0 if live is None else passes):
+        if live is None:
+            return spectra
+        filled = bridged(spectra, live)
+        for done in range(passes):
             filters = _error_filters(equations.products(filled, None if done else live), mu)
             filled = _project(spectra, filters, _trust(spectra, live, _FIRM, mu))
         return filled
 
-    function = by_frequency(fill, Windows(data.shape[-1], dt, window, 128), band)
+    def run(stride: int, gathers: Array) -> Array:
+        function = by_frequency(fill, Windows(data.shape[-1], dt, window, 128 * stride), band)
 
-    def step(out: Array, block: Array, _: slice) -> None:
-        unit = largest(block.reshape(len(block), -1))[..., None]
-        filled = over_patches(function, [block / unit], sizes, 3 * sizes[0]) * unit
-        out[...] = xp.where((block != 0).any(axis=-1, keepdims=True), block, filled)
+        def step(out: Array, block: Array, _: slice) -> None:
+            unit = largest(block.reshape(len(block), -1))[..., None]
+            filled = over_patches(function, [block / unit], sizes, 3 * sizes[0]) * unit
+            out[...] = xp.where((block != 0).any(axis=-1, keepdims=True), block, filled)
 
-    return backend.map_blocks(step, data, 2, item_bytes=12 * sizes[0] * data.shape[-2] * data.shape[-1])
+        return backend.map_blocks(
+            step, gathers, 2, item_bytes=12 * sizes[0] * data.shape[-2] * data.shape[-1]
+        )
+
+    return by_stride(run, data, 2, dt) if window is None else run(1, data)

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import check_batch
-from seisgpu._signal import largest
+from seisgpu import backend
 from seisgpu.backend import Array
-from seisgpu.denoise._pef import PredictionErrorFilter, flags_like, stencil_for
-from seisgpu.linalg import _iterations
-from seisgpu.linalg._iterations import Map
+from seisgpu.core import check_batch, checks, largest, solving
+from seisgpu.core.solving import Map
+from seisgpu.denoise._pef import PredictionErrorFilter, filter_maps, flags_like, stencil_for
 
 
 class Penalty(NamedTuple):
@@ -27,17 +25,16 @@ class Penalty(NamedTuple):
         # Near two edges the filter does not fit, so there it is turned about, which annihilates the same events.
         lags = np.asarray(self.filter.lags)
         rim = stencil_for(shape[len(shape) - lags.shape[1] :], lags).outside
-        ahead, turned = (
-            PredictionErrorFilter(own, self.filter.coefficients).operator(shape) for own in (lags, -lags)
-        )
+        ahead, ahead_back = filter_maps(self.filter, shape)
+        turned, turned_back = filter_maps(PredictionErrorFilter(-lags, self.filter.coefficients), shape)
 
         def forward(values: Array) -> Array:
             values = self.before * values
-            return self.after * (ahead._forward(values) + rim.like(values) * turned._forward(values))
+            return self.after * (ahead(values) + rim.like(values) * turned(values))
 
         def adjoint(errors: Array) -> Array:
             errors = self.after * errors
-            return self.before * (ahead._adjoint(errors) + turned._adjoint(rim.like(errors) * errors))
+            return self.before * (ahead_back(errors) + turned_back(rim.like(errors) * errors))
 
         return forward, adjoint
 
@@ -45,8 +42,11 @@ class Penalty(NamedTuple):
 def least_penalty(terms: Sequence[tuple[Penalty, Array, Sequence[Array]]], iterations: int) -> Array:
     """The unknowns u that minimise the penalties on ``known + sum(factors[i] * u[i])``, as (..., i, trace, time)."""
     first = terms[0][1]
-    xp, batch, shape = backend.namespace(first), first.shape[:-2], first.shape[-2:]
-    maps, count = [penalty.maps(shape) for penalty, _, _ in terms], first.size // (shape[0] * shape[1])
+    xp = backend.namespace(first)
+    batch = first.shape[:-2]
+    shape = first.shape[-2:]
+    maps = [penalty.maps(shape) for penalty, _, _ in terms]
+    count = first.size // (shape[0] * shape[1])
 
     def flat(parts: Sequence[Array]) -> Array:
         return xp.stack(parts, axis=-3).reshape(count, -1)
@@ -72,13 +72,13 @@ def least_penalty(terms: Sequence[tuple[Penalty, Array, Sequence[Array]]], itera
 
     target = -flat([own(known) for (own, _), (_, known, _) in zip(maps, terms, strict=True)])
     unit = largest(target)
-    outcome = _iterations.least_squares(
+    outcome = solving.least_squares(
         forward,
         adjoint,
         target / unit,
         0.0,
         None,
-        _iterations.Schedule(_checks.count("iterations", iterations)),
+        solving.Schedule(checks.count("iterations", iterations)),
     )
     return (outcome.model * unit).reshape(*batch, -1, *shape)
 
@@ -116,7 +116,7 @@ def separate(
     missing : bool array, optional
         Samples to ignore and fill in.
     iterations : int
-        Steps of conjugate gradients, all of which are taken.
+        Steps of conjugate gradients, all of which are taken. Events of nearly the same dip need thousands.
 
     Returns
     -------
@@ -139,16 +139,17 @@ def separate(
     backend.require_memory(24 * data.size * dtype.itemsize, f"separating shape {data.shape}", data)
 
     def beside(name: str, values: Array) -> Array:
-        array = backend.place_like(_checks.numbers_of(name, values), data, dtype)
+        array = backend.place_like(checks.numbers_of(name, values), data, dtype)
         check_batch(name, array.shape, data.shape)
         return array
 
     with backend.device_of(data):
         gaps = [] if missing is None else [flags_like("missing", missing, data).astype(dtype)]
-        known, guess = backend.place_like(data, data, dtype) * (1 - sum(gaps)), beside("start", start)
+        known = backend.place_like(data, data, dtype) * (1 - sum(gaps))
+        guess = beside("start", start)
         guess = guess * known if guess.ndim == 0 else guess + 0 * known
         on_signal = Penalty(
-            signal_filter, beside("signal_weights", signal_weights), _checks.positive("balance", balance)
+            signal_filter, beside("signal_weights", signal_weights), checks.positive("balance", balance)
         )
         on_noise = Penalty(noise_filter, beside("noise_weights", noise_weights))
         terms = [(on_signal, guess, [1.0] + [0.0] * len(gaps)), (on_noise, known - guess, [-1.0, *gaps])]

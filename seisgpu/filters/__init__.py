@@ -1,5 +1,6 @@
 """Frequency filters and other single-trace processing."""
 
+from seisgpu.core import correlated as correlated
 from seisgpu.filters._analytic import (
     best_phase,
     envelope,
@@ -9,7 +10,7 @@ from seisgpu.filters._analytic import (
 )
 from seisgpu.filters._conditioning import Conditioner as Conditioner
 from seisgpu.filters._convolution import best_lag, convolve, correlate, fir, resample, shift
-from seisgpu.filters._convolution import correlated as correlated
+from seisgpu.filters._first_breaks import pick_first_breaks
 from seisgpu.filters._frequency import (
     bandpass,
     bandreject,
@@ -22,7 +23,7 @@ from seisgpu.filters._frequency import (
 )
 from seisgpu.filters._gabor import GaborSpectrum, gabor, hyperbolic_lowpass, inverse_gabor, time_variant
 from seisgpu.filters._gain import agc, balance, time_gain
-from seisgpu.filters._picking import pick_events, pick_first_breaks, slice_along
+from seisgpu.filters._picking import pick_events, slice_along
 from seisgpu.filters._spectra import amplitude_spectrum, dominant_frequency, is_minimum_phase, minimum_phase
 
 __all__ = [

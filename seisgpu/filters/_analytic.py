@@ -1,33 +1,12 @@
 """The analytic trace, and phase (Margrave & Lamoureux 2019, sections 2.4.6 and 5.3.1)."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_batch
-from seisgpu._signal import largest
-from seisgpu.backend import Array, primitives
-from seisgpu.filters._pairs import beside
-
-
-@functools.lru_cache(maxsize=16)
-def _hilbert_spectrum(nt: int) -> backend.Constant:
-    impulse, lags = np.zeros(backend.fast_length(2 * nt)), np.arange(1, nt, 2)
-    impulse[lags], impulse[-lags] = 2 / (np.pi * lags), -2 / (np.pi * lags)
-    return backend.Constant(1j * np.fft.rfft(impulse).imag)
-
-
-def quadrature(traces: Array) -> Array:
-    """The Hilbert transform, with the trace taken as zero beyond its ends."""
-    out = backend.allocate(traces.shape, traces.dtype, traces)
-    primitives.filter_traces(
-        out,
-        backend.place_like(traces, traces, traces.dtype),
-        _hilbert_spectrum(traces.shape[-1]).like(traces),
-    )
-    return out
+from seisgpu import backend
+from seisgpu.backend import Array
+from seisgpu.core import PerGather, beside, check_batch, checks, largest, quadrature
 
 
 def _attribute(data: Array, function: Callable[[Array, Array, slice], Array]) -> Array:
@@ -106,12 +85,14 @@ def instantaneous_frequency(data: Array, dt: float) -> Array:
     >>> round(float(sg.filters.instantaneous_frequency(np.sin(2 * np.pi * 30 * 0.004 * np.arange(1000)), 0.004)[500]))
     30
     """
-    data, scale = backend.as_samples(data, "data", ("time",)), 1 / (2 * np.pi * _checks.positive("dt", dt))
+    data = backend.as_samples(data, "data", ("time",))
+    scale = 1 / (2 * np.pi * checks.positive("dt", dt))
     xp = backend.namespace(data)
 
     def rate(real: Array, imaginary: Array, _: slice) -> Array:
         analytic = (real + 1j * imaginary) / largest(real)
-        turns, both = analytic[:, 1:] * analytic[:, :-1].conj(), xp.zeros_like(analytic)
+        turns = analytic[:, 1:] * analytic[:, :-1].conj()
+        both = xp.zeros_like(analytic)
         both[:, 1:] += turns
         both[:, :-1] += turns
         return xp.angle(both) * scale
@@ -138,10 +119,8 @@ def rotate_phase(data: Array, angle: float | Array) -> Array:
     >>> sg.filters.rotate_phase(np.array([1.0, -2.0, 3.0]), 180).round(6)
     array([-1.,  2., -3.])
     """
-    data, radians = (
-        backend.as_samples(data, "data", ("time",)),
-        np.radians(_checks.numbers_of("angle", angle)),
-    )
+    data = backend.as_samples(data, "data", ("time",))
+    radians = np.radians(checks.numbers_of("angle", angle))
     check_batch("angle", radians.shape, data.shape[:-1])
     factors = PerGather(np.stack([np.cos(radians), np.sin(radians)], axis=-1))
 
@@ -176,7 +155,8 @@ def best_phase(data: Array, reference: Array) -> Array:
     xp = backend.namespace(data)
 
     def step(out: Array, block: Array, items: slice) -> None:
-        block, other = block / largest(block), partner(items, block)
+        block = block / largest(block)
+        other = partner(items, block)
         other = other / largest(other)
         out[...] = xp.arctan2(-(other * quadrature(block)).sum(axis=-1), (other * block).sum(axis=-1)) * (
             180 / np.pi

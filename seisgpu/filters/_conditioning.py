@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu._signal import keep_mutes, ratio, spectra_of
-from seisgpu.backend import Array
-from seisgpu.core import Record
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Record, keep_mutes, ratio, spectra_of
 from seisgpu.filters._frequency import piecewise
 from seisgpu.filters._gain import agc
 
@@ -19,18 +18,18 @@ _PIVOT, _LOW_SMOOTHING = 18.0, 2.0
 _SMOOTHED_SHARE = 1 / 40
 
 
-def _mean_power(data: Array, dt: float) -> Array:
+def _mean_power(data: Array, dt: float) -> HostArray:
     even = agc(data, dt, window=max(data.shape[1] // 4, 2) * dt, floor=_GAIN_FLOOR)
     spectra = spectra_of(even, backend.fast_length(data.shape[1]))
     return backend.to_host((spectra.real**2 + spectra.imag**2).mean(axis=0)).astype(float)
 
 
-def _smoothed(power: Array, bins: float) -> Array:
+def _smoothed(power: HostArray, bins: float) -> HostArray:
     box = np.ones(2 * min(round(bins / 2), (power.size - 1) // 2) + 1)
     return np.convolve(power, box, "same") / np.convolve(np.ones(power.size), box, "same")
 
 
-def _excess(power: Array, traces: int) -> tuple[Array, float]:
+def _excess(power: HostArray, traces: int) -> tuple[HostArray, float]:
     """The smoothed power that clearly exceeds the white noise at the highest frequencies; and that noise."""
     bins = max(_SMOOTHED_SHARE * power.size, 1)
     power = _smoothed(power, bins)
@@ -38,9 +37,10 @@ def _excess(power: Array, traces: int) -> tuple[Array, float]:
     return np.maximum(power - floor * (1 + 4 / np.sqrt(traces * bins)), 0), floor
 
 
-def _low_gains(frequencies: Array, power: Array, traces: int) -> Array:
+def _low_gains(frequencies: HostArray, power: HostArray, traces: int) -> HostArray:
     """Gains that hold low frequencies under the level of those above, unless there is nothing above."""
-    is_high, ones = frequencies >= _PIVOT, np.ones(power.size)
+    is_high = frequencies >= _PIVOT
+    ones = np.ones(power.size)
     if frequencies[-1] < 2 * _PIVOT or frequencies[1] > _PIVOT / 3:
         return ones
     power = _smoothed(power, _LOW_SMOOTHING / frequencies[1])
@@ -60,7 +60,7 @@ class Conditioner(NamedTuple):
     response: tuple[tuple[float, ...], tuple[float, ...]] | None  # frequencies and gains
 
     @classmethod
-    def of(cls, record: Record, numbers: Array) -> "Conditioner":
+    def of(cls, record: Record, numbers: HostArray) -> "Conditioner":
         """Judged by some of these traces."""
         count = min(max(_SAMPLED_VALUES // record.samples, 16), numbers.size)
         chosen = np.sort(np.random.default_rng(0).choice(numbers, count, replace=False))
@@ -85,7 +85,7 @@ class Conditioner(NamedTuple):
         passed = data
         if self.response is not None:
             if not self.response[1][0]:
-                # A bias would ring at the ends of the record.
+                # The filter leaves a bias alone on a muted trace, where it would ring.
                 is_live = (data != 0).astype(data.dtype)
                 passed = data - is_live * ratio(data.sum(axis=1), is_live.sum(axis=1))[:, None]
             passed = piecewise(passed, self.dt, *self.response)

@@ -6,53 +6,27 @@ from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_batch
-from seisgpu._interpolation import sample_at
-from seisgpu._signal import largest, ratio, spectra_of, traces_of
-from seisgpu.backend import Array, primitives
-from seisgpu.filters._analytic import quadrature
+from seisgpu import backend
+from seisgpu.backend import Array
+from seisgpu.core import (
+    USUAL_DT,
+    Origin,
+    PerGather,
+    beside,
+    biases_of,
+    check_batch,
+    checks,
+    convolved,
+    correlated,
+    largest,
+    padded,
+    position_type,
+    quadrature,
+    ratio,
+    sample_at,
+    time_zero,
+)
 from seisgpu.filters._frequency import lowpass, open_band
-from seisgpu.filters._pairs import Origin, beside, time_zero
-
-# Longer wavelets are quicker by FFT.
-MOST_DIRECT_TAPS = 128
-
-
-def convolved(traces: Array, taps: Array, zero: int, room: Array = None) -> Array:
-    """Rows convolved with one row of taps or one each, whose time zero is tap `zero`. The length stays.
-
-    The result may be made in `room`, a contiguous array like `traces`.
-    """
-    traces, taps = (backend.place_like(part, traces, traces.dtype) for part in (traces, taps))
-    nt, count = traces.shape[1], taps.shape[1]
-    if count > MOST_DIRECT_TAPS:
-        length = backend.fast_length(nt + count)
-        return traces_of(spectra_of(traces, length) * spectra_of(taps, length), length, nt + zero)[:, zero:]
-    out = backend.allocate(traces.shape, traces.dtype, traces) if room is None else room
-    primitives.convolve_lags(
-        out, traces, taps, backend.namespace(traces).arange(-zero, count - zero, dtype=np.int32)
-    )
-    return out
-
-
-def correlated(traces: Array, others: Array, first: int, stop: int) -> Array:
-    """``sum(traces[t] * others[t - lag])`` for each lag in a range. Both have the same shape."""
-    traces, others = (backend.place_like(part, traces, traces.dtype) for part in (traces, others))
-    xp = backend.namespace(traces)
-    if stop - first > MOST_DIRECT_TAPS:
-        length = backend.fast_length(traces.shape[1] + max(-first, stop))
-        whole = traces_of(spectra_of(traces, length) * spectra_of(others, length).conj(), length, length)
-        return xp.take(whole, xp.arange(first, stop, dtype=np.int64) % length, axis=1)
-    out = backend.allocate((len(traces), stop - first), traces.dtype, traces)
-    primitives.correlate_lags(out, traces, others, xp.arange(first, stop, dtype=np.int32))
-    return out
-
-
-def padded(traces: Array, samples: int) -> Array:
-    out = backend.allocate((len(traces), samples), traces.dtype, traces, zeroed=True)
-    out[:, : traces.shape[1]] = traces
-    return out
 
 
 def convolve(data: Array, wavelet: Array, *, origin: Origin = "centre", full: bool = False) -> Array:
@@ -78,7 +52,8 @@ def convolve(data: Array, wavelet: Array, *, origin: Origin = "centre", full: bo
     """
     data = backend.as_samples(data, "data", ("time",))
     count, taps = beside(data, "wavelet", wavelet)
-    zero, samples = time_zero(origin, count) * (not full), data.shape[-1] + (count - 1) * bool(full)
+    zero = time_zero(origin, count) * (not full)
+    samples = data.shape[-1] + (count - 1) * bool(full)
 
     def step(out: Array, block: Array, items: slice) -> None:
         out[...] = convolved(padded(block, samples) if full else block, taps(items, block), zero)
@@ -116,10 +91,12 @@ def correlate(
     >>> sg.filters.correlate(np.array([0.0, 0.0, 2.0]), [0, 1, 0], 0.5)
     (array([-1. , -0.5,  0. ,  0.5,  1. ]), array([0., 0., 0., 1., 0.]))
     """
-    data, dt = backend.as_samples(data, "data", ("time",)), _checks.positive("dt", dt)
+    data = backend.as_samples(data, "data", ("time",))
+    dt = checks.positive("dt", dt)
     count, partner = beside(data, "reference", reference)
-    samples, xp = max(count, data.shape[-1]), backend.namespace(data)
-    reach = samples - 1 if max_lag is None else _checks.duration("max_lag", max_lag, dt, samples)
+    samples = max(count, data.shape[-1])
+    xp = backend.namespace(data)
+    reach = samples - 1 if max_lag is None else checks.duration("max_lag", max_lag, dt, samples)
 
     def step(out: Array, block: Array, items: slice) -> None:
         pair = [block, partner(items, block)]
@@ -137,7 +114,7 @@ def correlate(
 def refine_peaks(rows: Array, peaks: Array) -> tuple[Array, Array]:
     """The place and height of the band-limited maximum within a sample of each of `peaks`, which is (row, 1)."""
     xp = backend.namespace(rows)
-    places = peaks.astype(rows.dtype) + xp.arange(-9, 10, dtype=rows.dtype) / 8
+    places = peaks.astype(position_type(rows)) + xp.arange(-9, 10, dtype=rows.dtype) / 8
     fine = sample_at(rows, places)
     best = fine[:, 1:-1].argmax(axis=-1, keepdims=True)
     before, top, after = (xp.take_along_axis(fine, best + step, axis=1)[:, 0] for step in range(3))
@@ -162,7 +139,8 @@ def best_lag(
     Returns
     -------
     lags, coefficients : array, shape (...)
-        In seconds, and the normalised correlation there. Both are zero for a dead trace.
+        In seconds, and the normalised correlation there. Both are zero for a dead trace. Lags are
+        float64 if they may exceed 8192 samples.
 
     Examples
     --------
@@ -171,8 +149,9 @@ def best_lag(
     0.0131
     """
     lags, values = correlate(data, reference, dt)
-    middle, xp = lags.size // 2, backend.namespace(values)
-    reach = middle if max_lag is None else min(_checks.duration("max_lag", max_lag, dt, middle + 1), middle)
+    middle = lags.size // 2
+    xp = backend.namespace(values)
+    reach = middle if max_lag is None else min(checks.duration("max_lag", max_lag, dt, middle + 1), middle)
 
     def step(out: Array, block: Array, _: slice) -> None:
         block = xp.hypot(block, quadrature(block)) if envelope else block
@@ -180,10 +159,20 @@ def best_lag(
             block,
             block[:, middle - reach : middle + reach + 1].argmax(axis=-1, keepdims=True) + (middle - reach),
         )
-        out[:, 0], out[:, 1] = (place - middle) * dt * (height != 0), xp.minimum(height, 1)
+        out[:, 0] = (place - middle) * dt * (height != 0)
+        out[:, 1] = xp.minimum(height, 1)
 
-    both = backend.map_blocks(step, values, 1, item_bytes=48 * lags.size, name=None, out_shape=(2,))
-    return both[..., 0], both[..., 1]
+    both = backend.map_blocks(
+        step,
+        values,
+        1,
+        item_bytes=48 * lags.size,
+        name=None,
+        out_shape=(2,),
+        out_type=position_type(values, reach),
+    )
+    with backend.device_of(both):
+        return both[..., 0], both[..., 1].astype(values.dtype, copy=False)
 
 
 def shift(data: Array, dt: float, delays: float | Array) -> Array:
@@ -208,8 +197,10 @@ def shift(data: Array, dt: float, delays: float | Array) -> Array:
     array([[0., 1., 2.],
            [3., 0., 0.]])
     """
-    data, seconds = backend.as_samples(data, "data", ("time",)), _checks.numbers_of("delays", delays)
-    nt, samples = data.shape[-1], (seconds / _checks.positive("dt", dt)).round(9)
+    data = backend.as_samples(data, "data", ("time",))
+    seconds = checks.numbers_of("delays", delays)
+    nt = data.shape[-1]
+    samples = (seconds / checks.positive("dt", dt)).round(9)
     check_batch("delays", seconds.shape, data.shape[:-1])
     if np.abs(samples).max(initial=0) > nt:
         raise ValueError(
@@ -219,11 +210,8 @@ def shift(data: Array, dt: float, delays: float | Array) -> Array:
     table = PerGather(samples[..., None])
 
     def step(out: Array, block: Array, items: slice) -> None:
-        out[...] = sample_at(
-            block,
-            backend.namespace(block).arange(nt, dtype=block.dtype)
-            - table.rows(data.shape[:-1], items, block),
-        )
+        own = table.rows(data.shape[:-1], items, block, position_type(block))
+        out[...] = sample_at(block, backend.namespace(block).arange(nt, dtype=own.dtype) - own)
 
     return backend.map_blocks(step, data, 1, item_bytes=24 * nt)
 
@@ -231,7 +219,8 @@ def shift(data: Array, dt: float, delays: float | Array) -> Array:
 def resample(data: Array, dt: float, new_dt: float) -> Array:
     """Change the sample interval by sinc interpolation (Margrave & Lamoureux 2019, section 3.2).
 
-    Before coarser sampling, traces are low-passed from 0.7 to 0.95 of the new Nyquist frequency.
+    Before coarser sampling, traces are low-passed from 0.7 to 0.95 of the new Nyquist frequency. A bias
+    passes unchanged.
 
     Parameters
     ----------
@@ -248,22 +237,22 @@ def resample(data: Array, dt: float, new_dt: float) -> Array:
     >>> int(sg.filters.resample(sg.modeling.events(0.6, 500, 0.002), 0.002, 0.003).argmax())
     200
     """
-    data, factor = (
-        backend.as_samples(data, "data", ("time",)),
-        _checks.positive("new_dt", new_dt) / _checks.positive("dt", dt),
-    )
+    data = backend.as_samples(data, "data", ("time",))
+    factor = checks.positive("new_dt", new_dt) / checks.positive("dt", dt)
     if not 1 / 500 < factor < 500:
         raise ValueError(f"new_dt={new_dt:g} is {factor:g} times dt={dt:g}; give both in seconds")
     positions = backend.Constant(factor * np.arange(math.floor((data.shape[-1] - 1) / factor + 1e-9) + 1))
 
     def step(out: Array, block: Array, _: slice) -> None:
-        out[...] = sample_at(
-            lowpass(block, dt, (0.35 / new_dt, 0.475 / new_dt)) if factor > 1 else block,
-            positions.like(block),
-        )
+        biases = biases_of(block)
+        block = block - biases
+        if factor > 1:
+            block = lowpass(block, dt, (0.35 / new_dt, 0.475 / new_dt))
+        resampled = sample_at(block, positions.like(block, position_type(block)))
+        backend.namespace(block).add(resampled, biases, out=out)
 
     return backend.map_blocks(
-        step, data, 1, item_bytes=16 * (data.shape[-1] + positions.host.size), out_shape=positions.host.shape
+        step, data, 1, item_bytes=24 * (data.shape[-1] + positions.host.size), out_shape=positions.host.shape
     )
 
 
@@ -285,7 +274,8 @@ def fir(
     band : (float or None, float or None)
         Where the gain is one half, in Hz. None leaves that end open.
     length : float, optional
-        Of the filter, in seconds. Each flank is about 3.3 / length Hz wide. Default: 101 samples.
+        Of the filter, in seconds. Each flank is about 3.3 / length Hz wide. Default: 101 samples, or more
+        until a flank is an eighth of the low corner and of the band's width, or the filter lasts 0.4 s.
     taper : {"hamming", None}
         Without one, the gain overshoots by 9%.
 
@@ -301,8 +291,24 @@ def fir(
     0.5
     """
     low, high = open_band(band, dt)
-    half = 50 if length is None else _checks.duration("length", length, dt, 10**5, least=2) // 2
-    _checks.choice("taper", taper, ("hamming", None))
+    data = backend.as_samples(data, "data", ("time",))
+    nt = data.shape[-1]
+    narrowest = min(low or 1, high - low)
+    half = round(50 * max(min(USUAL_DT / dt, 0.25 / narrowest, 1000), 1))
+    if length is not None:
+        half = checks.duration("length", length, dt, max(10 * nt, 1001), least=2) // 2
+    checks.choice("taper", taper, ("hamming", None))
     lags = np.arange(-half, half + 1)
     taps = 2 * high * np.sinc(2 * high * lags) - 2 * low * np.sinc(2 * low * lags)
-    return convolve(data, taps * (np.hamming(lags.size) if taper else 1))
+    taps *= np.hamming(lags.size) if taper else 1
+    # Longer lags meet no sample.
+    reach = min(half, nt - 1)
+    tapered = backend.Constant(taps[None, half - reach : half + reach + 1])
+
+    def step(out: Array, block: Array, _: slice) -> None:
+        biases = biases_of(block)
+        out[...] = convolved(block - biases, tapered.like(block), reach)
+        if low == 0:
+            out += biases
+
+    return backend.map_blocks(step, data, 1, item_bytes=56 * (nt + 2 * reach))

@@ -2,41 +2,42 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu._signal import raised_cosine
-from seisgpu.backend import Array
-from seisgpu.filters._design import FLOOR, apply_response
-
-Phase = Literal["zero", "minimum"]
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import FLOOR, Numbers, Phase, apply_response, checks, raised_cosine
 
 
 def _cycles(name: str, frequencies: object, dt: float, size: int | None = None) -> tuple[float, ...]:
     """Checked frequencies, in cycles per sample."""
-    dt = _checks.positive("dt", dt)
-    return tuple(_checks.frequencies(name, frequencies, dt, size) * dt)
+    dt = checks.positive("dt", dt)
+    return tuple(checks.frequencies(name, frequencies, dt, size) * dt)
 
 
-def _lines(frequency: Array, knots: tuple[float, ...], gains: tuple[float, ...]) -> Array:
+def _lines(frequency: HostArray, knots: tuple[float, ...], gains: tuple[float, ...]) -> HostArray:
     # Seen from inside the band, so that a step at zero or Nyquist frequency does not count.
     return np.interp(np.clip(frequency, 1e-12, 0.5 - 1e-12), knots, gains)
 
 
-def _trapezoid(data: Array, dt: float, corners: Sequence[float], gains: tuple[int, ...], phase: str) -> Array:
+def _apply_lines(data: Array, knots: tuple[float, ...], gains: tuple[float, ...], phase: str) -> Array:
+    return apply_response(data, _lines, (knots, gains), phase, float(np.interp(0, knots, gains)))
+
+
+def _trapezoid(data: Array, dt: float, corners: Numbers, gains: tuple[int, ...], phase: str) -> Array:
     knots = _cycles("corners", corners, dt, len(gains))
     if len(knots) == 4 and knots[0] == knots[3]:
         raise ValueError(f"corners are all {knots[0] / dt:g} Hz, which leaves no band; spread them out")
-    return apply_response(data, _lines, (knots, gains), phase)
+    return _apply_lines(data, knots, gains, phase)
 
 
-def bandpass(data: Array, dt: float, corners: Sequence[float], *, phase: Phase = "zero") -> Array:
+def bandpass(data: Array, dt: float, corners: Numbers, *, phase: Phase = "zero") -> Array:
     """Pass a band with an Ormsby filter.
 
     The gain is a trapezoid: 0 up to f1, rising linearly to 1 at f2, 1 up to f3, and falling to 0 at f4
-    (Margrave & Lamoureux 2019, section 3.6.1).
+    (Margrave & Lamoureux 2019, section 3.6.1). Like all the frequency filters, it takes a trace to be zero
+    beyond its ends, or to go on at its bias if it plainly has one, so that a bias does not ring.
 
     Parameters
     ----------
@@ -65,7 +66,7 @@ def bandpass(data: Array, dt: float, corners: Sequence[float], *, phase: Phase =
     return _trapezoid(data, dt, corners, (0, 1, 1, 0), phase)
 
 
-def bandreject(data: Array, dt: float, corners: Sequence[float], *, phase: Phase = "zero") -> Array:
+def bandreject(data: Array, dt: float, corners: Numbers, *, phase: Phase = "zero") -> Array:
     """Reject a band. The gain is one minus that of `bandpass`.
 
     Parameters
@@ -91,7 +92,7 @@ def bandreject(data: Array, dt: float, corners: Sequence[float], *, phase: Phase
     return _trapezoid(data, dt, corners, (1, 0, 0, 1), phase)
 
 
-def lowpass(data: Array, dt: float, corners: Sequence[float], *, phase: Phase = "zero") -> Array:
+def lowpass(data: Array, dt: float, corners: Numbers, *, phase: Phase = "zero") -> Array:
     """Pass low frequencies. The gain falls linearly from 1 to 0 between the corners.
 
     Parameters
@@ -116,7 +117,7 @@ def lowpass(data: Array, dt: float, corners: Sequence[float], *, phase: Phase = 
     return _trapezoid(data, dt, corners, (1, 0), phase)
 
 
-def highpass(data: Array, dt: float, corners: Sequence[float], *, phase: Phase = "zero") -> Array:
+def highpass(data: Array, dt: float, corners: Numbers, *, phase: Phase = "zero") -> Array:
     """Pass high frequencies. The gain rises linearly from 0 to 1 between the corners.
 
     Parameters
@@ -142,7 +143,7 @@ def highpass(data: Array, dt: float, corners: Sequence[float], *, phase: Phase =
 
 
 def piecewise(
-    data: Array, dt: float, frequencies: Sequence[float], gains: Sequence[float], *, phase: Phase = "zero"
+    data: Array, dt: float, frequencies: Numbers, gains: Numbers, *, phase: Phase = "zero"
 ) -> Array:
     """Apply any amplitude response, given as frequency and gain pairs.
 
@@ -171,20 +172,20 @@ def piecewise(
     2.0
     """
     knots = _cycles("frequencies", frequencies, dt)
-    factors = _checks.vector("gains", gains, len(knots))
+    factors = checks.vector("gains", gains, len(knots))
     if factors.min() < 0:
-        raise ValueError(f"gains={_checks.show(factors)} has a negative value; give factors, not decibels")
-    return apply_response(data, _lines, (knots, tuple(factors)), phase)
+        raise ValueError(f"gains={checks.show(factors)} has a negative value; give factors, not decibels")
+    return _apply_lines(data, knots, tuple(factors), phase)
 
 
-def _notches(frequency: Array, centres: tuple[float, ...], width: float) -> Array:
+def _notches(frequency: HostArray | float, centres: tuple[float, ...], width: float) -> HostArray | float:
     return math.prod(raised_cosine(2 * np.abs(frequency - centre) / width - 0.5) for centre in centres)
 
 
 def notch(
     data: Array,
     dt: float,
-    frequencies: float | Sequence[float],
+    frequencies: float | Numbers,
     *,
     width: float | None = None,
     phase: Phase = "zero",
@@ -216,24 +217,25 @@ def notch(
     >>> bool(abs(sg.filters.notch(hum, 0.002, (50, 150)))[500:1500].max() < 0.01)
     True
     """
-    centres = _cycles("frequencies", np.sort(_checks.numbers_of("frequencies", frequencies), axis=None), dt)
+    centres = _cycles("frequencies", np.sort(checks.numbers_of("frequencies", frequencies), axis=None), dt)
     if width is None and centres[0] == 0:
         raise ValueError(
             "frequencies holds 0 Hz, for which there is no default width; give width, or use highpass"
         )
-    cycles = 0.08 * centres[0] if width is None else _checks.positive("width", width) * dt
-    return apply_response(data, _notches, (centres, cycles), phase)
+    cycles = 0.08 * centres[0] if width is None else checks.positive("width", width) * dt
+    return apply_response(data, _notches, (centres, cycles), phase, float(_notches(0.0, centres, cycles)))
 
 
 def open_band(band: Sequence[float | None], dt: float) -> tuple[float, float]:
     """A band in cycles per sample, in which an open end is 0 or 0.5."""
+    band = backend.unwrapped(band, "band")
     if not hasattr(band, "__len__") or len(band) != 2:
         raise ValueError(f"band must be (low, high) in Hz, with None for an open end, but got {band!r}")
     ends = [
         0.0 if band[0] is None else band[0],
-        0.5 / _checks.positive("dt", dt) if band[1] is None else band[1],
+        0.5 / checks.positive("dt", dt) if band[1] is None else band[1],
     ]
-    low, high = _cycles("band", [_checks.number("band", end) for end in ends], dt)
+    low, high = _cycles("band", [checks.number("band", end) for end in ends], dt)
     high = 0.5 if high > 0.5 - 1e-9 else high
     if low == high or (low, high) == (0, 0.5):
         raise ValueError(
@@ -242,7 +244,7 @@ def open_band(band: Sequence[float | None], dt: float) -> tuple[float, float]:
     return low, high
 
 
-def _butterworth(frequency: Array, low: float, high: float, order: int, phase: str) -> Array:
+def _butterworth(frequency: HostArray, low: float, high: float, order: int, phase: str) -> HostArray:
     import scipy.signal
 
     kind, corners = (
@@ -284,11 +286,14 @@ def butterworth(
     >>> round(float(sg.filters.butterworth(tone, 0.004, (None, 50))[500]), 2)
     0.5
     """
-    _checks.number("order", _checks.count("order", order), least=1, most=32)
-    return apply_response(data, _butterworth, (*open_band(band, dt), order, phase), phase)
+    checks.number("order", checks.count("order", order), least=1, most=32)
+    low, high = open_band(band, dt)
+    return apply_response(data, _butterworth, (low, high, order, phase), phase, float(low == 0))
 
 
-def _gaussian_flanks(frequency: Array, low: float, high: float, low_width: float, high_width: float) -> Array:
+def _gaussian_flanks(
+    frequency: HostArray, low: float, high: float, low_width: float, high_width: float
+) -> HostArray:
     gain = np.ones_like(frequency)
     # Widths from a flank's top to where it is 3 dB down.
     shoulder = math.sqrt(math.log(2) / 2)
@@ -304,13 +309,14 @@ def gaussian(
     dt: float,
     band: Sequence[float | None],
     *,
-    widths: Sequence[float] | None = None,
+    widths: Numbers | None = None,
     phase: Phase = "zero",
 ) -> Array:
     r"""Pass a band with Gaussian flanks, which ring less than a trapezoid's.
 
     Each flank is :math:`\exp(-((f - f_0) / w)^2)`, with :math:`f_0` placed so that the corner is 3 dB down.
-    The gain never falls below -80 dB (Margrave & Lamoureux 2019, section 3.6.1).
+    The gain never falls below -80 dB (Margrave & Lamoureux 2019, section 3.6.1), but a low corner removes a
+    bias whole.
 
     Parameters
     ----------
@@ -341,7 +347,7 @@ def gaussian(
         flanks = (min(low / 2, room), min(high / 3, room))
     else:
         first, second = (
-            _checks.positive("widths", width) * dt for width in _checks.vector("widths", widths, 2)
+            checks.positive("widths", width) * dt for width in checks.vector("widths", widths, 2)
         )
         flanks = (first, second)
-    return apply_response(data, _gaussian_flanks, (low, high, *flanks), phase)
+    return apply_response(data, _gaussian_flanks, (low, high, *flanks), phase, float(low == 0))

@@ -1,74 +1,13 @@
 """The Gabor transform, and filters that change with time (Margrave & Lamoureux 2019, section 3.7)."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._signal import raised_cosine, spectra_of, traces_of
-from seisgpu.backend import Array
-
-
-class Frame:
-    """Gaussian windows that add up to 1, shared between analysis and synthesis by `power`."""
-
-    def __init__(
-        self,
-        nt: int,
-        dt: float,
-        window: float | None,
-        step: float | None,
-        power: float,
-        t0: float,
-        usual: int = 50,
-    ) -> None:
-        self.nt, self.dt = nt, _checks.positive("dt", dt)
-        self.width = (
-            max(min(usual, nt / 4), 1) if window is None else _checks.duration("window", window, self.dt, nt)
-        )
-        hop = self.width / 3 if step is None else _checks.duration("step", step, self.dt, nt)
-        if hop > 2 * self.width:
-            raise ValueError(
-                f"step={step:g} s leaves gaps between windows of {self.width * dt:g} s; make it smaller"
-            )
-        centres = np.linspace(0, nt - 1, math.ceil((nt - 1) / hop) + 1)
-        backend.require_memory(40 * centres.size * nt, f"{centres.size} windows on {nt} samples")
-        bells = np.exp(-(((np.arange(nt) - centres[:, None]) / self.width) ** 2))
-        bells[bells < 1e-7] = 0
-        bells /= bells.sum(axis=0)
-        self.bells = bells
-        share = _checks.number("power", power, least=0, most=1)
-        self._before, self._after = (backend.Constant(bells**exponent) for exponent in (share, 1 - share))
-        self.length = backend.fast_length(nt + min(nt, math.ceil(6 * self.width)))
-        self.times, self.frequencies = (
-            _checks.number("t0", t0) + self.dt * centres,
-            np.fft.rfftfreq(self.length, self.dt),
-        )
-        self.shape = (centres.size, self.frequencies.size)
-
-    def analyse(self, traces: Array) -> Array:
-        return spectra_of(
-            backend.place_like(traces[:, None] * self._before.like(traces), traces, traces.dtype), self.length
-        )
-
-    def synthesise(self, values: Array) -> Array:
-        pieces = traces_of(values, self.length, self.nt)
-        return (pieces * self._after.like(pieces)).sum(axis=1)
-
-    def map(
-        self,
-        function: Callable[[Array], Array],
-        data: Array,
-        core: int = 1,
-        copies: int = 4,
-        **options: Array,
-    ) -> Array:
-        def step(out: Array, block: Array, _: slice) -> None:
-            out[...] = function(block)
-
-        return backend.map_blocks(step, data, core, item_bytes=16 * copies * math.prod(self.shape), **options)
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import GaborFrame, Numbers, biases_of, checks, raised_cosine
 
 
 @dataclasses.dataclass
@@ -89,9 +28,9 @@ class GaborSpectrum:
     """
 
     values: Array
-    times: Array
-    frequencies: Array
-    _frame: Frame = dataclasses.field(repr=False)
+    times: HostArray
+    frequencies: HostArray
+    _frame: GaborFrame = dataclasses.field(repr=False)
 
 
 def gabor(
@@ -111,7 +50,8 @@ def gabor(
     dt : float
         Sample interval in seconds.
     window : float, optional
-        Seconds from a window's centre to where it has fallen to 1 / e. Default: 50 samples.
+        Seconds from a window's centre to where it has fallen to 1 / e. Default: 0.2 s (see "Default lengths"
+        in the conventions), and at most a quarter of the record.
     step : float, optional
         Seconds between windows. Default: a third of `window`.
     power : float
@@ -130,7 +70,7 @@ def gabor(
     30
     """
     data = backend.as_samples(data, "data", ("time",))
-    frame = Frame(data.shape[-1], dt, window, step, power, t0)
+    frame = GaborFrame(data.shape[-1], dt, window, step, power, t0)
     values = frame.map(frame.analyse, data, out_shape=frame.shape, out_type=backend.complex_type(data))
     return GaborSpectrum(values, frame.times, frame.frequencies, frame)
 
@@ -157,17 +97,16 @@ def inverse_gabor(spectrum: GaborSpectrum) -> Array:
             f"spectrum must be what sg.filters.gabor returns, but got a {type(spectrum).__name__}"
         )
     frame = spectrum._frame
-    if spectrum.values.shape[-2:] != frame.shape:
-        raise ValueError(
-            f"spectrum.values must end in shape {frame.shape}, but has shape {spectrum.values.shape}"
-        )
-    return frame.map(frame.synthesise, spectrum.values, 2, name="spectrum", out_shape=(frame.nt,))
+    values = backend.unwrapped(spectrum.values, "spectrum.values")
+    if values.shape[-2:] != frame.shape:
+        raise ValueError(f"spectrum.values must end in shape {frame.shape}, but has shape {values.shape}")
+    return frame.map(frame.synthesise, values, 2, name="spectrum", out_shape=(frame.nt,))
 
 
 def time_variant(
     data: Array,
     dt: float,
-    gains: Callable[[Array, Array], Array] | Sequence[Sequence[float]],
+    gains: Callable[[Array, Array], Array] | Sequence[Numbers] | HostArray,
     *,
     window: float | None = None,
     step: float | None = None,
@@ -196,9 +135,9 @@ def time_variant(
     (1.0, 0.0)
     """
     data = backend.as_samples(data, "data", ("time",))
-    frame = Frame(data.shape[-1], dt, window, step, 1.0, t0)
+    frame = GaborFrame(data.shape[-1], dt, window, step, 1.0, t0)
     if callable(gains):
-        values = _checks.numbers_of("gains", gains(frame.times[:, None], frame.frequencies))
+        values = checks.numbers_of("gains", gains(frame.times[:, None], frame.frequencies))
         if values.ndim > 2 or any(
             own not in (1, size) for own, size in zip(values.shape[::-1], frame.shape[::-1], strict=False)
         ):
@@ -206,22 +145,29 @@ def time_variant(
                 f"gains must return shape {frame.shape}, (time, frequency), but gave {values.shape}"
             )
     else:
-        table = _checks.numbers_of("gains", gains)
+        table = checks.numbers_of("gains", gains)
         if table.ndim != 2 or table.shape[1] != 5 or not table.size:
             raise ValueError(
                 f"gains must be a function, or rows of (time, f1, f2, f3, f4), but has shape {table.shape}"
             )
-        if _checks.rising("the times of gains", table[:, 0])[-1] > 20 * max(
+        if checks.rising("the times of gains", table[:, 0])[-1] > 20 * max(
             abs(frame.times[-1]), frame.nt * dt
         ):
             raise ValueError(
-                f"the times of gains, {_checks.show(table[:, 0])}, lie far beyond the record; give seconds"
+                f"the times of gains, {checks.show(table[:, 0])}, lie far beyond the record; give seconds"
             )
-        corners = np.array([_checks.frequencies("the corners of gains", row, dt) for row in table[:, 1:]])
+        corners = np.array([checks.frequencies("the corners of gains", row, dt) for row in table[:, 1:]])
         at_times = np.column_stack([np.interp(frame.times, table[:, 0], corner) for corner in corners.T])
         values = np.array([np.interp(frame.frequencies, own, (0, 1, 1, 0)) for own in at_times])
     mask = backend.Constant(values)
-    return frame.map(lambda block: frame.synthesise(frame.analyse(block) * mask.like(block)), data)
+    at_rest = backend.Constant(np.broadcast_to(values, frame.shape)[:, 0] @ frame.bells)
+
+    def apply(block: Array) -> Array:
+        biases = biases_of(block)
+        passed = frame.synthesise(frame.analyse(block - biases) * mask.like(block))
+        return passed + biases * at_rest.like(block)
+
+    return frame.map(apply, data)
 
 
 def hyperbolic_lowpass(
@@ -230,7 +176,7 @@ def hyperbolic_lowpass(
     time: float,
     frequency: float,
     *,
-    band: Sequence[float] | None = None,
+    band: Numbers | None = None,
     width: float | None = None,
     t0: float = 0.0,
 ) -> Array:
@@ -259,17 +205,15 @@ def hyperbolic_lowpass(
     array([1. , 0.5, 0. ])
     """
     cut = float(
-        _checks.frequencies(
-            "frequency", [_checks.positive("frequency", frequency)], _checks.positive("dt", dt)
-        )[0]
+        checks.frequencies("frequency", [checks.positive("frequency", frequency)], checks.positive("dt", dt))[
+            0
+        ]
     )
-    limits = (0, np.inf) if band is None else _checks.frequencies("band", band, dt, 2)
-    product, flank = (
-        cut * _checks.positive("time", time),
-        cut / 7 if width is None else _checks.positive("width", width),
-    )
+    limits = (0, np.inf) if band is None else checks.frequencies("band", band, dt, 2)
+    product = cut * checks.positive("time", time)
+    flank = cut / 7 if width is None else checks.positive("width", width)
 
-    def gains(times: Array, frequencies: Array) -> Array:
+    def gains(times: HostArray, frequencies: HostArray) -> HostArray:
         return raised_cosine(
             (np.clip(product / np.maximum(times, 1e-9 * dt), limits[0], limits[1]) - frequencies) / flank
             + 0.5

@@ -1,14 +1,12 @@
 """Gain and balancing (Margrave & Lamoureux 2019, section 5.2)."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._signal import largest, ratio
+from seisgpu import backend
 from seisgpu.backend import Array, primitives
-from seisgpu.filters._analytic import quadrature
+from seisgpu.core import Numbers, checks, largest, oversampling, quadrature, ratio
 
 
 def time_gain(data: Array, dt: float, *, power: float = 2.0, rate: float = 0.0, t0: float = 0.0) -> Array:
@@ -34,16 +32,14 @@ def time_gain(data: Array, dt: float, *, power: float = 2.0, rate: float = 0.0, 
     >>> sg.filters.time_gain(np.ones(4), 0.5, power=1)
     array([0. , 0.5, 1. , 1.5])
     """
-    data, exponent = (
-        backend.as_samples(data, "data", ("time",)),
-        _checks.number("power", power, least=-8, most=8),
-    )
-    times = _checks.number("t0", t0) + _checks.positive("dt", dt) * np.arange(data.shape[-1])
-    growth = _checks.number("rate", rate) * times
+    data = backend.as_samples(data, "data", ("time",))
+    exponent = checks.number("power", power, least=-8, most=8)
+    times = checks.number("t0", t0) + checks.positive("dt", dt) * np.arange(data.shape[-1])
+    growth = checks.number("rate", rate) * times
     if np.abs(growth).max() > 40:
         raise ValueError(
             f"rate={rate:g} per second gives a gain of "
-            f"e^{np.abs(growth).max():.0f}{_checks.milliseconds_hint(dt)}"
+            f"e^{np.abs(growth).max():.0f}{checks.milliseconds_hint(dt)}"
         )
     gain = backend.Constant(
         np.where(times > 0, np.where(times > 0, times, 1) ** exponent, exponent == 0) * np.exp(growth)
@@ -74,7 +70,7 @@ def agc(
     dt : float
         Sample interval in seconds.
     window : float, optional
-        In seconds. Default: 125 samples, which is 0.5 s at 4 ms.
+        In seconds. Default: 0.5 s (see "Default lengths" in the conventions).
     method : {"rms", "envelope"}
         The strength is the window's rms, or its mean envelope.
     floor : float, optional
@@ -92,12 +88,17 @@ def agc(
     >>> abs(sg.filters.agc(decaying, 0.004, window=0.1))[[100, 900]].round(2)
     array([1., 1.])
     """
-    data, dt = backend.as_samples(data, "data", ("time",)), _checks.positive("dt", dt)
-    _checks.choice("method", method, ("rms", "envelope"))
-    nt, xp = data.shape[-1], backend.namespace(data)
-    half = min(62 if window is None else _checks.duration("window", window, dt, 10 * nt, least=2) // 2, nt)
+    data = backend.as_samples(data, "data", ("time",))
+    dt = checks.positive("dt", dt)
+    checks.choice("method", method, ("rms", "envelope"))
+    nt = data.shape[-1]
+    xp = backend.namespace(data)
+    usual = round(125 * oversampling(dt, nt))
+    half = min(
+        (usual if window is None else checks.duration("window", window, dt, 10 * nt, least=2)) // 2, nt
+    )
     share = (
-        (0.01 if method == "envelope" else 0.0) if floor is None else _checks.number("floor", floor, least=0)
+        (0.01 if method == "envelope" else 0.0) if floor is None else checks.number("floor", floor, least=0)
     )
 
     spill = backend.spill_bytes(data, 3 * nt)
@@ -115,7 +116,7 @@ def agc(
     return backend.map_blocks(by_rms, data, 1, item_bytes=spill, alarm=alarm)
 
 
-def balance(data: Array, dt: float, *, gate: Sequence[float] | None = None, t0: float = 0.0) -> Array:
+def balance(data: Array, dt: float, *, gate: Numbers | None = None, t0: float = 0.0) -> Array:
     """Scale each trace so that its live samples have an rms of 1. Dead traces stay zero.
 
     Parameters
@@ -137,7 +138,8 @@ def balance(data: Array, dt: float, *, gate: Sequence[float] | None = None, t0: 
            [ 0.,  0.,  0.]])
     """
     data = backend.as_samples(data, "data", ("time",))
-    samples, xp = _checks.gate(gate, _checks.positive("dt", dt), data.shape[-1], t0), backend.namespace(data)
+    samples = checks.gate(gate, checks.positive("dt", dt), data.shape[-1], t0)
+    xp = backend.namespace(data)
 
     def step(out: Array, block: Array, _: slice) -> None:
         block = block / largest(block[:, samples])

@@ -1,19 +1,17 @@
 """Amplitude spectra and minimum phase (Margrave & Lamoureux 2019, sections 2.4 and 3.4 to 3.6)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._signal import edge_taper, largest, minimum_phase_spectrum, ratio
+from seisgpu import backend
 from seisgpu.backend import Array, primitives
+from seisgpu.core import Numbers, checks, edge_taper, largest, minimum_phase_spectrum, ratio
 
 
 def amplitude_spectrum(
     data: Array,
     dt: float,
     *,
-    gate: Sequence[float] | None = None,
+    gate: Numbers | None = None,
     taper: float = 0.0,
     decibels: bool = False,
     t0: float = 0.0,
@@ -45,10 +43,12 @@ def amplitude_spectrum(
     >>> sg.filters.amplitude_spectrum(np.array([1.0, 0, -1, 0]), 0.25)
     (array([0., 1., 2.]), array([0., 2., 0.]))
     """
-    data, dt = backend.as_samples(data, "data", ("time",)), _checks.positive("dt", dt)
-    samples, xp = _checks.gate(gate, dt, data.shape[-1], t0), backend.namespace(data)
+    data = backend.as_samples(data, "data", ("time",))
+    dt = checks.positive("dt", dt)
+    samples = checks.gate(gate, dt, data.shape[-1], t0)
+    xp = backend.namespace(data)
     window = backend.Constant(
-        edge_taper(samples.stop - samples.start, _checks.number("taper", taper, least=0, most=0.5))
+        edge_taper(samples.stop - samples.start, checks.number("taper", taper, least=0, most=0.5))
     )
     frequencies = np.fft.rfftfreq(window.host.size, dt)
 
@@ -66,7 +66,7 @@ def amplitude_spectrum(
 
 
 def dominant_frequency(
-    data: Array, dt: float, *, gate: Sequence[float] | None = None, power: float = 2.0, t0: float = 0.0
+    data: Array, dt: float, *, gate: Numbers | None = None, power: float = 2.0, t0: float = 0.0
 ) -> Array:
     r"""Find the centroid of each trace's spectrum, :math:`\sum f A^p / \sum A^p`, in Hz.
 
@@ -90,7 +90,7 @@ def dominant_frequency(
     """
     frequencies, amplitudes = amplitude_spectrum(data, dt, gate=gate, t0=t0)
     with backend.device_of(amplitudes):
-        weights = (amplitudes / largest(amplitudes)) ** _checks.positive("power", power)
+        weights = (amplitudes / largest(amplitudes)) ** checks.positive("power", power)
         return ratio(
             (weights * backend.place_like(frequencies, weights, weights.dtype)).sum(axis=-1),
             weights.sum(axis=-1),
@@ -120,11 +120,11 @@ def minimum_phase(data: Array, *, floor: float = 1e-5) -> Array:
     >>> sg.filters.minimum_phase(np.array([4.0, 12, -1, -3])).round(6)
     array([12.,  4., -3., -1.])
     """
-    data, least = (
-        backend.as_samples(data, "data", ("time",)),
-        _checks.number("floor", floor, least=1e-15, most=1),
-    )
-    nt, xp, fft = data.shape[-1], backend.namespace(data), primitives.fft_module(data)
+    data = backend.as_samples(data, "data", ("time",))
+    least = checks.number("floor", floor, least=1e-15, most=1)
+    nt = data.shape[-1]
+    xp = backend.namespace(data)
+    fft = primitives.fft_module(data)
 
     def step(out: Array, block: Array, _: slice) -> None:
         amplitude = xp.abs(fft.rfft(block.astype(np.float64), n=_fine_length(nt)))
@@ -154,7 +154,8 @@ def is_minimum_phase(data: Array) -> Array:
     xp = backend.namespace(data)
 
     def step(out: Array, block: Array, _: slice) -> None:
-        taps, is_sound = block.astype(np.float64), block[:, :1] != 0
+        taps = block.astype(np.float64)
+        is_sound = block[:, :1] != 0
         while taps.shape[1] > 1:
             taps = taps / largest(taps)
             is_sound = is_sound & (xp.abs(taps[:, -1:]) < xp.abs(taps[:, :1]))

@@ -1,22 +1,23 @@
 """Filters by apparent velocity, slope, polygon or any mask."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu._signal import raised_cosine, ramp
-from seisgpu.backend import Array
-from seisgpu.fk._grid import Grid, accept
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, RegularGrid, accept_grid, checks, oversampling, raised_cosine, ramp
 from seisgpu.fk._masks import all_at_once, apply_gain, radii_of
 
 # A taper narrower than this many wavenumber samples would ring past the padding.
 _NARROWEST_TAPER = 3
 
+_Slopes = TypeVar("_Slopes", float, HostArray)
 
-def _unaliased(kx: Array, frequency: Array, dx: float, bias: float) -> Array:
+
+def _unaliased(kx: HostArray, frequency: HostArray, dx: float, bias: float) -> HostArray:
     """Of all wavenumbers that alias to `kx`, the one nearest to a wave with slope `bias`.
 
     Filtering on these equals flattening that slope, filtering, and putting it back, with no shifts.
@@ -26,19 +27,27 @@ def _unaliased(kx: Array, frequency: Array, dx: float, bias: float) -> Array:
 
 
 def _fan(
-    grid: Grid, bins: slice, band: tuple[float, float], taper: float, keep: bool, signs: Array, bias: float
-) -> Array:
-    frequency, (*ky, kx) = grid.frequencies()[bins], grid.wavenumbers()
+    grid: RegularGrid,
+    bins: slice,
+    band: tuple[float, float],
+    taper: float,
+    keep: bool,
+    signs: Array,
+    bias: float,
+) -> HostArray:
+    frequency = grid.frequencies()[bins]
+    *ky, kx = grid.wavenumbers()
     narrowest = _NARROWEST_TAPER * max(
         1 / abs(size * step) for size, step in list(zip(*grid, strict=True))[:-1]
     )
     slow, fast = band
-    inner, outer = frequency / fast, frequency / slow if slow else np.inf
+    inner = frequency / fast
+    outer = frequency / slow if slow else np.inf
     rise = np.maximum(inner - frequency / (fast + taper), narrowest)
     if not bias and (inner - rise).min() >= math.hypot(*(0.5 / step for step in grid.steps[:-1])):
         return np.array(0.0 if keep else 1.0)
 
-    def wedge(k: Array) -> Array:
+    def wedge(k: HostArray) -> HostArray:
         inside = raised_cosine((k - inner) / rise + 1)
         if slow:
             fall = np.maximum(frequency / max(slow - taper, 1e-6 * slow) - outer, narrowest)
@@ -58,8 +67,8 @@ def fan_filter(
     dt: float,
     dx: float | Array,
     *,
-    reject: Sequence[float] | None = None,
-    keep: Sequence[float] | None = None,
+    reject: Numbers | None = None,
+    keep: Numbers | None = None,
     taper: float | None = None,
     dips: Literal["both", "positive", "negative"] = "both",
     bias: float = 0.0,
@@ -67,7 +76,7 @@ def fan_filter(
 ) -> Array:
     """Reject or keep a range of apparent velocities.
 
-    With u = |f / k|, the fan is 1 from v1 to v2 and falls to 0 over `taper` on either side, by a raised
+    With :math:`u = |f / k|`, the fan is 1 from v1 to v2 and falls to 0 over `taper` on either side, by a raised
     cosine in k. Near zero frequency the tapers widen to three wavenumber samples (Margrave & Lamoureux 2019,
     section 3.8.2).
 
@@ -102,21 +111,20 @@ def fan_filter(
     >>> bool(abs(left[50:150]).max() < 0.03)
     True
     """
-    data, grid = accept(data, dt, dx, dy)
+    data, grid = accept_grid(data, dt, dx, dy)
     if (reject is None) == (keep is None):
         raise ValueError("give exactly one of reject=(v1, v2) and keep=(v1, v2), as apparent velocities")
     name, given = ("reject", reject) if keep is None else ("keep", keep)
-    band = _checks.rising(name, _checks.vector(name, given, 2, infinite=True))
+    band = checks.rising(name, checks.vector(name, given, 2, infinite=True))
     edges = band[(band > 0) & np.isfinite(band)]
     if band[0] < 0 or not edges.size:
         raise ValueError(
-            f"{name}={_checks.show(band)} must be speeds, not negative and not all of them; dips= picks a "
-            f"side"
+            f"{name}={checks.show(band)} must be speeds, not negative and not all of them; dips= picks a side"
         )
-    _checks.velocity_units(name, edges, abs(grid.steps[-2]), grid.steps[-1], grid.shape[-1])
-    taper = 0.15 * edges[0] if taper is None else _checks.number("taper", taper, least=0)
-    _checks.choice("dips", dips, ("both", "positive", "negative"))
-    bias = abs(_check_slopes("bias", _checks.number("bias", bias), grid))
+    checks.velocity_units(name, edges, abs(grid.steps[-2]), grid.steps[-1], grid.shape[-1])
+    taper = 0.15 * edges[0] if taper is None else checks.number("taper", taper, least=0)
+    checks.choice("dips", dips, ("both", "positive", "negative"))
+    bias = abs(_check_slopes("bias", checks.number("bias", bias), grid))
     if dy is not None and (dips != "both" or bias):
         raise ValueError("dips and bias apply to gathers only; for a cube, use mask_filter")
 
@@ -124,21 +132,27 @@ def fan_filter(
     aperture = math.hypot(*(size * step for size, step in list(zip(*grid, strict=True))[:-1]))
     padded = grid.padded(aperture / (band[0] - taper) if band[0] > taper else math.inf)
     return apply_gain(
-        data, padded, _fan, (tuple(band), taper, keep is not None, signs, bias), is_radial=dy is not None
+        data,
+        padded,
+        _fan,
+        (tuple(band), taper, keep is not None, signs, bias),
+        is_radial=dy is not None,
+        flat_gain=float(np.isinf(band[1]) == (keep is not None)),
     )
 
 
-def _check_slopes(name: str, slopes: Array, grid: Grid) -> Array:
-    steepest, record = np.abs(slopes).max() * abs(grid.steps[-2]), grid.shape[-1] * grid.steps[-1]
+def _check_slopes(name: str, slopes: _Slopes, grid: RegularGrid) -> _Slopes:
+    steepest = np.abs(slopes).max() * abs(grid.steps[-2])
+    record = grid.shape[-1] * grid.steps[-1]
     if steepest > record:
         raise ValueError(
-            f"{name}={_checks.show(slopes)} means {steepest:g} s from one trace to the next, in a record of "
+            f"{name}={checks.show(slopes)} means {steepest:g} s from one trace to the next, in a record of "
             f"{record:g} s; give seconds per length unit, which is 1 / velocity"
         )
     return slopes
 
 
-def _by_slope(grid: Grid, bins: slice, slopes: Array, gains: Array, bias: float) -> Array:
+def _by_slope(grid: RegularGrid, bins: slice, slopes: Array, gains: Array, bias: float) -> HostArray:
     frequency = grid.frequencies()[bins]
     kx = _unaliased(grid.wavenumbers()[0], frequency, grid.steps[0], bias)
     return np.interp(kx / np.maximum(frequency, 1e-9 / grid.steps[-1]), slopes, gains)
@@ -148,8 +162,8 @@ def slope_filter(
     data: Array,
     dt: float,
     dx: float | Array,
-    slopes: Sequence[float],
-    gains: Sequence[float],
+    slopes: Numbers,
+    gains: Numbers,
     *,
     bias: float = 0.0,
 ) -> Array:
@@ -183,25 +197,30 @@ def slope_filter(
     >>> np.allclose(kept[48], flat[48], atol=0.01)
     True
     """
-    data, grid = accept(data, dt, dx)
+    data, grid = accept_grid(data, dt, dx)
     knots = _check_slopes(
-        "slopes", _checks.rising("slopes", _checks.vector("slopes", slopes), strictly=False), grid
+        "slopes", checks.rising("slopes", checks.vector("slopes", slopes), strictly=False), grid
     )
     if knots.any():
-        _checks.velocity_units(
+        checks.velocity_units(
             "1 / slopes", 1 / np.abs(knots[knots != 0]), abs(grid.steps[0]), dt, grid.shape[-1]
         )
-    factors = _checks.vector("gains", gains, knots.size)
-    bias = _check_slopes("bias", _checks.number("bias", bias), grid)
-    return apply_gain(data, grid.padded(), _by_slope, (tuple(knots), tuple(factors), bias))
+    factors = checks.vector("gains", gains, knots.size)
+    bias = _check_slopes("bias", checks.number("bias", bias), grid)
+    numbers = (tuple(knots), tuple(factors), bias)
+    return apply_gain(data, grid.padded(), _by_slope, numbers, flat_gain=float(np.interp(0, knots, factors)))
 
 
-def _polygon(grid: Grid, bins: slice, corners: Array, taper: float, keep: bool) -> Array:
-    # Distances are in shares of each axis's Nyquist value.
-    scale = 2 * np.abs(grid.steps)
-    k, f = grid.wavenumbers()[0] * scale[0], grid.frequencies()[bins] * scale[1]
+def _polygon(
+    grid: RegularGrid, bins: slice, corners: Array, taper: float, finer: float, keep: bool
+) -> HostArray:
+    # Distances are in shares of each axis's Nyquist value, which in frequency counts as `finer` times less.
+    scale = 2 * np.abs(grid.steps) * (1, finer)
+    k = grid.wavenumbers()[0] * scale[0]
+    f = grid.frequencies()[bins] * scale[1]
     points = np.array(corners) * scale
-    inside, distance = np.zeros((k.size, f.size), bool), np.full((k.size, f.size), np.inf)
+    inside = np.zeros((k.size, f.size), bool)
+    distance = np.full((k.size, f.size), np.inf)
     for (k1, f1), (k2, f2) in zip(points, np.roll(points, 1, axis=0), strict=True):
         if f1 != f2:
             inside ^= ((f1 > f) != (f2 > f)) & (k < k1 + (f - f1) * (k2 - k1) / (f2 - f1))
@@ -219,7 +238,7 @@ def polygon_filter(
     *,
     reject: Array = None,
     keep: Array = None,
-    taper: float = 0.04,
+    taper: float | None = None,
 ) -> Array:
     """Reject or keep a polygon drawn on the f-k spectrum.
 
@@ -233,8 +252,9 @@ def polygon_filter(
     reject, keep : array, shape (corner, 2)
         The corners as (kx, frequency), in cycles per length unit and Hz, as `seisgpu.plot.fk_spectrum`
         shows them. Give one of the two.
-    taper : float
-        Width of the raised cosine outside the polygon, as a share of Nyquist along either axis.
+    taper : float, optional
+        Width of the raised cosine outside the polygon, as a share of Nyquist along either axis. Default: 0.04,
+        but 5 Hz in frequency at sampling finer than 4 ms (see "Default lengths" in the conventions).
 
     Returns
     -------
@@ -250,11 +270,11 @@ def polygon_filter(
     >>> bool(abs(left[40:60, 200:300]).max() < 0.01)
     True
     """
-    data, grid = accept(data, dt, dx)
+    data, grid = accept_grid(data, dt, dx)
     if (reject is None) == (keep is None):
         raise ValueError("give exactly one of reject= and keep=, as a list of (kx, frequency) corners")
     name, given = ("reject", reject) if keep is None else ("keep", keep)
-    corners = _checks.numbers_of(name, given)
+    corners = checks.numbers_of(name, given)
     if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
         raise ValueError(
             f"{name} must be three or more (kx, frequency) corners, but has shape {corners.shape}"
@@ -263,13 +283,15 @@ def polygon_filter(
     if (corners.min(axis=0) >= nyquist).any() or (corners.max(axis=0) <= (-nyquist[0], 0)).any():
         raise ValueError(
             f"{name} lies outside the spectrum, which spans kx to +-{nyquist[0]:g} and frequency to "
-            f"{nyquist[1]:g} Hz; corners are (kx, frequency){_checks.milliseconds_hint(dt)}"
+            f"{nyquist[1]:g} Hz; corners are (kx, frequency){checks.milliseconds_hint(dt)}"
         )
-    numbers = (tuple(map(tuple, corners)), _checks.number("taper", taper, least=0, most=1), keep is not None)
+    share = 0.04 if taper is None else checks.number("taper", taper, least=0, most=1)
+    finer = oversampling(grid.steps[-1], grid.shape[-1]) if taper is None else 1.0
+    numbers = (tuple(map(tuple, corners)), share, finer, keep is not None)
     return apply_gain(data, grid.padded(), _polygon, numbers)
 
 
-def _sampled(values: Array, grid: Grid) -> Callable[..., Array]:
+def _sampled(values: Array, grid: RegularGrid) -> Callable[..., Array]:
     """A mask on the axes of `transform`, as a function on any others."""
 
     def gain(frequency: Array, *wavenumbers: Array) -> Array:
@@ -327,10 +349,11 @@ def mask_filter(
     >>> bool(abs(left[100:300]).max() < 0.001)
     True
     """
-    data, grid = accept(data, dt, dx, dy)
+    data, grid = accept_grid(data, dt, dx, dy)
     function = mask
     if not callable(mask):
-        values = _checks.numbers_of(
+        mask = backend.unwrapped(mask, "mask")
+        values = checks.numbers_of(
             "mask", mask.astype(float) if getattr(mask, "dtype", None) == np.bool_ else mask
         )
         shape = (*grid.shape[:-1], grid.shape[-1] // 2 + 1)
@@ -338,9 +361,9 @@ def mask_filter(
             raise ValueError(f"mask must have the shape of the f-k spectrum, {shape}, but has {values.shape}")
         function = _sampled(values, grid)
 
-    def gain(padded: Grid, bins: slice) -> Array:
-        values = np.asarray(function(padded.frequencies()[bins], *padded.wavenumbers()[::-1]))
-        return _checks.numbers_of("what mask returns", values * 1.0)
+    def gain(padded: RegularGrid, bins: slice) -> HostArray:
+        values = backend.to_host(function(padded.frequencies()[bins], *padded.wavenumbers()[::-1]))
+        return checks.numbers_of("what mask returns", values * 1.0)
 
     padded = grid.padded()
     return apply_gain(data, padded, all_at_once(gain, padded) if callable(mask) else gain)

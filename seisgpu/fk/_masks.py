@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu._signal import spectra_of
-from seisgpu.backend import Array, primitives, threads
+from seisgpu.backend import Array, HostArray, primitives, threads
 from seisgpu.backend.settings import BAND, Mask
-from seisgpu.core import LARGEST_REMEMBERED, recall
-from seisgpu.fk._grid import Grid
+from seisgpu.core import LARGEST_REMEMBERED, RegularGrid, recall, spectra_of
 
 Gain = Callable[..., Array]
 """Takes the padded grid, a slice of its frequencies, and the filter's own numbers. Gives real host gains."""
@@ -33,7 +31,7 @@ class _Plan(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def radii_of(grid: Grid) -> tuple[Array, backend.Constant]:
+def radii_of(grid: RegularGrid) -> tuple[Array, backend.Constant]:
     """The distinct lengths of a cube's wavenumbers, which are a quarter as many, and which of them each has."""
     lengths = np.hypot(*grid.wavenumbers())[..., 0]
     radii, rows = np.unique(lengths, return_inverse=True)
@@ -45,7 +43,7 @@ class _Recipe(NamedTuple):
 
     gain: Gain
     numbers: tuple[object, ...]
-    grid: Grid
+    grid: RegularGrid
     is_radial: bool
     dtype: np.dtype[Any]
 
@@ -59,9 +57,10 @@ class _Recipe(NamedTuple):
         return backend.Constant(np.arange(math.prod(self.space())).reshape(self.space()))
 
 
-def _design(recipe: _Recipe, bins: range) -> Array:
+def _design(recipe: _Recipe, bins: range) -> HostArray:
     gain, numbers, grid, _, dtype = recipe
-    space, bands = recipe.space(), -(-len(bins) // BAND)
+    space = recipe.space()
+    bands = -(-len(bins) // BAND)
     gains = backend.allocate((bands, *space, BAND), dtype, None)
     gains[-1] = 1
     # A whole band if that is not too large, since its values are stored side by side.
@@ -86,7 +85,8 @@ def _whole_plan(recipe: _Recipe, bins: range) -> _Plan:
     gains = _design(recipe, bins)
     # A fan, for one, leaves all frequencies above some limit alone.
     used = np.flatnonzero([(band != 1).any() for band in gains]).tolist() or [0]
-    first, stop = used[0], used[-1] + 1
+    first = used[0]
+    stop = used[-1] + 1
     is_change = stop - first <= _MOST_FOR_A_CHANGE * len(gains)
     if is_change:
         part = gains[first:stop]
@@ -99,7 +99,9 @@ class _Parts:
     """A mask that is too large to remember, made a part at a time as it is needed."""
 
     def __init__(self, recipe: _Recipe, spans: list[slice]) -> None:
-        self._recipe, self._spans, self._rows = recipe, spans, recipe.rows()
+        self._recipe = recipe
+        self._spans = spans
+        self._rows = recipe.rows()
 
     def __iter__(self) -> Iterator[Mask]:
         for span in self._spans:
@@ -121,7 +123,7 @@ def _plan(data: Array, recipe: _Recipe) -> _Plan:
     return _Plan(bins, False, _Parts(recipe, spans))
 
 
-def all_at_once(gain: Gain, grid: Grid) -> Gain:
+def all_at_once(gain: Gain, grid: RegularGrid) -> Gain:
     """For a user's function, which may look along its axes: one call on the whole grid, if there is room."""
     bins = grid.shape[-1] // 2 + 1
     if not backend.has_room(16 * math.prod(grid.shape[:-1]) * bins, None):
@@ -131,23 +133,45 @@ def all_at_once(gain: Gain, grid: Grid) -> Gain:
 
 
 def apply_gain(
-    data: Array, padded: Grid, gain: Gain, numbers: tuple[object, ...] = (), *, is_radial: bool = False
+    data: Array,
+    padded: RegularGrid,
+    gain: Gain,
+    numbers: tuple[object, ...] = (),
+    *,
+    is_radial: bool = False,
+    flat_gain: float | None = None,
 ) -> Array:
     """Filter every gather. Give hashable `numbers` if they and `gain` are all that the mask depends on.
 
-    A radial gain gives a row for each of `radii_of`, and not for each wavenumber.
+    A radial gain gives a row for each of `radii_of`, and not for each wavenumber. The traces' biases go around the
+    transform. They are multiplied by `flat_gain`, or for None filtered across traces by the mask at 0 Hz.
     """
-    core, length = len(padded.shape), padded.shape[-1]
-    plan = _plan(data, _Recipe(gain, numbers, padded, is_radial, backend.real_type(data)))
+    core = len(padded.shape)
+    length = padded.shape[-1]
+    recipe = _Recipe(gain, numbers, padded, is_radial, backend.real_type(data))
+    plan = _plan(data, recipe)
+    at_rest = (
+        Mask(0, backend.Constant(_design(recipe, range(1))), recipe.rows()) if flat_gain is None else None
+    )
     alarm = backend.Alarm(data)
 
     def step(out: Array, block: Array, _: slice) -> None:
-        spectra = spectra_of(block, length, plan.bins, alarm.flag)
+        biases = backend.allocate(block.shape[:-1], block.dtype, block)
+        spectra = spectra_of(block, length, plan.bins, alarm.flag, biases)
         for mask in plan.masks:
             primitives.filter_across(spectra, mask)
-        primitives.irfft(out, spectra, length, plan.bins.start, block if plan.is_change else None)
+        # A change is added to the block, which still has its biases.
+        share = 1.0 if flat_gain is None else flat_gain - plan.is_change
+        if at_rest is not None:
+            levels = biases[..., None].astype(spectra.dtype)
+            primitives.filter_across(levels, at_rest)
+            biases = levels.real[..., 0] - biases * plan.is_change
+        primitives.irfft(
+            out, spectra, length, plan.bins.start, block if plan.is_change else None, biases, share
+        )
 
-    samples, size = math.prod(data.shape[-core:-1]) * length, backend.real_type(data).itemsize
+    samples = math.prod(data.shape[-core:-1]) * length
+    size = backend.real_type(data).itemsize
     across = 2 * BAND * math.prod(padded.shape[:-1])
     item_bytes = (2 * samples * len(plan.bins) // length + across) * size + backend.fft_bytes(
         data, samples + across

@@ -1,14 +1,12 @@
 """Minimum weighted norm interpolation."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._signal import largest, spectra_of, traces_of
+from seisgpu import backend
 from seisgpu.backend import Array, primitives
-from seisgpu.linalg import _iterations
+from seisgpu.core import Numbers, checks, largest, ratio, solving, spectra_of, traces_of
 
 _AXES = ("w", "z", "y", "trace")
 _PADDING = {1: 2.0, 2: 1.5, 3: 1.25, 4: 1.25}
@@ -19,15 +17,15 @@ def _fill_slices(values: Array, live: Array, damping: float, passes: int, iterat
     """Complete frequency slices, (slice, *space), of which `live` marks the recorded places."""
     from scipy.fft import next_fast_len
 
-    xp, fft, count = backend.namespace(values), primitives.fft_module(values), len(values)
+    xp = backend.namespace(values)
+    fft = primitives.fft_module(values)
+    count = len(values)
     padded = tuple(
         next_fast_len(math.ceil(size * _PADDING[values.ndim - 1]), True) for size in values.shape[1:]
     )
-    axes, inside, root = (
-        tuple(range(1, values.ndim)),
-        tuple(map(slice, values.shape)),
-        math.sqrt(math.prod(padded)),
-    )
+    axes = tuple(range(1, values.ndim))
+    inside = tuple(map(slice, values.shape))
+    root = math.sqrt(math.prod(padded))
 
     def as_reals(slices: Array) -> Array:
         return (
@@ -54,14 +52,14 @@ def _fill_slices(values: Array, live: Array, damping: float, passes: int, iterat
         weights = power.reshape(count, -1)
         weights = weights / largest(weights) + _LEAST_WEIGHT
         roots = as_reals(xp.sqrt(weights / weights.mean(axis=-1, keepdims=True)) * (1 + 1j))
-        model = _iterations.weighted_least_squares(
+        model = solving.weighted_least_squares(
             lambda spectra: as_reals(synthesise(spectra) * live),
             analyse,
             data,
             damping,
             roots,
             None,
-            _iterations.Schedule(iterations),
+            solving.Schedule(iterations),
         ).model
     return synthesise(model * unit)
 
@@ -71,7 +69,7 @@ def reconstruct(
     dt: float,
     *,
     dimensions: int = 1,
-    band: Sequence[float] | None = None,
+    band: Numbers | None = None,
     damping: float = 0.01,
     passes: int = 4,
     iterations: int = 15,
@@ -101,7 +99,7 @@ def reconstruct(
     Returns
     -------
     array
-        Like `data`, with its live traces unchanged.
+        Like `data`, with its live traces unchanged. New traces get the mean bias of those.
 
     Examples
     --------
@@ -110,22 +108,25 @@ def reconstruct(
     >>> bool(abs(sg.fk.reconstruct(holed, 0.004) - whole).max() < 0.05)
     True
     """
-    if _checks.count("dimensions", dimensions) > len(_AXES):
+    if checks.count("dimensions", dimensions) > len(_AXES):
         raise ValueError(f"dimensions must be from 1 to {len(_AXES)}, but got {dimensions}")
     data = backend.as_samples(data, "data", (*_AXES[-dimensions:], "time"))
     *space, nt = data.shape[-dimensions - 1 :]
     length = backend.fast_length(nt + nt // 4)
-    bins = _checks.band_bins(band, _checks.positive("dt", dt), length)
+    bins = checks.band_bins(band, checks.positive("dt", dt), length)
     settings = (
-        _checks.positive("damping", damping),
-        _checks.count("passes", passes),
-        _checks.count("iterations", iterations),
+        checks.positive("damping", damping),
+        checks.count("passes", passes),
+        checks.count("iterations", iterations),
     )
-    xp, size = backend.namespace(data), math.prod(space) * backend.real_type(data).itemsize
+    xp = backend.namespace(data)
+    size = math.prod(space) * backend.real_type(data).itemsize
 
     def step(out: Array, block: Array, _: slice) -> None:
         live = (block != 0).any(axis=-1)
-        slices = xp.moveaxis(spectra_of(block, length, bins), -1, 1)
+        # A bias belongs to its channel, and says nothing of the traces beside it.
+        biases = backend.allocate(block.shape[:-1], block.dtype, block)
+        slices = xp.moveaxis(spectra_of(block, length, bins, biases=biases), -1, 1)
 
         def fill(filled: Array, values: Array, items: slice) -> None:
             owners = xp.arange(items.start, items.stop, dtype=np.int64) // len(bins)
@@ -135,6 +136,12 @@ def reconstruct(
             fill, slices, dimensions, item_bytes=60 * size, name=None, out_type=slices.dtype
         )
         spectra = backend.place_like(xp.moveaxis(slices, 1, -1), block, slices.dtype)
-        out[...] = xp.where(live[..., None], block, traces_of(spectra, length, nt, bins.start))
+        space_axes = tuple(range(1, dimensions + 1))
+        level = ratio(
+            biases.sum(axis=space_axes, keepdims=True),
+            live.astype(block.dtype).sum(axis=space_axes, keepdims=True),
+        )
+        filled = traces_of(spectra, length, nt, bins.start) + level[..., None]
+        out[...] = xp.where(live[..., None], block, filled)
 
     return backend.map_blocks(step, data, dimensions + 1, item_bytes=5 * size * length)

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array, primitives
-from seisgpu.fk._grid import Grid, accept
+from seisgpu.backend import Array, HostArray, primitives
+from seisgpu.core import RegularGrid, accept_grid
 
 
 @dataclasses.dataclass
@@ -31,13 +31,13 @@ class Spectrum:
     """
 
     values: Array
-    frequencies: Array
-    kx: Array
-    ky: Array | None
-    _grid: Grid = dataclasses.field(repr=False)
+    frequencies: HostArray
+    kx: HostArray
+    ky: HostArray | None
+    _grid: RegularGrid = dataclasses.field(repr=False)
 
 
-def _bin_order(size: int, step: float) -> Array:
+def _bin_order(size: int, step: float) -> HostArray:
     """For each wavenumber in increasing order, its bin in the FFT."""
     return (np.arange(size) - size // 2) * (-1 if step > 0 else 1) % size
 
@@ -71,8 +71,10 @@ def transform(data: Array, dt: float, dx: float | Array, *, dy: float | Array | 
     >>> round(float(spectrum.frequencies[f] / spectrum.kx[k]))
     2000
     """
-    data, grid = accept(data, dt, dx, dy)
-    xp, fft, space = backend.namespace(data), primitives.fft_module(data), tuple(range(1, len(grid.shape)))
+    data, grid = accept_grid(data, dt, dx, dy)
+    xp = backend.namespace(data)
+    fft = primitives.fft_module(data)
+    space = tuple(range(1, len(grid.shape)))
     orders = [backend.place_like(_bin_order(*axis), data, np.int64) for axis in zip(*grid, strict=True)][:-1]
 
     def step(out: Array, block: Array, _: slice) -> None:
@@ -116,12 +118,15 @@ def inverse(spectrum: Spectrum) -> Array:
     """
     if not isinstance(spectrum, Spectrum):
         raise TypeError(f"spectrum must be what sg.fk.transform returns, but got a {type(spectrum).__name__}")
-    values, grid = spectrum.values, spectrum._grid
+    values = backend.unwrapped(spectrum.values, "spectrum.values")
+    grid = spectrum._grid
     *sizes, nt = grid.shape
-    core, space = (*sizes, nt // 2 + 1), tuple(range(1, len(grid.shape)))
+    core = (*sizes, nt // 2 + 1)
+    space = tuple(range(1, len(grid.shape)))
     if values.shape[-len(core) :] != core:
         raise ValueError(f"spectrum.values must end in shape {core}, but has shape {values.shape}")
-    xp, fft = backend.namespace(values), primitives.fft_module(values)
+    xp = backend.namespace(values)
+    fft = primitives.fft_module(values)
     orders = [backend.Constant(np.argsort(_bin_order(*axis))) for axis in zip(*grid, strict=True)][:-1]
 
     def step(out: Array, block: Array, _: slice) -> None:

@@ -17,13 +17,29 @@ from seisgpu.io._atomic import temporary_place as temporary_place
 from seisgpu.io._content import OnDisk as OnDisk
 from seisgpu.io._content import identity as identity
 from seisgpu.io._content import occupant as occupant
+from seisgpu.io._dataset import Dataset as Dataset
+from seisgpu.io._file import File
+from seisgpu.io._file import dataset_of as dataset_of
 from seisgpu.io._headers import Headers
+from seisgpu.io._headers import assign_header as assign_header
+from seisgpu.io._headers import header_bytes_of as header_bytes_of
+from seisgpu.io._headers import headers_at as headers_at
+from seisgpu.io._headers import stamp_headers as stamp_headers
 from seisgpu.io._opening import open, read
-from seisgpu.io._reader import File
+from seisgpu.io._opening import open_dataset as open_dataset
+from seisgpu.io._options import Options as Options
 from seisgpu.io._stream import Stream as Stream
 from seisgpu.io._stream import identities_of as identities_of
 from seisgpu.io._stream import widen_pipe as widen_pipe
 from seisgpu.io._traces import Traces
+from seisgpu.io._traces import claims_of as claims_of
+from seisgpu.io._traces import geometry_as_model as geometry_as_model
+from seisgpu.io._traces import geometry_of as geometry_of
+from seisgpu.io._traces import origin_of as origin_of
+from seisgpu.io._traces import part_of as part_of
+from seisgpu.io._traces import rules_of as rules_of
+from seisgpu.io._traces import sampling_of as sampling_of
+from seisgpu.io._traces import with_sampling as with_sampling
 from seisgpu.io._views import Change as Change
 from seisgpu.io._views import Stored as Stored
 from seisgpu.io._views import View as View
@@ -34,9 +50,11 @@ from seisgpu.survey import FormatError, FormatWarning
 
 if TYPE_CHECKING:
     from seisgpu.io._cells import decode_text as decode_text
+    from seisgpu.io._from_xarray import from_xarray
     from seisgpu.io._tables import read_mute, read_picks
     from seisgpu.io._tables import read_mute_table as read_mute_table
     from seisgpu.io._tables import read_pick_table as read_pick_table
+    from seisgpu.io._xarray_velocity import velocity_of_xarray as velocity_of_xarray
 
 __all__ = [
     "File",
@@ -44,6 +62,7 @@ __all__ = [
     "FormatWarning",
     "Headers",
     "Traces",
+    "from_xarray",
     "open",
     "read",
     "read_mute",
@@ -51,10 +70,11 @@ __all__ = [
     "write",
 ]
 
-# Most commands read no table, and start sooner without the code for them.
+# Most commands read no table and no DataArray, and start sooner without the code for them.
 _ON_DEMAND = {"decode_text": "_cells"} | dict.fromkeys(
     ("read_mute", "read_picks", "read_mute_table", "read_pick_table"), "_tables"
 )
+_ON_DEMAND |= {"from_xarray": "_from_xarray", "velocity_of_xarray": "_xarray_velocity"}
 
 
 def __getattr__(name: str) -> Any:

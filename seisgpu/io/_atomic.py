@@ -9,11 +9,12 @@ import shutil
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from types import FrameType
+from typing import IO
 
-from seisgpu.core import printable
+from seisgpu.core import PathName, printable
 
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 # Hidden files that have a name, with the process that made each.
@@ -34,7 +35,7 @@ def _end(number: int, _: object) -> None:
     signal.raise_signal(number)
 
 
-def _swap_handlers(old: object, new: Any) -> None:
+def _swap_handlers(old: object, new: signal.Handlers | Callable[[int, FrameType | None], object]) -> None:
     for number in _ENDINGS if threading.current_thread() is threading.main_thread() else ():
         if signal.getsignal(number) == old:
             signal.signal(number, new)
@@ -103,7 +104,7 @@ def _give_name(descriptor: int, name: Path) -> None:
 
 
 @contextlib.contextmanager
-def failing_as(path: str | os.PathLike[str]) -> Iterator[None]:
+def failing_as(path: PathName) -> Iterator[None]:
     """Let a failure to write name the user's file, and not a hidden one or none."""
     try:
         yield
@@ -120,7 +121,7 @@ def failing_as(path: str | os.PathLike[str]) -> Iterator[None]:
         raise
 
 
-def checked_target(path: str | os.PathLike[str]) -> Path:
+def checked_target(path: PathName) -> Path:
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "the folder for the output does not exist", str(target.parent))
@@ -178,14 +179,14 @@ def name_of(stream: IO[bytes]) -> Path | None:
 
 
 @contextlib.contextmanager
-def scratch(path: str | os.PathLike[str], *, is_shared: bool = False) -> Iterator[io.BufferedRandom]:
+def scratch(path: PathName, *, is_shared: bool = False) -> Iterator[io.BufferedRandom]:
     """A temporary file beside `path`. One that `is_shared` with other processes has a name."""
     with failing_as(path), _draft(Path(os.path.realpath(path)), is_shared) as (stream, _):
         yield stream
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike[str], *, is_shared: bool = False) -> Iterator[io.BufferedRandom]:
+def replacing(path: PathName, *, is_shared: bool = False) -> Iterator[io.BufferedRandom]:
     """A stream whose content takes the place of `path` if the block ends well, and is dropped if not."""
     target = checked_target(path)
     with failing_as(path), _draft(target, is_shared) as (stream, hidden):

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from seisgpu.backend import HostArray
 from seisgpu.io._cells import Text, uncomment
 from seisgpu.io._columns import Column, Sheet
 from seisgpu.io._titles import Title, headings_of
@@ -182,7 +183,7 @@ class _Deck:
         pairs = np.asarray(self._pairs).reshape(-1, 2)
         headings = headings_of(self._headings)
         level = "depth" if headings.depth else "time"
-        named = [
+        named: list[tuple[str, HostArray | Sequence[float]]] = [
             *zip(("position", "position2"), self._places, strict=False),
             (level, pairs[:, 0]),
             ("velocity", pairs[:, 1]),

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+from seisgpu.core import PathName
 from seisgpu.survey import FormatError
 
 SEPARATORS = ("\t", ";", "|", " ", ",")
@@ -42,7 +43,7 @@ def decode_text(content: bytes) -> str:
 class Text:
     """A file's characters. Lines are made a few at a time, since a list of them all is many times larger."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: PathName) -> None:
         self.name = os.fspath(path)
         with open(path, "rb") as stream:
             if os.fstat(stream.fileno()).st_size > _MOST_BYTES:

@@ -7,11 +7,12 @@ import functools
 import math
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import SupportsIndex
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io._cells import Text
 from seisgpu.io._titles import UNITS, Headings, Title
 
@@ -86,19 +87,19 @@ class Column:
     """In `values`, a mark that may be for thousands is taken for the decimal one."""
 
     title: Title
-    values: Array
-    styles: Array
-    units: Array
+    values: HostArray
+    styles: HostArray
+    units: HostArray
     index: int | None = None  # among the cells of a row; None for what labels or cards say
 
     @classmethod
-    def of_numbers(cls, title: Title, values: Array) -> "Column":
+    def of_numbers(cls, title: Title, values: HostArray | Sequence[float]) -> "Column":
         """For a format that knows no mark but the decimal point."""
         return cls(
             title, np.asarray(values), np.zeros(len(values), np.uint8), np.zeros(len(values), np.uint8)
         )
 
-    def take(self, rows: Array) -> "Column":
+    def take(self, rows: HostArray) -> "Column":
         return Column(self.title, self.values[rows], self.styles[rows], self.units[rows], self.index)
 
     def is_numeric(self) -> bool:
@@ -144,19 +145,19 @@ class Sheet:
 
     text: Text
     columns: list[Column]
-    lines: Array  # where each row is in the file
+    lines: HostArray  # where each row is in the file
     headings: Headings
     split: Callable[[str], list[str]] | None = None  # gives a line's cells again, for messages
-    breaks: Array = ()  # the rows that follow a blank line, a comment or repeated titles
+    breaks: HostArray | tuple[()] = ()  # the rows that follow a blank line, a comment or repeated titles
     has_sure_titles: bool = True  # False if they may be a sentence that only looks like titles
     is_in_cards: bool = False
     doubts: list[str] = dataclasses.field(default_factory=list)
 
-    def cell(self, column: Column, row: int) -> str:
+    def cell(self, column: Column, row: SupportsIndex) -> str:
         if self.split is None or column.index is None:
             return f"{column.values[row]:g}"
         cells = self.split(self.text.line(self.lines[row]))
         return cells[column.index][:40] if column.index < len(cells) else ""
 
-    def error(self, row: int, message: str) -> Exception:
+    def error(self, row: SupportsIndex, message: str) -> Exception:
         return self.text.error(self.lines[row], message)

@@ -16,12 +16,12 @@ import threading
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from seisgpu.backend import Array
-from seisgpu.core import printable
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName, printable
 from seisgpu.survey import FormatError
 
 Identity = tuple[int, int, int, int]
@@ -36,13 +36,13 @@ _KEPT_BYTES = 300 * 2**20
 _seeking = threading.Lock()
 
 
-def identity(path: str | os.PathLike[str] | int) -> Identity:
+def identity(path: PathName | int) -> Identity:
     """What tells a file from all others, whatever its name, and from a later one with its number."""
     status = os.stat(path)
     return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def occupant(path: str | os.PathLike[str]) -> tuple[int, int] | None:
+def occupant(path: PathName) -> tuple[int, int] | None:
     """The device and the number of whatever file has a name now."""
     try:
         return identity(path)[:2]
@@ -58,7 +58,7 @@ class Content(abc.ABC):
     def __len__(self) -> int: ...
 
     @abc.abstractmethod
-    def pieces(self, starts: Array, width: int) -> Array:
+    def pieces(self, starts: HostArray, width: int) -> HostArray:
         """(piece, byte): `width` bytes from each of `starts`. Do not write to them."""
 
     def __getitem__(self, part: slice) -> bytes:
@@ -79,34 +79,36 @@ class Content(abc.ABC):
 class Held(Content):
     """Bytes in memory."""
 
-    def __init__(self, values: Array, name: str) -> None:
-        self._values, self.name = values, name
+    def __init__(self, values: HostArray, name: str) -> None:
+        self._values = values
+        self.name = name
 
     def __len__(self) -> int:
         return len(self._values)
 
-    def pieces(self, starts: Array, width: int) -> Array:
+    def pieces(self, starts: HostArray, width: int) -> HostArray:
         if starts.size and _follow_on(starts, width):
             return self._values[starts[0] : starts[-1] + width].reshape(-1, width)
         return np.lib.stride_tricks.sliding_window_view(self._values, width)[starts]
 
 
-def _follow_on(starts: Array, width: int) -> bool:
+def _follow_on(starts: HostArray, width: int) -> bool:
     return bool((np.diff(starts) == width).all())
 
 
-def _read_into(stream: io.FileIO, room: Array, start: int) -> bool:
+def _read_into(stream: io.FileIO, room: HostArray, start: int) -> bool:
     """Whether the file had enough to fill `room`."""
     while room.size:
         if hasattr(os, "preadv"):
-            count = os.preadv(stream.fileno(), [room], start)
+            count = os.preadv(stream.fileno(), [room.data], start)
         else:
             with _seeking:
                 stream.seek(start)
-                count = stream.readinto(room) or 0
+                count = stream.readinto(room.data) or 0
         if not count:
             return False
-        room, start = room[count:], start + count
+        room = room[count:]
+        start = start + count
     return True
 
 
@@ -121,7 +123,7 @@ def _gathering_write() -> Callable[..., int] | None:
     return write
 
 
-def _gather(mapped: mmap.mmap, starts: Array, out: Array) -> bool:
+def _gather(mapped: mmap.mmap, starts: HostArray, out: HostArray) -> bool:
     """Have the system copy scattered pieces of a map through a file in memory, many to a call. Whether it could."""
     if (write := _gathering_write()) is None:
         return False
@@ -132,7 +134,8 @@ def _gather(mapped: mmap.mmap, starts: Array, out: Array) -> bool:
     most = min(_GATHERED_BYTES // width, _MOST_PIECES)
     with open(os.memfd_create("seisgpu"), "r+b", buffering=0) as relay:
         for first in range(0, len(places), most):
-            part, room = places[first : first + most], out[first : first + most].reshape(-1)
+            part = places[first : first + most]
+            room = out[first : first + most].reshape(-1)
             if write(relay.fileno(), part.ctypes.data, len(part), 0) != room.size:
                 return False
             _read_into(relay, room, 0)
@@ -148,7 +151,9 @@ class OnDisk(Content):
     def __init__(
         self, path: Path, name: str, *, may_grow: bool = False, descriptor: int | None = None
     ) -> None:
-        self.name, self.path, self._may_grow = name, path.resolve(), may_grow
+        self.name = name
+        self.path = path.resolve()
+        self._may_grow = may_grow
         self.is_scratch = False
         self._guarded_as: tuple[int, int] | None = None
         self._stream: io.FileIO | None = io.FileIO(
@@ -175,7 +180,7 @@ class OnDisk(Content):
     def __len__(self) -> int:
         return self._size
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_stream": None, "_map": None, "_checked": None, "_guarded_as": None}
 
     def __del__(self) -> None:
@@ -221,7 +226,7 @@ class OnDisk(Content):
         except OSError as error:
             raise OSError(error.errno, error.strerror, printable(self.name)) from None
 
-    def _scattered(self, stream: io.FileIO, starts: Array, out: Array) -> bool:
+    def _scattered(self, stream: io.FileIO, starts: HostArray, out: HostArray) -> bool:
         # A failure shows again, with its cause, when the pieces are read one by one.
         with contextlib.suppress(OSError, ValueError):
             mapped = self._map or mmap.mmap(stream.fileno(), self._size, access=mmap.ACCESS_READ)
@@ -234,8 +239,9 @@ class OnDisk(Content):
             return is_read
         return False
 
-    def pieces(self, starts: Array, width: int) -> Array:
-        out, starts = np.empty((starts.size, width), np.uint8), starts.astype(np.int64)
+    def pieces(self, starts: HostArray, width: int) -> HostArray:
+        out = np.empty((starts.size, width), np.uint8)
+        starts = starts.astype(np.int64)
         edges = [0, *(np.flatnonzero(np.diff(starts) != width) + 1).tolist(), starts.size]
         is_scattered = len(edges) > _FEWEST_GATHERED and out.size < _LARGEST_GATHERED * len(edges)
         with self._opened() as stream:
@@ -263,7 +269,9 @@ class OnDisk(Content):
 
     def park(self) -> None:
         """Give the descriptor back, since there may be thousands of files."""
-        stream, self._stream, self._map = self._stream, None, None
+        stream = self._stream
+        self._stream = None
+        self._map = None
         if stream is not None:
             stream.close()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io._columns import MAYBE, SURE, Column, Sheet, Style, other_mark
 from seisgpu.io._roles import Roles
 from seisgpu.io._titles import UNITS
@@ -91,7 +91,7 @@ def check_numbers(sheet: Sheet, column: Column, role: str) -> None:
         raise sheet.error(row, f"{sheet.cell(column, row)!r} is no {role}; mend it, or start the line with #")
 
 
-def numbers_of(sheet: Sheet, column: Column, mark: str) -> Array:
+def numbers_of(sheet: Sheet, column: Column, mark: str) -> HostArray:
     if (bad := column.styles == SURE[other_mark(mark)]).any():
         raise sheet.error(
             bad.argmax(),

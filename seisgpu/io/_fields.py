@@ -2,12 +2,13 @@
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 HEADER_BYTES = 240
 
@@ -50,15 +51,22 @@ _RUNS = (
 
 
 def _lay_out() -> tuple[dict[str, Field], dict[str, str]]:
-    fields, aliases, start = {}, {}, 0
+    fields = {}
+    aliases = {}
+    start = 0
     for kind, names in _RUNS:
         for name, _, alias in (entry.partition("/") for entry in names.split()):
-            fields[name], aliases[alias or name] = Field(start, kind), name
+            fields[name] = Field(start, kind)
+            aliases[alias or name] = name
             start += int(kind[1])
     return fields, aliases
 
 
 STANDARD, _FROM_STANZA = _lay_out()
+
+
+# Where header fields lie: a byte number from 1, or that and a type.
+Places = Mapping[str, int | tuple[int, DTypeLike] | Sequence[int | str]]
 
 
 def _field(name: str, byte: object, kind: Any, header_bytes: int) -> Field:
@@ -77,7 +85,7 @@ def _field(name: str, byte: object, kind: Any, header_bytes: int) -> Field:
     return Field(int(byte) - 1, dtype.str[1:])
 
 
-def with_overrides(fields: Fields, overrides: Mapping[str, Any] | None, header_bytes: int) -> Fields:
+def with_overrides(fields: Fields, overrides: Places | None, header_bytes: int) -> Fields:
     """Move or add fields, each given as a byte number from 1, or as that and a type."""
     if overrides is not None and not isinstance(overrides, Mapping):
         raise TypeError(f"header_bytes must be a mapping such as {{'iline': 9}}, but got {overrides!r:.80}")
@@ -105,11 +113,9 @@ def from_stanza(text: str) -> dict[str, tuple[int, str]]:
     moved = {}
     for entry in re.findall(r"<entry\b[^<>]*>", stanza[0] if stanza else ""):
         attributes = dict(re.findall(r'(\w{1,16})="([^"]*)"', entry))
-        name, byte, kind = (
-            _FROM_STANZA.get(attributes.get("name", "")),
-            attributes.get("byte", ""),
-            attributes.get("type", ""),
-        )
+        name = _FROM_STANZA.get(attributes.get("name", ""))
+        byte = attributes.get("byte", "")
+        kind = attributes.get("type", "")
         if name is None or not re.fullmatch(r"[0-9]{1,3}", byte):
             continue
         width = kind[-1] if kind[-1:] in ("2", "4", "8") else "4"
@@ -122,15 +128,17 @@ def from_stanza(text: str) -> dict[str, tuple[int, str]]:
     return moved
 
 
-def swap_order(fields: Fields, header_bytes: int) -> Array:
+def swap_order(fields: Fields, header_bytes: int) -> HostArray:
     """The permutation of a header's bytes that changes the byte order of its fields."""
-    order, taken = np.arange(header_bytes), np.zeros(header_bytes, bool)
+    order = np.arange(header_bytes)
+    taken = np.zeros(header_bytes, bool)
     for field in [*reversed(list(fields.values())), *STANDARD.values()]:
         if not taken[field.span].any():
-            order[field.span], taken[field.span] = order[field.span][::-1].copy(), True
+            order[field.span] = order[field.span][::-1].copy()
+            taken[field.span] = True
     return order
 
 
-def column(raw: Array, field: Field, order: str) -> Array:
+def column(raw: HostArray, field: Field, order: str) -> HostArray:
     """A view of one field in (trace, byte) headers."""
     return raw[:, field.span].view(order + field.kind)[:, 0]

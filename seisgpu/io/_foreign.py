@@ -1,10 +1,9 @@
 """Naming what a file is, when it is not one SEG-Y or SU file."""
 
-from typing import Any
-
 import numpy as np
 
 from seisgpu.io import _text
+from seisgpu.io._content import Content
 from seisgpu.io._samples import FORMATS
 from seisgpu.survey import FormatError
 
@@ -27,7 +26,7 @@ _BINARY = slice(3200, 3600)
 _SAMPLES, _FORMAT = 3220, 3224
 
 
-def refuse_other_formats(content: Any, name: str) -> None:
+def refuse_other_formats(content: Content, name: str) -> None:
     start = bytes(content[:300])
     found = next((names for signature, names in _SIGNATURES.items() if start.startswith(signature)), None)
     found = ("a tar archive", _UNPACK) if start[257:262] == b"ustar" else found
@@ -35,7 +34,7 @@ def refuse_other_formats(content: Any, name: str) -> None:
         raise FormatError(f"{name} is {found[0]}, not SEG-Y or SU; {found[1]}")
 
 
-def second_file_header(content: Any, start: int, record: int) -> int | None:
+def second_file_header(content: Content, start: int, record: int) -> int | None:
     """The byte at which another SEG-Y file begins, in place of a trace."""
     count = (len(content) - _BINARY.stop - start) // record + 1
     if count < 2:

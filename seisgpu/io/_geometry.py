@@ -4,8 +4,9 @@ import abc
 import dataclasses
 from collections.abc import Callable, Sequence
 
-from seisgpu import _checks, survey
-from seisgpu.backend import Array
+from seisgpu import survey
+from seisgpu.backend import HostArray
+from seisgpu.core import checks
 from seisgpu.io._headers import Headers
 
 _PLACES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy", "scalco", "offset")
@@ -18,7 +19,7 @@ class Located(abc.ABC):
     def __len__(self) -> int: ...
 
     @abc.abstractmethod
-    def _columns(self, names: Sequence[str]) -> list[Array]: ...
+    def _columns(self, names: Sequence[str]) -> list[HostArray]: ...
 
     @abc.abstractmethod
     def _find_rules(self) -> survey.Rules: ...
@@ -40,44 +41,44 @@ class Located(abc.ABC):
         return rules
 
     @property
-    def sources(self) -> Array:
+    def sources(self) -> HostArray:
         """Source x and y, shape (trace, 2), scaled by ``scalco``."""
         return survey.as_rows(self._announced_rules().points(self._named(*_PLACES), "source"))
 
     @property
-    def receivers(self) -> Array:
+    def receivers(self) -> HostArray:
         """Receiver x and y, shape (trace, 2), scaled by ``scalco``."""
         return survey.as_rows(self._announced_rules().points(self._named(*_PLACES), "receiver"))
 
     @property
-    def midpoints(self) -> Array:
+    def midpoints(self) -> HostArray:
         """Half-way between source and receiver; or the one position that the file gives, as a stack does."""
         return survey.as_rows(self._announced_rules().midpoints(self._named(*_PLACES)))
 
     @property
-    def offsets(self) -> Array:
+    def offsets(self) -> HostArray:
         """The ``offset`` header, made exact by finer coordinates; their distance if it is empty; zero in a stack."""
         rules = self._find_rules()
         rules.announce(offsets_only=True)
         return rules.offsets_of(self._named(*_PLACES))
 
     @property
-    def live(self) -> Array:
+    def live(self) -> HostArray:
         """Whether each trace holds seismic data, and is not marked as dead or auxiliary by ``trid``."""
         return survey.kinds_of(self._named("trid"), self._claims).live
 
     @property
-    def source_elevations(self) -> Array:
+    def source_elevations(self) -> HostArray:
         """Surface elevation at the source less its depth, scaled by ``scalel``."""
         return survey.source_elevations(self._named("selev", "sdepth", "scalel"))
 
     @property
-    def receiver_elevations(self) -> Array:
+    def receiver_elevations(self) -> HostArray:
         """Receiver elevation, scaled by ``scalel``."""
         return survey.receiver_elevations(self._named("gelev", "scalel"))
 
     @property
-    def start_times(self) -> Array:
+    def start_times(self) -> HostArray:
         """The time of each trace's first sample, in seconds."""
         names = ("delrt", "sctrh", "f1") if self._claims.has_su_floats else ("delrt", "sctrh")
         return survey.start_times(self._named(*names), self._claims)
@@ -96,22 +97,15 @@ class AllHeaders:
     def __len__(self) -> int:
         return len(self.owner)
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> HostArray:
         return self.owner._columns((name,))[0]
-
-
-def _as_points(name: str, values: object, count: int) -> Array:
-    points = _checks.numbers_of(name, values)
-    if points.shape not in ((count,), (count, 2)):
-        raise ValueError(f"{name} must have shape ({count},) or ({count}, 2), but has shape {points.shape}")
-    return survey.as_points(points) if points.ndim == 2 else points + 0j
 
 
 def store_positions(headers: Headers, sources: object, receivers: object) -> None:
     """Set coordinates, midpoints and offsets."""
     count = len(headers._raw)
     stamp = survey.ends_stamp(
-        _as_points("sources", sources, count), _as_points("receivers", receivers, count)
+        checks.points("sources", sources, count), checks.points("receivers", receivers, count)
     )
     for name, values in stamp.items():
         headers[name] = values

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from seisgpu import _checks, survey
-from seisgpu.backend import Array
+from seisgpu import survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
 from seisgpu.io._fields import STANDARD, Field, Fields, column, swap_order
 
 
@@ -27,14 +28,14 @@ def find_field(fields: Fields, name: str) -> Field:
     return fields[name]
 
 
-def widened(values: Array) -> Array:
+def widened(values: HostArray) -> HostArray:
     """A field's values in a type that does not overflow, locked against edits that would be lost."""
     result = values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
     result.flags.writeable = False
     return result
 
 
-class Headers(Mapping[str, Array]):
+class Headers(Mapping[str, HostArray]):
     """The trace headers of `Traces`: one array for each field, under Seismic Unix's names.
 
     Values are as stored, with no scalar applied. To change a field, assign to it as a whole. Every byte that
@@ -52,46 +53,16 @@ class Headers(Mapping[str, Array]):
     _rules: survey.Rules | None = None
     _assigned: frozenset[str] = frozenset()
 
-    def __init__(self, raw: Array, order: str = ">", fields: Fields = STANDARD) -> None:
-        self._raw, self._order, self._fields = raw, order, fields
+    def __init__(self, raw: HostArray, order: str = ">", fields: Fields = STANDARD) -> None:
+        self._raw = raw
+        self._order = order
+        self._fields = fields
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> HostArray:
         return widened(column(self._raw, find_field(self._fields, name), self._order))
 
     def __setitem__(self, name: str, values: Array) -> None:
-        self._assign(name, values, None)
-
-    def _stamp(self, stamp: Mapping[str, Array], hidden: frozenset[str]) -> None:
-        """The bytes of `hidden` fields belong to others."""
-        for name, values in stamp.items():
-            if name not in hidden:
-                self[name] = values
-
-    def _assign(self, name: str, values: Array, traces: Array) -> None:
-        """`traces` are their numbers in a file, for a message."""
-        target = column(self._raw, find_field(self._fields, name), self._order)
-        numbers = _checks.numbers_of(f"header {name}", values)
-        if numbers.shape not in ((), target.shape):
-            raise ValueError(f"header {name} needs one value or {target.size}, but got shape {numbers.shape}")
-        if target.dtype.kind == "f":
-            wrong, holds = np.abs(numbers) > np.finfo(target.dtype).max, f"{target.dtype.name} values"
-        else:
-            limits = np.iinfo(target.dtype)
-            wrong = (
-                (numbers < limits.min) | (numbers > limits.max) | (np.abs(numbers - np.rint(numbers)) > 1e-6)
-            )
-            numbers, holds = np.rint(numbers), f"whole numbers from {limits.min} to {limits.max}"
-        if wrong.any():
-            trace = int(np.argmax(wrong))
-            raise ValueError(
-                f"header {name} holds {holds}, so {np.ravel(_checks.numbers_of(name, values))[trace]:.12g} "
-                f"at trace {trace if traces is None else traces[trace]} does not fit; round it, or store it "
-                "with a scalar"
-            )
-        target[:] = numbers
-        self._assigned |= {name}
-        if name in survey.EVIDENCE:
-            self._rules = None
+        assign_header(self, name, values, None)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._fields)
@@ -112,13 +83,54 @@ class Headers(Mapping[str, Array]):
             f"{', '.join(name for name in self if self[name].any()) or 'nothing'} set>"
         )
 
-    def _raw_in(self, order: str) -> Array:
+    def _raw_in(self, order: str) -> HostArray:
         """The bytes in some byte order. Do not write to them."""
         return (
             self._raw if order == self._order else self._raw[:, swap_order(self._fields, self._raw.shape[1])]
         )
 
-    def _take(self, traces: Array) -> "Headers":
-        headers = Headers(np.array(self._raw[traces]), self._order, self._fields)
-        headers._rules, headers._assigned = self._rules, self._assigned
-        return headers
+
+def assign_header(headers: Headers, name: str, values: Array, traces: HostArray | None) -> None:
+    """`traces` are their numbers in a file, for a message."""
+    target = column(headers._raw, find_field(headers._fields, name), headers._order)
+    numbers = checks.numbers_of(f"header {name}", values)
+    if numbers.shape not in ((), target.shape):
+        raise ValueError(f"header {name} needs one value or {target.size}, but got shape {numbers.shape}")
+    if target.dtype.kind == "f":
+        wrong = np.abs(numbers) > np.finfo(target.dtype).max
+        holds = f"{target.dtype.name} values"
+    else:
+        limits = np.iinfo(target.dtype)
+        wrong = (numbers < limits.min) | (numbers > limits.max) | (np.abs(numbers - np.rint(numbers)) > 1e-6)
+        numbers = np.rint(numbers)
+        holds = f"whole numbers from {limits.min} to {limits.max}"
+    if wrong.any():
+        trace = int(np.argmax(wrong))
+        raise ValueError(
+            f"header {name} holds {holds}, so {np.ravel(checks.numbers_of(name, values))[trace]:.12g} "
+            f"at trace {trace if traces is None else traces[trace]} does not fit; round it, or store it "
+            "with a scalar"
+        )
+    target[:] = numbers
+    headers._assigned |= {name}
+    if name in survey.EVIDENCE:
+        headers._rules = None
+
+
+def stamp_headers(headers: Headers, stamp: Mapping[str, HostArray | int], hidden: frozenset[str]) -> None:
+    """The bytes of `hidden` fields belong to others."""
+    for name, values in stamp.items():
+        if name not in hidden:
+            headers[name] = values
+
+
+def headers_at(headers: Headers, traces: HostArray | slice) -> Headers:
+    chosen = Headers(np.array(headers._raw[traces]), headers._order, headers._fields)
+    chosen._rules = headers._rules
+    chosen._assigned = headers._assigned
+    return chosen
+
+
+def header_bytes_of(headers: Headers) -> HostArray:
+    """As the file held them. Do not write to them."""
+    return headers._raw

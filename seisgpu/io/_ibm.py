@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.backend.cpu.compiler import allocating_kernel
 
 LARGEST = 7.2e75
@@ -10,16 +10,14 @@ _CHUNK = 1024
 
 
 @allocating_kernel
-def decode_ibm(out: Array, words: Array, swap: bool) -> None:
+def decode_ibm(out: HostArray, words: HostArray, swap: bool) -> None:
     """Each row is contiguous. Unnormalised mantissas are read at their face value."""
     mantissas, bits = np.empty(_CHUNK, np.int32), np.empty(_CHUNK, np.uint64)
     scales = bits.view(np.float64)
     for row in range(len(words)):
         for start in range(0, words.shape[1], _CHUNK):
-            source, target = (
-                np.ascontiguousarray(words[row, start : start + _CHUNK]),
-                out[row, start : start + _CHUNK],
-            )
+            source = np.ascontiguousarray(words[row, start : start + _CHUNK])
+            target = out[row, start : start + _CHUNK]
             for index in range(len(source)):
                 word = source[index]
                 if swap:
@@ -32,10 +30,12 @@ def decode_ibm(out: Array, words: Array, swap: bool) -> None:
 
 
 @allocating_kernel
-def encode_ibm(words: Array, values: Array, swap: bool) -> bool:
+def encode_ibm(words: HostArray, values: HostArray, swap: bool) -> bool:
     """Fill rows of `words` with the nearest IBM floats, and tell whether all fit. Each row is contiguous."""
     sizes, bits = np.empty(_CHUNK), np.empty(_CHUNK, np.uint64)
-    size_bits, scales, misfits = sizes.view(np.uint64), bits.view(np.float64), 0
+    size_bits = sizes.view(np.uint64)
+    scales = bits.view(np.float64)
+    misfits = 0
     for row in range(len(values)):
         for start in range(0, values.shape[1], _CHUNK):
             source = values[row, start : start + _CHUNK]

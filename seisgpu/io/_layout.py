@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io import _foreign, _text
+from seisgpu.io._content import Content
 from seisgpu.io._fields import HEADER_BYTES, STANDARD
 from seisgpu.io._samples import FORMATS, IEEE
 from seisgpu.io._text import TEXT_BYTES
@@ -47,12 +48,12 @@ BINARY = {
 ORDER_MARK = 0x01020304
 
 
-def binary_field(head: Any, name: str, order: str) -> Any:
+def binary_field(head: bytes | bytearray | Content, name: str, order: str) -> Any:
     byte, code = BINARY[name]
     return struct.unpack(order + code, head[byte - 1 : byte - 1 + struct.calcsize(order + code)])[0]
 
 
-def is_revision_2(head: Any, order: str) -> bool:
+def is_revision_2(head: bytes | bytearray | Content, order: str) -> bool:
     # Writers disagree about which of the two bytes is the major number.
     return binary_field(head, "order_mark", order) == ORDER_MARK or bytes(head[3500:3502]) in (
         b"\2\0",
@@ -71,7 +72,7 @@ class Layout:
     start: int
     end: int
     header_bytes: int = HEADER_BYTES
-    places: Array = None  # where each trace starts, and where the last ends, if lengths vary
+    places: HostArray | None = None  # where each trace starts, and where the last ends, if lengths vary
     is_first_of_several: bool = False
 
     @property
@@ -98,21 +99,23 @@ class Overrides:
     partial: bool = False
 
 
-def _trace_samples(content: Any, place: int, order: str) -> int:
+def _trace_samples(content: Content, place: int, order: str) -> int:
     at = place + STANDARD["ns"].start
     return struct.unpack(order + "H", content[at : at + 2])[0] if at + 2 <= len(content) else 0
 
 
-def _is_steady(content: Any, layout: Layout) -> bool:
+def _is_steady(content: Content, layout: Layout) -> bool:
     """Whether trace headers lie where the layout expects them: all of a sample give one length."""
     chosen = np.unique(np.r_[np.arange(8), np.linspace(0, layout.traces - 1, 24).astype(int)])
     places = layout.start + chosen[(chosen >= 0) & (chosen < layout.traces)] * layout.record
     return len({_trace_samples(content, int(place), layout.order) for place in places}) <= 1
 
 
-def _walk(content: Any, layout: Layout) -> Layout:
+def _walk(content: Content, layout: Layout) -> Layout:
     """Follow the length in each trace header for as long as it leads to a whole trace."""
-    places, longest, width = array.array("q", [layout.start]), 0, FORMATS[layout.code][0]
+    places = array.array("q", [layout.start])
+    longest = 0
+    width = FORMATS[layout.code][0]
     while (samples := _trace_samples(content, places[-1], layout.order)) and (
         following := places[-1] + layout.header_bytes + samples * width
     ) <= layout.end:
@@ -121,11 +124,11 @@ def _walk(content: Any, layout: Layout) -> Layout:
     return dataclasses.replace(layout, samples=longest, places=np.array(places))
 
 
-def _block(content: Any, place: int) -> bytes:
+def _block(content: Content, place: int) -> bytes:
     return bytes(content[place : place + TEXT_BYTES])
 
 
-def _starts(content: Any, order: str) -> list[int]:
+def _starts(content: Content, order: str) -> list[int]:
     """Where the first trace may lie, likeliest first."""
     seen = FILE_HEADER_BYTES
     while seen < _MOST_TEXT_BLOCKS * TEXT_BYTES and _text.looks_like_text(_block(content, seen)):
@@ -140,14 +143,14 @@ def _starts(content: Any, order: str) -> list[int]:
     return [start for start in dict.fromkeys(starts) if FILE_HEADER_BYTES <= start <= len(content)]
 
 
-def _segy_candidates(content: Any, order: str, code: int, forced: Overrides) -> Iterator[tuple[Layout, bool]]:
+def _segy_candidates(
+    content: Content, order: str, code: int, forced: Overrides
+) -> Iterator[tuple[Layout, bool]]:
     """Readings of a SEG-Y file, likeliest first, and whether the binary header gives their trace length."""
-    stated, long, ends, extras = (
-        binary_field(content, "samples", order),
-        binary_field(content, "long_samples", order),
-        [],
-        [0],
-    )
+    stated = binary_field(content, "samples", order)
+    long = binary_field(content, "long_samples", order)
+    ends = []
+    extras = [0]
     lengths = [stated]
     if is_revision_2(content, order):
         lengths.insert(0, long)
@@ -164,7 +167,7 @@ def _segy_candidates(content: Any, order: str, code: int, forced: Overrides) -> 
                 yield layout, samples in (forced.samples, *lengths)
 
 
-def _su_candidates(content: Any, forced: Overrides) -> list[Layout]:
+def _su_candidates(content: Content, forced: Overrides) -> list[Layout]:
     def oddness(order: str) -> float:
         # Numbers read in the wrong byte order are mostly huge.
         head = bytes(content[:HEADER_BYTES])
@@ -186,7 +189,7 @@ def _su_candidates(content: Any, forced: Overrides) -> list[Layout]:
     return [layout for layout in layouts if layout.samples]
 
 
-def su_layout_of_start(content: Any, forced: Overrides) -> Layout | None:
+def su_layout_of_start(content: Content, forced: Overrides) -> Layout | None:
     """How a stream that starts with `content` is laid out, if it is SU with traces of one length."""
     if forced.kind == "segy" or len(content) <= HEADER_BYTES or not _has_plain_start(content):
         return None
@@ -194,7 +197,7 @@ def su_layout_of_start(content: Any, forced: Overrides) -> Layout | None:
     return next((each for each in layouts if forced.samples or _is_steady(content, each)), None)
 
 
-def _segy_formats(content: Any, forced: Overrides) -> list[tuple[str, int]]:
+def _segy_formats(content: Content, forced: Overrides) -> list[tuple[str, int]]:
     if len(content) < FILE_HEADER_BYTES or forced.kind == "su":
         return []
     stated = [(order, binary_field(content, "format", order)) for order in forced.order or "><"]
@@ -211,7 +214,7 @@ def _arithmetic(layout: Layout) -> str:
     )
 
 
-def _refuse_wrong_width(content: Any, name: str, forced: Overrides) -> None:
+def _refuse_wrong_width(content: Content, name: str, forced: Overrides) -> None:
     """Refuse a SEG-Y file whose traces fit, length for length, with another size of sample than it states."""
     if len(content) < FILE_HEADER_BYTES or forced.code or forced.kind == "su":
         return
@@ -240,11 +243,11 @@ def _refuse_wrong_width(content: Any, name: str, forced: Overrides) -> None:
                 )
 
 
-def _has_plain_start(content: Any) -> bool:
+def _has_plain_start(content: Content) -> bool:
     return not _text.looks_like_text(_block(content, 0))
 
 
-def _first_of_joined(content: Any, name: str, layout: Layout, forced: Overrides) -> Layout | None:
+def _first_of_joined(content: Content, name: str, layout: Layout, forced: Overrides) -> Layout | None:
     """Refuse SEG-Y files that were joined end to end, or give the first of them if that was asked for."""
     # A second file header shifts the traces after it, unless it is as long as a whole number of them.
     if not layout.leftover and layout.start % layout.record and _is_steady(content, layout):
@@ -265,7 +268,7 @@ def _first_of_joined(content: Any, name: str, layout: Layout, forced: Overrides)
     return first
 
 
-def find_layout(content: Any, name: str, forced: Overrides) -> Layout:
+def find_layout(content: Content, name: str, forced: Overrides) -> Layout:
     """`content` is the file's bytes. Nothing is allocated on the word of a header."""
     segy = [
         found
@@ -316,7 +319,7 @@ def find_layout(content: Any, name: str, forced: Overrides) -> Layout:
 
 
 def _broken(
-    content: Any, name: str, segy: list[Layout], su: list[Layout], walks: list[Layout], forced: Overrides
+    content: Content, name: str, segy: list[Layout], su: list[Layout], walks: list[Layout], forced: Overrides
 ) -> Layout:
     """Explain a file that no reading accounts for, or give its whole traces if that was asked for."""
     steady = [layout for layout in segy + su if layout.traces > 1 and _is_steady(content, layout)]

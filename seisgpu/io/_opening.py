@@ -1,17 +1,27 @@
 """The two ways into a file: open for parts of it, and read for all."""
 
-import os
 from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
 
+from seisgpu.core import PathName
+from seisgpu.io._dataset import Dataset
+from seisgpu.io._file import File, file_of
 from seisgpu.io._joined import Joined
-from seisgpu.io._reader import File, Options
+from seisgpu.io._options import Options
 from seisgpu.io._traces import Traces
 from seisgpu.survey import doubt
 
-Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Paths = PathName | Sequence[PathName]
+
+
+def open_dataset(path: Paths, options: Options) -> Dataset:
+    if not isinstance(path, list | tuple):
+        return Dataset.at(path, options)  # type: ignore[arg-type]
+    if not path:
+        raise ValueError("the list of files to read is empty")
+    return Joined(path, options) if len(path) > 1 else Dataset.at(path[0], options)
 
 
 def open(path: Paths, **options: Unpack[Options]) -> File:
@@ -35,11 +45,7 @@ def open(path: Paths, **options: Unpack[Options]) -> File:
     ...     [gather.data.shape for gather in file.gathers("cdp")]
     [(2, 100), (3, 100)]
     """
-    if not isinstance(path, list | tuple):
-        return File(path, **options)  # type: ignore[arg-type]
-    if not path:
-        raise ValueError("the list of files to read is empty")
-    return Joined(path, **options) if len(path) > 1 else File(path[0], **options)
+    return file_of(open_dataset(path, options))
 
 
 def read(path: Paths, **options: Unpack[Options]) -> Traces:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io._columns import Sheet
 from seisgpu.io._roles import Roles
 from seisgpu.io._units import LONGEST_RECORD
@@ -15,17 +15,17 @@ _WIDEST_VELOCITY_RATIO = 200
 _STEEPER = 8
 
 
-def _spread(numbers: Array) -> float:
+def _spread(numbers: HostArray) -> float:
     return float(numbers.max() / numbers.min()) if numbers.min() > 0 else np.inf
 
 
-def _are_like_rock(numbers: Array) -> bool:
+def _are_like_rock(numbers: HostArray) -> bool:
     """Whether these could be the velocities of water and rock, in metres or kilometres per second."""
     slowest = numbers.min() * (1000 if numbers.max() <= LONGEST_RECORD else 1)
     return bool(1400 <= slowest <= 20_000 and _spread(numbers) <= 5)
 
 
-def _is_velocity_first(times: Array, velocities: Array, time_unit: str | None) -> bool:
+def _is_velocity_first(times: HostArray, velocities: HostArray, time_unit: str | None) -> bool:
     are_times_large = times.max() > LONGEST_RECORD
     are_velocities_large = velocities.max() > LONGEST_RECORD
     if are_velocities_large and not are_times_large:
@@ -36,7 +36,7 @@ def _is_velocity_first(times: Array, velocities: Array, time_unit: str | None) -
     return is_too_wide or (_are_like_rock(times) and not _are_like_rock(velocities))
 
 
-def _is_time_first(times: Array, offsets: Array, time_unit: str | None) -> bool:
+def _is_time_first(times: HostArray, offsets: HostArray, time_unit: str | None) -> bool:
     if times.max() <= LONGEST_RECORD or time_unit == "ms":
         return False
     if time_unit == "s":
@@ -45,7 +45,7 @@ def _is_time_first(times: Array, offsets: Array, time_unit: str | None) -> bool:
     return bool(abs(offsets).max() < times.max() and np.ptp(offsets) < np.ptp(times))
 
 
-def _is_position_doubtful(roles: Roles, levels: Array, values: Array, time_unit: str | None) -> bool:
+def _is_position_doubtful(roles: Roles, levels: HostArray, values: HostArray, time_unit: str | None) -> bool:
     """Whether columns taken for positions change on every row, as times and velocities do."""
     guessed = [column.values for column in roles.places.values() if column.title.role is None]
     if not guessed:
@@ -61,7 +61,9 @@ def _is_position_doubtful(roles: Roles, levels: Array, values: Array, time_unit:
     return bool(time_unit != "ms" or values_hold_still or (guessed[0] % 1).any() or _are_like_rock(levels))
 
 
-def check_order(sheet: Sheet, roles: Roles, levels: Array, values: Array, time_unit: str | None) -> None:
+def check_order(
+    sheet: Sheet, roles: Roles, levels: HostArray, values: HostArray, time_unit: str | None
+) -> None:
     """For a table whose titles leave the order of the columns open."""
     usual = "time velocity" if roles.quantity == "velocity" else "offset time"
     if _is_position_doubtful(roles, levels, values, time_unit or roles.level.title.unit):
@@ -80,7 +82,7 @@ def check_order(sheet: Sheet, roles: Roles, levels: Array, values: Array, time_u
         )
 
 
-def check_velocities(sheet: Sheet, roles: Roles, velocities: Array) -> None:
+def check_velocities(sheet: Sheet, roles: Roles, velocities: HostArray) -> None:
     slowest = velocities.argmin()
     if velocities[slowest] <= 0:
         row = (velocities <= 0).argmax()
@@ -96,7 +98,7 @@ def check_velocities(sheet: Sheet, roles: Roles, velocities: Array) -> None:
         )
 
 
-def _is_zigzag(along: Array, values: Array, restarts: Array) -> bool:
+def _is_zigzag(along: HostArray, values: HostArray, restarts: HostArray) -> bool:
     """Whether sorting the rows makes a function that turns more often, or is far steeper, than its runs."""
     order = along.argsort()
     sorted_slopes = np.diff(values[order]) / np.diff(along[order])
@@ -105,7 +107,7 @@ def _is_zigzag(along: Array, values: Array, restarts: Array) -> bool:
     return bool(turns_more or abs(sorted_slopes).max() > _STEEPER * abs(slopes).max())
 
 
-def _repeats(along: Array, firsts: Array, lasts: Array) -> bool:
+def _repeats(along: HostArray, firsts: HostArray, lasts: HostArray) -> bool:
     """Whether every run has three rows or more, and spans much the same range as the one before."""
     if (lasts - firsts).min() < 2:
         return False
@@ -114,7 +116,7 @@ def _repeats(along: Array, firsts: Array, lasts: Array) -> bool:
     return bool((start_alike & end_alike).all())
 
 
-def _restart(along: Array, values: Array, follows_break: Array) -> int | None:
+def _restart(along: HostArray, values: HostArray, follows_break: HostArray) -> int | None:
     """Where a second function starts among the rows of one position; None if they may only be shuffled."""
     kept = np.sort(np.unique(along, return_index=True)[1])
     along = along[kept]
@@ -137,7 +139,7 @@ def _restart(along: Array, values: Array, follows_break: Array) -> int | None:
     return None
 
 
-def same_place(places: Sequence[Array], order: Array) -> Array:
+def same_place(places: Sequence[HostArray], order: HostArray) -> HostArray:
     """For each row in this order but the first, whether it is where the one before is."""
     same = np.ones(len(order) - 1, bool)
     for place in places:
@@ -146,7 +148,7 @@ def same_place(places: Sequence[Array], order: Array) -> Array:
     return same
 
 
-def _clash(places: Sequence[Array], along: Array, values: Array, *, may_step: bool) -> int | None:
+def _clash(places: Sequence[HostArray], along: HostArray, values: HostArray, *, may_step: bool) -> int | None:
     order = np.lexsort([along, *places])
     clashes = same_place([along, *places], order) & ~same_place([values], order)
     if may_step:
@@ -155,7 +157,12 @@ def _clash(places: Sequence[Array], along: Array, values: Array, *, may_step: bo
 
 
 def second_function(
-    places: Sequence[Array], along: Array, values: Array, breaks: Array = (), *, may_step: bool = False
+    places: Sequence[HostArray],
+    along: HostArray,
+    values: HostArray,
+    breaks: HostArray | tuple[()] = (),
+    *,
+    may_step: bool = False,
 ) -> int | None:
     """A row at which a second function seems to start at one position.
 

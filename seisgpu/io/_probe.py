@@ -1,16 +1,16 @@
 """What a file's sampling is, judged by its file header and a few of its traces."""
 
+import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from seisgpu import survey
-from seisgpu.backend import Array
-from seisgpu.io import _fields, _su, _text
+from seisgpu.backend import HostArray
+from seisgpu.io import _fields, _samples, _su, _text
 from seisgpu.io._headers import Headers
-from seisgpu.io._layout import FILE_HEADER_BYTES, binary_field, is_revision_2
+from seisgpu.io._layout import FILE_HEADER_BYTES, Layout, binary_field, is_revision_2
 
 
 def find_interval(name: str, head: bytes, probe: Headers) -> float:
@@ -39,8 +39,32 @@ def find_interval(name: str, head: bytes, probe: Headers) -> float:
     return sound[0] / 1e6 if sound else math.nan
 
 
+def with_checked_format(name: str, layout: Layout, read_records: Callable[[HostArray], HostArray]) -> Layout:
+    """Hold the stated format of four-byte samples against the bits of some."""
+    count = min(max(2**14 // layout.samples, 2), 64)
+    records = read_records(np.unique(np.linspace(0, layout.traces - 1, count).astype(int)))
+    words = records[:, layout.header_bytes :].view(layout.order + "u4")[:, : 2**14].astype(np.uint32)
+    other = _samples.likelier_format(words.ravel(), layout.code)
+    stated = f"{name} states sample format {layout.code} ({_samples.FORMATS[layout.code][2]})"
+    if layout.code == _samples.FIXED_POINT and other:
+        survey.doubt(
+            f"{stated}, which its samples cannot be; they are read as IEEE floats, unless you pass sample_format="
+        )
+        return dataclasses.replace(layout, code=other)
+    if layout.code == _samples.FIXED_POINT:
+        survey.doubt(
+            f"{stated}, which is obsolete; samples are read as the integer over 2 to the power of the gain"
+        )
+    elif other:
+        survey.doubt(
+            f"{stated} and is read so, but its bits look like {_samples.FORMATS[other][2]}s; if so, pass "
+            f"sample_format={other}"
+        )
+    return layout
+
+
 def find_fields(
-    name: str, raw: Array, order: str, head: bytes, moved: Mapping[str, Any] | None
+    name: str, raw: HostArray, order: str, head: bytes, moved: _fields.Places | None
 ) -> _fields.Fields:
     """Where the fields lie in a file with these file headers, some of whose `raw` trace headers are given."""
     fields = _fields.STANDARD if head else _su.fields_of(raw, order)
@@ -64,11 +88,14 @@ def find_claims(
     overrides: survey.Overrides,
 ) -> survey.Claims:
     """`dt` is the user's, if any."""
-    order, is_su, has_floats = probe._order, not head, _su.has_floats(probe._fields)
+    order = probe._order
+    is_su = not head
+    has_floats = _su.has_floats(probe._fields)
     interval = find_interval(name, head, probe) if dt is None else dt
     domain, origin = survey.stated_domain(probe, text, interval, has_floats)
     if (chosen := overrides.get("domain")) is not None and chosen != domain:
-        domain, origin = chosen, "as asked"
+        domain = chosen
+        origin = "as asked"
     is_exact = dt is not None or is_su or survey.noted_domain(text, interval) is not None
     if domain == "depth" and not is_exact:
         interval = survey.depth_step(interval) / 1000

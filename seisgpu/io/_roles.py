@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io._blocks import LONE
 from seisgpu.io._columns import Column, Sheet, Style
 from seisgpu.io._titles import PLACES, UNITS
@@ -116,12 +116,12 @@ def assign_roles(sheet: Sheet, quantity: str) -> Roles:
     return Roles(quantity, level, value, places, others, bool(missing) or not sheet.has_sure_titles)
 
 
-def _changes(column: Column) -> Array:
+def _changes(column: Column) -> HostArray:
     is_blank = column.styles == Style.BLANK
     return (column.values[1:] != column.values[:-1]) & ~(is_blank[1:] & is_blank[:-1])
 
 
-def _parts_functions(changes: Array, restarts: Array, moves: Array) -> bool:
+def _parts_functions(changes: HostArray, restarts: HostArray, moves: HostArray) -> bool:
     """Whether a column holds still within functions, and changes where no known position does."""
     at_restarts = np.count_nonzero(changes & (restarts | moves))
     within = np.count_nonzero(changes) - at_restarts
@@ -139,7 +139,7 @@ def _check_one_line(sheet: Sheet, roles: Roles, column: Column) -> None:
         )
 
 
-def settle_others(sheet: Sheet, roles: Roles, along: Array) -> None:
+def settle_others(sheet: Sheet, roles: Roles, along: HostArray) -> None:
     """Make each remaining column a position, or refuse it, or say that it is left out.
 
     `along` is what a function runs along: the times of velocities, or the offsets of a mute.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array, place_like
+from seisgpu.backend import HostArray, place_like
 
 # Code: bytes, NumPy's type where it has one, and a name.
 FORMATS = {
@@ -21,7 +21,10 @@ FORMATS = {
     15: (3, "", "unsigned 24-bit integer"),
     16: (1, "u1", "unsigned 8-bit integer"),
 }
-IBM, FIXED_POINT, IEEE, DOUBLE = 1, 4, 5, 6
+IBM = 1
+FIXED_POINT = 4
+IEEE = 5
+DOUBLE = 6
 
 
 def format_code(sample_format: object, allowed: tuple[int, ...] = tuple(FORMATS)) -> int:
@@ -33,7 +36,7 @@ def format_code(sample_format: object, allowed: tuple[int, ...] = tuple(FORMATS)
     return int(code)
 
 
-def decode(out: Array, raw: Array, code: int, order: str) -> None:
+def decode(out: HostArray, raw: HostArray, code: int, order: str) -> None:
     """Fill contiguous float `out` from (trace, byte) samples."""
     width, kind, _ = FORMATS[code]
     if width == 3:
@@ -52,7 +55,7 @@ def decode(out: Array, raw: Array, code: int, order: str) -> None:
             out[...] = raw.view(order + kind)
 
 
-def _refuse_misfits(is_wrong: Array, values: Array, code: int, first_trace: int) -> None:
+def _refuse_misfits(is_wrong: HostArray, values: HostArray, code: int, first_trace: int) -> None:
     if is_wrong.any():
         trace, sample = np.argwhere(is_wrong)[0]
         raise ValueError(
@@ -61,7 +64,7 @@ def _refuse_misfits(is_wrong: Array, values: Array, code: int, first_trace: int)
         )
 
 
-def encode(raw: Array, values: Array, code: int, order: str, first_trace: int) -> None:
+def encode(raw: HostArray, values: HostArray, code: int, order: str, first_trace: int) -> None:
     """Fill (trace, byte) samples, refusing values that the format cannot hold."""
     stored = np.dtype(order + FORMATS[code][1])
     if code == IBM:
@@ -78,7 +81,7 @@ def encode(raw: Array, values: Array, code: int, order: str, first_trace: int) -
     raw.view(stored)[...] = values
 
 
-def likelier_format(words: Array, code: int) -> int | None:
+def likelier_format(words: HostArray, code: int) -> int | None:
     """Another 4-byte format that these samples look much more like, if there is one.
 
     The leading hex digit of an IBM mantissa is never 0, and follows Benford's law. In an IEEE float the same

@@ -5,16 +5,17 @@ import os
 import shutil
 import sys
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io._content import Content, Held, Identity, identity
+from seisgpu.io._dataset import Dataset
 from seisgpu.io._fields import STANDARD, column
 from seisgpu.io._layout import Layout, su_layout_of_start
-from seisgpu.io._reader import File, Options, forced_among
+from seisgpu.io._options import Options, forced_among
 from seisgpu.io._traces import Traces
 from seisgpu.survey import FormatError
 
@@ -41,14 +42,16 @@ def identities_of(stream: IO[bytes]) -> tuple[Identity, ...]:
 class Stream:
     """Holds what has arrived and is not yet dropped."""
 
-    def __init__(self, source: IO[bytes], name: str, options: Any) -> None:
+    def __init__(self, source: IO[bytes], name: str, options: Options) -> None:
         forced_among(options)
         widen_pipe(source)
-        self._source, self.name, self._options = source, name, options
+        self._source = source
+        self.name = name
+        self._options = options
         self.identities = identities_of(source)
         self.has_ended = False
-        self._held: Array = np.empty(0, np.uint8)
-        self._first: File | None = None
+        self._held: HostArray = np.empty(0, np.uint8)
+        self._first: Dataset | None = None
         self._dropped = 0
 
     def fill(self, size: int) -> None:
@@ -62,15 +65,16 @@ class Stream:
             count += arrived or 0
         self._held = held[:count]
 
-    def _lengths(self, layout: Layout) -> Array:
+    def _lengths(self, layout: Layout) -> HostArray:
         """The samples that each whole trace states, unless the user has overruled those."""
         count = self._held.size // layout.record
         records = self._held[: count * layout.record].reshape(count, layout.record)
         stated = column(records, STANDARD["ns"], layout.order)
         return np.full(count, layout.samples) if self._options.get("samples") else stated
 
-    def _whole_traces(self, layout: Layout) -> Array:
-        lengths, (count, over) = self._lengths(layout), divmod(self._held.size, layout.record)
+    def _whole_traces(self, layout: Layout) -> HostArray:
+        lengths = self._lengths(layout)
+        count, over = divmod(self._held.size, layout.record)
         if (odd := np.flatnonzero(lengths != layout.samples)).size:
             raise FormatError(
                 f"trace {self._dropped + odd[0]} of {self.name} (counted from 0) states {lengths[odd[0]]} samples, "
@@ -83,7 +87,7 @@ class Stream:
             )
         return self._held[: count * layout.record]
 
-    def first_traces(self) -> File | None:
+    def first_traces(self) -> Dataset | None:
         """The whole traces that are held at first; None unless this is SU of one trace length."""
         layout = su_layout_of_start(Held(self._held, self.name), forced_among(self._options))
         if layout is None or (self._lengths(layout) != layout.samples).any():
@@ -91,54 +95,51 @@ class Stream:
         known: Options = {"kind": "su", "byte_order": "big" if layout.order == ">" else "little"}
         return self.as_file(Held(self._whole_traces(layout), self.name), known)
 
-    def later_traces(self) -> File:
+    def later_traces(self) -> Dataset:
         assert self._first is not None
         part = self._first._continued(Held(self._whole_traces(self._first._layout), self.name))
         if len(part):
-            probe = part._read(part._probed())
+            probe = part.read(part.probed())
             self._check_weighting(part, probe)
             self._check_convention(part, probe)
         return part
 
-    def _check_weighting(self, part: File, probe: Traces) -> None:
+    def _check_weighting(self, part: Dataset, probe: Traces) -> None:
         """A factor that starts to vary only now is judged together with the first part, as it would be in a file."""
         assert self._first is not None
         first = self._first_probe
         weights = np.r_[first.headers["trwf"], probe.headers["trwf"]]
-        if part._weight is not None or np.ptp(first.headers["trwf"]) or not np.ptp(weights):
+        if part.weight is not None or np.ptp(first.headers["trwf"]) or not np.ptp(weights):
             return
-        if (
-            survey.usual_weight({"trwf": weights}, part._claims, lambda: np.r_[first.data, probe.data])
-            is None
-        ):
+        if survey.usual_weight({"trwf": weights}, part.claims, lambda: np.r_[first.data, probe.data]) is None:
             return
         if weights[0]:
             raise FormatError(
                 f"the trace weighting factor of {self.name} starts to vary after trace {self._dropped}; to settle "
                 "it, pass weighting=True or weighting=False"
             )
-        part._weight = self._first._weight = 0
+        part.weight = self._first.weight = 0
 
-    def _check_convention(self, part: File, probe: Traces) -> None:
-        if part._rules is None or survey.convention_of(probe.headers) == survey.convention_of(
+    def _check_convention(self, part: Dataset, probe: Traces) -> None:
+        if part.rules is None or survey.convention_of(probe.headers) == survey.convention_of(
             self._first_probe.headers
         ):
             return
-        if part._is_misread_by(part._rules):
+        if part._is_misread_by(part.rules):
             raise FormatError(
                 f"after trace {self._dropped}, {self.name} gives its offsets or coordinates in another way than "
                 "before; bring them to one way first, with set"
             )
 
-    def as_file(self, content: Content, known: Options | None = None) -> File:
-        file = File._of(content, Path(self.name), self._options | (known or {}))
-        file._is_stream = True
+    def as_file(self, content: Content, known: Options | None = None) -> Dataset:
+        file = Dataset(content, Path(self.name), self._options | (known or {}))
+        file.is_stream = True
         return file
 
-    def keep(self, file: File, traces: Array) -> None:
+    def keep(self, file: Dataset, traces: HostArray) -> None:
         """Forget all but these of the traces that `file` gave."""
         if self._first is None:
-            self._first_probe = file._read(file._probed())
+            self._first_probe = file.read(file.probed())
             self._first = file._continued(Held(np.empty(0, np.uint8), self.name))
         records = self._held[: len(file) * file._layout.record].reshape(len(file), -1)
         self._held = np.concatenate([records[traces].reshape(-1), self._held[records.size :]])
@@ -146,7 +147,7 @@ class Stream:
 
     def copy_to(self, target: IO[bytes]) -> None:
         """All that is held, and all that is still to come."""
-        target.write(self._held)
+        target.write(self._held.data)
         self._held = np.empty(0, np.uint8)
         if not self.has_ended:
             shutil.copyfileobj(self._source, target, _PIPE_BYTES)

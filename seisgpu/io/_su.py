@@ -8,9 +8,9 @@ Inline and crossline numbers stay in place, as Seismic Unix's own segyread leave
 import numpy as np
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io._fields import HEADER_BYTES, STANDARD, Field, Fields, column
-from seisgpu.io._headers import Headers
+from seisgpu.io._headers import Headers, headers_at
 
 _FLOATS = {
     name: Field(180 + 4 * index, "f4")
@@ -31,7 +31,7 @@ LIKE_SEGY = STANDARD | _FLOATS
 """For files that keep SEG-Y's centre where d1 and f1 belong."""
 
 
-def _are_marked(raw: Array, order: str) -> Array:
+def _are_marked(raw: HostArray, order: str) -> HostArray:
     return np.isin(column(raw, _MARK, order), tuple(_MARKS.values()))
 
 
@@ -40,7 +40,7 @@ def stated_unit(headers: Headers) -> survey.Unit | None:
     return next((unit for unit, mark in _MARKS.items() if (marks == mark).all()), None)
 
 
-def fields_of(raw: Array, order: str) -> Fields:
+def fields_of(raw: HostArray, order: str) -> Fields:
     """Judged by some of a file's headers."""
     if _are_marked(raw, order).any():
         return _MARKED
@@ -74,14 +74,16 @@ def _is_free(fields: Fields) -> bool:
 
 
 def to_su(
-    headers: Headers, axis: tuple[Array, Array], unit: survey.Unit | None, domain: survey.Domain
+    headers: Headers, axis: tuple[HostArray, HostArray], unit: survey.Unit | None, domain: survey.Domain
 ) -> None:
     """Give raw headers SU's meaning. `axis` is d1 and f1, which are in lengths for depth."""
-    raw, (steps, firsts) = headers._raw, axis
+    raw = headers._raw
+    steps, firsts = axis
     if not _is_free(headers._fields):
         return
     d1, f1 = (column(raw, _FLOATS[name], headers._order) for name in ("d1", "f1"))
-    marks, is_marked = column(raw, _MARK, headers._order), _are_marked(raw, headers._order).any()
+    marks = column(raw, _MARK, headers._order)
+    is_marked = bool(_are_marked(raw, headers._order).any())
     needs_first = (firsts != 0) & ((domain == "depth") | (np.abs(firsts - headers["delrt"] / 1000) > 1e-9))
     if has_floats(headers._fields):
         is_marked |= "cdpx" in headers._assigned
@@ -89,7 +91,8 @@ def to_su(
         is_plain = survey.is_time_or_depth(headers)
         has_step = is_plain & ((d1 != 0) | (domain == "depth"))
         has_first = is_plain & (needs_first | (f1 != 0) & ((firsts != 0) | (domain == "depth")))
-        d1[has_step], f1[has_first] = steps[has_step], firsts[has_first]
+        d1[has_step] = steps[has_step]
+        f1[has_first] = firsts[has_first]
     else:
         is_marked = bool(raw[:, 200:204].any()) and not raw[:, 222:232].any()
         if raw[:, _CENTRE].any():
@@ -97,8 +100,10 @@ def to_su(
                 survey.doubt(
                     "SU has no room for both cdpx and cdpy and bytes 225 to 232, which give way; SEG-Y keeps all"
                 )
-            raw[:, _SPARE], is_marked = raw[:, _CENTRE], True
-        d1[:], f1[:] = steps, firsts * needs_first
+            raw[:, _SPARE] = raw[:, _CENTRE]
+            is_marked = True
+        d1[:] = steps
+        f1[:] = firsts * needs_first
     if is_marked or (unit is not None and not marks.any()):
         marks[:] = _MARKS[unit]
 
@@ -120,7 +125,7 @@ def to_segy(headers: Headers) -> None:
 
 def standard(headers: Headers) -> Headers:
     """A copy with every field of SEG-Y at its standard bytes."""
-    copy = headers._take(slice(None))
+    copy = headers_at(headers, slice(None))
     if "d1" in copy._fields:
         to_segy(copy)
     result = Headers(np.ascontiguousarray(copy._raw[:, :HEADER_BYTES]), copy._order)

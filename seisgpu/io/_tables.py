@@ -1,13 +1,12 @@
 """Velocity picks and mute tables from text."""
 
 import itertools
-import os
 from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName, checks
 from seisgpu.io import _cards, _decimals, _parameters, _plausible, _units
 from seisgpu.io._cells import Text
 from seisgpu.io._columns import Sheet
@@ -56,7 +55,7 @@ def _kind(sheet: Sheet, roles: Roles) -> Kind | None:
     return next(iter(sheet.headings.kinds), None)
 
 
-def _places(sheet: Sheet, roles: Roles, mark: str) -> tuple[dict[str, Array], Unit | None]:
+def _places(sheet: Sheet, roles: Roles, mark: str) -> tuple[dict[str, HostArray], Unit | None]:
     places = {}
     units = set()
     for key, column in roles.places.items():
@@ -84,16 +83,16 @@ def _check_functions(sheet: Sheet, roles: Roles, picks: Picks) -> None:
         )
 
 
-def _only_count_rows(places: dict[str, Array], along: Array, quantity: str) -> bool:
+def _only_count_rows(places: dict[str, HostArray], along: HostArray, quantity: str) -> bool:
     """Whether each row has a number of its own, while together they make one function."""
     if len(places) != 1 or (quantity == "velocity" and "trace" not in places) or along.size < 2:
         return False
-    return np.unique(*places.values()).size == along.size and bool((np.diff(along) > 0).all())
+    return np.unique(next(iter(places.values()))).size == along.size and bool((np.diff(along) > 0).all())
 
 
-def _read(path: str | os.PathLike[str], quantity: str, time_unit: str | None, decimal: str | None) -> Picks:
-    _checks.choice("time_unit", time_unit, ("s", "ms", None))
-    _checks.choice("decimal", decimal, (".", ",", None))
+def _read(path: PathName, quantity: str, time_unit: str | None, decimal: str | None) -> Picks:
+    checks.choice("time_unit", time_unit, ("s", "ms", None))
+    checks.choice("decimal", decimal, (".", ",", None))
     sheet = _read_sheet(Text(path), quantity)
     roles = assign_roles(sheet, quantity)
     domain: Literal["time", "depth"] = "depth" if roles.is_depth(sheet) else "time"
@@ -137,11 +136,11 @@ def _read(path: str | os.PathLike[str], quantity: str, time_unit: str | None, de
     return picks
 
 
-def _count_positions(places: list[Array]) -> int:
+def _count_positions(places: list[HostArray]) -> int:
     return int(np.count_nonzero(~_plausible.same_place(places, np.lexsort(places)))) + 1
 
 
-def _as_rows(picks: Picks, along: Array, values: Array) -> Array:
+def _as_rows(picks: Picks, along: HostArray, values: HostArray) -> HostArray:
     """Rows that start with the first choice of positions that keeps the functions apart."""
     if picks.places and _count_positions(list(picks.places.values())) == 1:
         # One function needs no position, and keeps only one that is plainly meant to be given back.
@@ -167,7 +166,7 @@ def _as_rows(picks: Picks, along: Array, values: Array) -> Array:
 
 
 def read_pick_table(
-    path: str | os.PathLike[str],
+    path: PathName,
     *,
     time_unit: Literal["s", "ms"] | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -195,7 +194,7 @@ def read_pick_table(
 
 
 def read_mute_table(
-    path: str | os.PathLike[str],
+    path: PathName,
     *,
     time_unit: Literal["s", "ms"] | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -222,11 +221,11 @@ def read_mute_table(
 
 
 def read_picks(
-    path: str | os.PathLike[str],
+    path: PathName,
     *,
     time_unit: Literal["s", "ms"] | None = None,
     decimal: Literal[".", ","] | None = None,
-) -> Array:
+) -> HostArray:
     """Read rms velocity picks from a text or CSV table, a Seismic Unix parameter file, or velocity cards.
 
     Columns are (time, velocity) or (position, time, velocity), or in any order under a line that names them, such as
@@ -267,11 +266,11 @@ def read_picks(
 
 
 def read_mute(
-    path: str | os.PathLike[str],
+    path: PathName,
     *,
     time_unit: Literal["s", "ms"] | None = None,
     decimal: Literal[".", ","] | None = None,
-) -> Array:
+) -> HostArray:
     """Read a mute from a table of offset and time, as `read_picks` reads velocities.
 
     Parameters

@@ -94,7 +94,8 @@ def encode(text: str, old: bytes = b"") -> bytes:
 
 def with_note(block: bytes, note: str) -> tuple[bytes, bool]:
     """Write a note on blank cards, those after the last text first. Gives whether all of it found room."""
-    encoding, cards = _encoding(block), _cards(block)
+    encoding = _encoding(block)
+    cards = _cards(block)
     blank = [card for card in range(_OPEN_CARDS) if _BLANK.fullmatch(cards[card].decode(encoding))]
     last = max(set(range(_OPEN_CARDS)) - set(blank), default=-1)
     note = printable(" ".join(note.split()))

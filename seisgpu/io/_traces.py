@@ -2,17 +2,22 @@
 
 import copy
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend, survey
-from seisgpu.backend import Array
+from seisgpu import backend, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
 from seisgpu.io._fields import HEADER_BYTES
 from seisgpu.io._geometry import AllHeaders, Located, store_positions
-from seisgpu.io._headers import Headers
+from seisgpu.io._headers import Headers, headers_at
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,8 +71,8 @@ class Traces(Located):
     domain: survey.Domain = "time"
     unit: survey.Unit | None = None
     # Each trace's own start, where it is not that of its header, and its own interval over dt.
-    _starts: Array = None
-    _stretches: Array = None
+    _starts: HostArray | None = None
+    _stretches: HostArray | None = None
 
     def __init__(
         self,
@@ -82,18 +87,22 @@ class Traces(Located):
         domain: Literal["time", "depth"] = "time",
         unit: Literal["m", "ft"] | None = None,
     ) -> None:
-        _checks.choice("domain", domain, ("time", "depth"))
-        _checks.choice("unit", unit, ("m", "ft", None))
-        self.domain, self.unit = domain, unit
+        checks.choice("domain", domain, ("time", "depth"))
+        checks.choice("unit", unit, ("m", "ft", None))
+        self.domain = domain
+        self.unit = unit
         self.data = check_samples(data)
-        self.dt, self.t0 = _checks.positive("dt", dt), _checks.number("t0", t0)
-        self.text, self._origin = text, Origin()
+        self.dt = checks.positive("dt", dt)
+        self.t0 = checks.number("t0", t0)
+        self.text = text
+        self._origin = Origin()
         if isinstance(headers, Headers):
-            self.headers = headers._take(slice(None))
+            self.headers = headers_at(headers, slice(None))
             check_samples(self.data, len(headers._raw))
         else:
             self.headers = Headers(np.zeros((len(self.data), HEADER_BYTES), np.uint8))
-            self.headers["tracl"], self.headers["trid"] = np.arange(1, len(self.data) + 1), survey.SEISMIC
+            self.headers["tracl"] = np.arange(1, len(self.data) + 1)
+            self.headers["trid"] = survey.SEISMIC
         if (sources is None) != (receivers is None):
             raise ValueError(
                 "give both sources and receivers, or neither; for a stack, give the midpoints as both"
@@ -105,12 +114,21 @@ class Traces(Located):
                 self.headers[name] = values
 
     @classmethod
-    def _from_file(cls, data: Array, headers: Headers, text: str, origin: Origin, starts: Array) -> "Traces":
+    def _from_file(
+        cls, data: Array, headers: Headers, text: str, origin: Origin, starts: HostArray | None
+    ) -> "Traces":
         assert origin.claims is not None
-        traces, claims = cls.__new__(cls), origin.claims
-        traces.data, traces.headers, traces.text, traces._origin = data, headers, text, origin
-        traces.domain, traces.unit = claims.domain or "time", claims.chosen_unit
-        traces.dt, traces._starts, traces._stretches = claims.dt, starts, survey.stretches(headers, claims)
+        traces = cls.__new__(cls)
+        claims = origin.claims
+        traces.data = data
+        traces.headers = headers
+        traces.text = text
+        traces._origin = origin
+        traces.domain = claims.domain or "time"
+        traces.unit = claims.chosen_unit
+        traces.dt = claims.dt
+        traces._starts = starts
+        traces._stretches = survey.stretches(headers, claims)
         traces._take_first_sampling()
         return traces
 
@@ -118,52 +136,41 @@ class Traces(Located):
         """Make `t0` the first trace's, and `dt` that of all traces if they share one."""
         self.t0 = float(self.start_times[0]) if len(self) else 0.0
         if self._stretches is not None and len(self) and not np.ptp(self._stretches):
-            self.dt, self._stretches = round(self.dt * float(self._stretches[0]), 12), None
+            self.dt = round(self.dt * float(self._stretches[0]), 12)
+            self._stretches = None
 
     @property
     def _claims(self) -> survey.Claims:
         return self._origin.claims or survey.Claims(dt=self.dt, samples=self.data.shape[-1], unit=self.unit)
 
-    def _columns(self, names: Sequence[str]) -> list[Array]:
+    def _columns(self, names: Sequence[str]) -> list[HostArray]:
         return [self.headers[name] for name in names]
 
     def _find_rules(self) -> survey.Rules:
         if self.headers._rules is None:
-            self.headers._rules = survey.find_rules(len(self), self.headers._take, self._claims)
+            self.headers._rules = survey.find_rules(
+                len(self), functools.partial(headers_at, self.headers), self._claims
+            )
         return self.headers._rules
 
     @property
-    def start_times(self) -> Array:
+    def start_times(self) -> HostArray:
         """The time of each trace's first sample, in seconds."""
         return super().start_times if self._starts is None else self._starts.copy()
 
     @property
-    def times(self) -> Array:
+    def times(self) -> HostArray:
         """The time of each sample, in seconds."""
         return self.t0 + self.dt * np.arange(self.data.shape[-1])
 
     @property
-    def depths(self) -> Array:
+    def depths(self) -> HostArray:
         """The depth of each sample, for traces in depth."""
         if self.domain != "depth":
             raise ValueError(
                 "these traces are in time; if they are not, pass domain='depth' when reading them"
             )
         return np.round(1000 * self.times, 9)
-
-    def _sampling(self) -> tuple[Array, Array]:
-        """The start and the interval of each trace, as they are now."""
-        starts = self.start_times
-        if len(self):
-            starts = starts + (_checks.number("t0", self.t0) - starts[0])
-        return starts, self.dt * (np.ones(len(self)) if self._stretches is None else self._stretches)
-
-    def _sampled(self, data: Array, starts: Array, intervals: Array, dt: float) -> "Traces":
-        """A copy with other samples, which have these starts and intervals. `dt` stands for all."""
-        traces = self.with_data(data)
-        traces.t0, traces._starts = float(starts[0]), starts
-        traces.dt, traces._stretches = dt, None if (intervals == dt).all() else intervals / dt
-        return traces
 
     def with_data(
         self,
@@ -177,21 +184,45 @@ class Traces(Located):
 
         `t0` is one time, or one for each trace. With another `dt` the traces are in time, unless `domain` is given.
         """
-        _checks.choice("domain", domain, ("time", "depth", None))
+        checks.choice("domain", domain, ("time", "depth", None))
         traces = copy.copy(self)
-        traces.data, traces.headers = check_samples(data, len(self)), self.headers._take(slice(None))
-        traces.dt = self.dt if dt is None else _checks.positive("dt", dt)
+        traces.data = check_samples(data, len(self))
+        traces.headers = headers_at(self.headers, slice(None))
+        traces.dt = self.dt if dt is None else checks.positive("dt", dt)
         traces.domain = domain or (self.domain if dt in (None, self.dt) else "time")
+        t0 = backend.unwrapped(t0, "t0")
         if t0 is not None and np.ndim(t0):
-            traces._starts = _checks.vector("t0", t0, len(self))
+            traces._starts = checks.vector("t0", t0, len(self))
             traces.t0 = float(traces._starts[0])
         elif t0 is not None:
-            traces.t0 = _checks.number("t0", t0)
+            traces.t0 = checks.number("t0", t0)
             if len(self) and np.ptp(self.start_times):
                 traces._starts = self._starts_for(traces.t0, traces.data.shape[-1])
         return traces
 
-    def _starts_for(self, t0: float, samples: int) -> Array:
+    def to_xarray(self) -> "xarray.DataArray":
+        """A copy of these traces on the host, with their sampling and headers as coordinates.
+
+        Returns
+        -------
+        xarray.DataArray
+            A stack, an image or a velocity model lies on its grid, ``(cdp, time)`` or ``(inline, crossline, time)``,
+            with the ``x`` and ``y`` of each bin. Missing bins hold NaN. Other data are ``(trace, time)``. In depth the
+            last axis is ``depth``. `from_xarray` leads back.
+
+        Examples
+        --------
+        >>> x = [500, 525, 575]
+        >>> stack = sg.io.Traces(np.ones((3, 100)), 0.004, sources=x, receivers=x, headers={"cdp": [1, 2, 4]})
+        >>> array = stack.to_xarray()
+        >>> array.dims, array.x.values, array.sel(time=0.012).values
+        (('cdp', 'time'), array([500., 525., 550., 575.]), array([ 1.,  1., nan,  1.]))
+        """
+        from seisgpu.io._xarray import to_xarray
+
+        return to_xarray(self)
+
+    def _starts_for(self, t0: float, samples: int) -> HostArray:
         """One `t0` for traces that start at different times: they were either aligned, or all cut alike."""
         is_cut = samples < self.data.shape[-1] and t0 > self.t0
         outcome = "all are moved by as much as the first" if is_cut else "all now start at that time"
@@ -213,43 +244,16 @@ class Traces(Located):
             # A part is read by the rules of the whole.
             self._find_rules()
         with backend.device_of(self.data):
-            return self._part(self.data[backend.place_like(chosen, self.data, np.int64)], chosen)
+            return part_of(self, self.data[backend.place_like(chosen, self.data, np.int64)], chosen)
 
     def _rows(self, rows: slice) -> "Traces":
         """Some traces whose samples are a view of these."""
-        return self._part(self.data[rows], rows)
-
-    def _part(self, data: Array, chosen: Array) -> "Traces":
-        traces = copy.copy(self)
-        traces.data, traces.headers = data, self.headers._take(chosen)
-        traces._starts = None if self._starts is None else self._starts[chosen]
-        traces._stretches = None if self._stretches is None else self._stretches[chosen]
-        if len(traces):
-            traces._take_first_sampling()
-            first = self if self._starts is not None else self._first()
-            traces.t0 += self.t0 - float(first.start_times[0])
-        return traces
+        return part_of(self, self.data[rows], rows)
 
     def _first(self) -> "Traces":
         traces = copy.copy(self)
-        traces.headers = self.headers._take(slice(1))
+        traces.headers = headers_at(self.headers, slice(1))
         return traces
-
-    def _stamped(self, stamp: Mapping[str, Array]) -> "Traces":
-        """A copy with these header values."""
-        traces = self.with_data(self.data)
-        traces.headers._stamp(stamp, self._claims.hidden)
-        return traces
-
-    def _survey_of_model(self) -> survey.Geometry:
-        stated = None if self._claims.domain == "depth" else self._claims.domain
-        claims = dataclasses.replace(
-            self._claims, is_model=True, unit=self.unit, domain="depth" if self.domain == "depth" else stated
-        )
-        return survey.Geometry(
-            AllHeaders(self, lambda visit: visit(slice(None), self.headers)),
-            survey.find_rules(len(self), self.headers._take, claims),
-        )
 
     def __repr__(self) -> str:
         interval = "an unknown interval" if math.isnan(self.dt) else f"{self.dt:g} s"
@@ -257,6 +261,71 @@ class Traces(Located):
             sampling = f"{1000 * self.dt:g} apart, from {1000 * self.t0:g}"
             return f"<Traces: {len(self)} x {self.data.shape[-1]} depths {sampling}>"
         return f"<Traces: {len(self)} x {self.data.shape[-1]} samples at {interval}, from {self.t0:g} s>"
+
+
+def sampling_of(traces: Traces) -> tuple[HostArray, HostArray]:
+    """The start and the interval of each trace, as they are now."""
+    starts = traces.start_times
+    if len(traces):
+        starts = starts + (checks.number("t0", traces.t0) - starts[0])
+    return starts, traces.dt * (np.ones(len(traces)) if traces._stretches is None else traces._stretches)
+
+
+def with_sampling(traces: Traces, data: Array, starts: HostArray, intervals: HostArray, dt: float) -> Traces:
+    """A copy with other samples, which have these starts and intervals. `dt` stands for all."""
+    sampled = traces.with_data(data)
+    sampled.t0 = float(starts[0])
+    sampled._starts = starts
+    sampled.dt = dt
+    sampled._stretches = None if (intervals == dt).all() else intervals / dt
+    return sampled
+
+
+def part_of(traces: Traces, data: Array, chosen: HostArray | slice) -> Traces:
+    part = copy.copy(traces)
+    part.data = data
+    part.headers = headers_at(traces.headers, chosen)
+    part._starts = None if traces._starts is None else traces._starts[chosen]
+    part._stretches = None if traces._stretches is None else traces._stretches[chosen]
+    if len(part):
+        part._take_first_sampling()
+        first = traces if traces._starts is not None else traces._first()
+        part.t0 += traces.t0 - float(first.start_times[0])
+    return part
+
+
+def claims_of(traces: Traces) -> survey.Claims:
+    return traces._claims
+
+
+def rules_of(traces: Traces) -> survey.Rules:
+    return traces._find_rules()
+
+
+def origin_of(traces: Traces) -> Origin:
+    return traces._origin
+
+
+def _geometry_by(traces: Traces, rules: survey.Rules) -> survey.Geometry:
+    return survey.Geometry(AllHeaders(traces, lambda visit: visit(slice(None), traces.headers)), rules)
+
+
+def geometry_of(traces: Traces) -> survey.Geometry:
+    return _geometry_by(traces, traces._find_rules())
+
+
+def geometry_as_model(traces: Traces) -> survey.Geometry:
+    stated = None if traces._claims.domain == "depth" else traces._claims.domain
+    claims = dataclasses.replace(
+        traces._claims,
+        name="the velocity" if traces._claims.name == survey.Claims.name else traces._claims.name,
+        is_model=True,
+        unit=traces.unit,
+        domain="depth" if traces.domain == "depth" else stated,
+    )
+    return _geometry_by(
+        traces, survey.find_rules(len(traces), functools.partial(headers_at, traces.headers), claims)
+    )
 
 
 def check_samples(data: object, traces: int | None = None) -> Array:

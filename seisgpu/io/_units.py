@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.io._columns import MEASURES, Column, Sheet
 from seisgpu.io._titles import UNITS, Measure
 from seisgpu.survey import Unit, length_factor
@@ -13,7 +13,7 @@ LONGEST_RECORD = 30
 _SHORTEST_IN_MILLISECONDS = 100
 
 
-def _scale(numbers: Array, factor: float) -> Array:
+def _scale(numbers: HostArray, factor: float) -> HostArray:
     # Dividing gives the nearest float to 0.7 from 700 ms, which multiplying does not.
     return numbers * factor if factor >= 1 else numbers / round(1 / factor)
 
@@ -38,8 +38,8 @@ def _measures(sheet: Sheet, column: Column, dimension: str, default: str | None)
 
 
 def in_length_unit(
-    sheet: Sheet, column: Column, numbers: Array, dimension: str, said_above: str | None = None
-) -> tuple[Array, Unit | None]:
+    sheet: Sheet, column: Column, numbers: HostArray, dimension: str, said_above: str | None = None
+) -> tuple[HostArray, Unit | None]:
     """Lengths or speeds in feet if all that are labelled are, or else in metres."""
     measures = _measures(sheet, column, dimension, column.title.unit or said_above)
     lengths = {measure.length for measure in measures.values() if measure}
@@ -59,7 +59,7 @@ def in_length_unit(
     return result, "m" if len(lengths) > 1 else lengths.pop()
 
 
-def _has_seconds(times: Array) -> bool:
+def _has_seconds(times: HostArray) -> bool:
     """One wild number among seconds must not shrink them all."""
     short = times[(times > 0) & (times <= LONGEST_RECORD)]
     long = times[times > LONGEST_RECORD]
@@ -67,7 +67,7 @@ def _has_seconds(times: Array) -> bool:
     return bool(short.size >= long.size or only_short_have_fractions)
 
 
-def _are_surely_milliseconds(times: Array, values: Array, quantity: str, *, is_guessed: bool) -> bool:
+def _are_surely_milliseconds(times: HostArray, values: HostArray, quantity: str, *, is_guessed: bool) -> bool:
     longest = abs(times).max()
     if not _SHORTEST_IN_MILLISECONDS <= longest <= 1000 * LONGEST_RECORD or _has_seconds(abs(times)):
         return False
@@ -82,13 +82,13 @@ def _are_surely_milliseconds(times: Array, values: Array, quantity: str, *, is_g
 def in_seconds(
     sheet: Sheet,
     column: Column,
-    numbers: Array,
-    values: Array,
+    numbers: HostArray,
+    values: HostArray,
     quantity: str,
     time_unit: str | None,
     *,
     is_guessed: bool,
-) -> Array:
+) -> HostArray:
     """Two-way seconds. The velocities or offsets in `values` help to tell the unit of times that have none."""
     if time_unit:
         _measures(sheet, column, "time", None)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.io._content import Content
+from seisgpu.io._dataset import Dataset
 from seisgpu.io._headers import Headers
-from seisgpu.io._reader import File
 from seisgpu.io._samples import DOUBLE, IEEE
 from seisgpu.io._traces import Traces
 from seisgpu.io._writer import state_starts
@@ -22,15 +22,15 @@ _DELAYS = {"delrt", "sctrh", "f1"}
 class Change:
     """What a step does to a file, apart from its samples. None leaves a thing as it is."""
 
-    sources: Array = None  # for each new trace, the old one whose header it takes
+    sources: HostArray | None = None  # for each new trace, the old one whose header it takes
     _: dataclasses.KW_ONLY
     # Sets the `stamped` headers of some new traces, given their numbers.
-    restamp: Callable[[Headers, Array], None] | None = None
+    restamp: Callable[[Headers, HostArray], None] | None = None
     stamped: Collection[str] = ()
     samples: int | None = None
     dt: float | None = None  # for all traces
     usual_dt: float | None = None  # of the file, whose traces keep their own
-    starts: Array = None  # one for all traces, or one for each
+    starts: float | HostArray | None = None  # one for all traces, or one for each
     domain: survey.Domain | None = None
     unit: survey.Unit | None = None
     labels: Mapping[str, int] = dataclasses.field(default_factory=dict)  # of the binary header
@@ -57,17 +57,21 @@ def _claims_after(claims: survey.Claims, change: Change) -> survey.Claims:
     return claims
 
 
-class View(File):
+class View(Dataset):
     """It has no samples of its own, until they are `stored`."""
 
-    def __init__(self, parent: File, change: Change) -> None:
+    def __init__(self, parent: Dataset, change: Change) -> None:
         vars(self).update(vars(parent))
-        self._parent, self._change = parent, change
-        self._cache, self._rules = {}, None
-        claims = _claims_after(parent._claims, change)
-        self._origin = dataclasses.replace(parent._origin, claims=claims)
-        self.samples, self.domain, self.unit = claims.samples, claims.domain or "time", claims.chosen_unit
-        self._labels = {**parent._labels, **change.labels}
+        self._parent = parent
+        self.change = change
+        self._cache = {}
+        self.rules = None
+        claims = _claims_after(parent.claims, change)
+        self.origin = dataclasses.replace(parent.origin, claims=claims)
+        self.samples = claims.samples
+        self.domain = claims.domain or "time"
+        self.unit = claims.chosen_unit
+        self.labels = {**parent.labels, **change.labels}
         self._count = len(parent) if change.sources is None else len(change.sources)
         if change.starts is not None:
             self._starts = np.broadcast_to(change.starts, self._count)
@@ -79,8 +83,8 @@ class View(File):
     def __len__(self) -> int:
         return self._count
 
-    def _restamped(self, headers: Headers, traces: Array) -> Headers:
-        change = self._change
+    def _restamped(self, headers: Headers, traces: HostArray) -> Headers:
+        change = self.change
         if change.restamp is not None:
             change.restamp(headers, traces)
         # As near as the headers hold them, for steps that choose by them. The writer makes them exact.
@@ -89,55 +93,59 @@ class View(File):
         if change.dt is not None:
             headers["dt"] = min(round(1e6 * change.dt), 2**16 - 1)
         if change.starts is not None:
-            state_starts(headers, self._starts[traces], self._claims)
+            assert self._starts is not None
+            state_starts(headers, self._starts[traces], self.claims)
         return headers
 
-    def _headers_of(self, traces: Array) -> Headers:
-        sources = self._change.sources
+    def headers_of(self, traces: HostArray) -> Headers:
+        sources = self.change.sources
         return self._restamped(
-            self._parent._headers_of(traces if sources is None else sources[traces]), traces
+            self._parent.headers_of(traces if sources is None else sources[traces]), traces
         )
 
-    def _columns(self, names: Sequence[str]) -> list[Array]:
-        if self._change.restamp is not None or {"ns", "dt", *_DELAYS} & {*names}:
+    def _columns(self, names: Sequence[str]) -> list[HostArray]:
+        if self.change.restamp is not None or {"ns", "dt", *_DELAYS} & {*names}:
             return super()._columns(names)
-        sources = self._change.sources
+        sources = self.change.sources
         return [values if sources is None else values[sources] for values in self._parent._columns(names)]
 
-    def _records(self, traces: Array, width: int | None = None) -> Array:
+    def _records(self, traces: HostArray, width: int | None = None) -> HostArray:
         assert not traces.size, "a view has no samples"
         return np.empty((0, 0), np.uint8)
 
     def _contents(self) -> list[Content]:
         return []
 
-    def _part_numbers(self) -> Array:
-        numbers, sources = self._parent._part_numbers(), self._change.sources
+    def part_numbers(self) -> HostArray | None:
+        numbers = self._parent.part_numbers()
+        sources = self.change.sources
         return numbers if numbers is None or sources is None else numbers[sources]
 
-    def _derived(self, headers: Headers, data: Array, traces: Array) -> Traces:
+    def derived(self, headers: Headers, data: Array, traces: HostArray) -> Traces:
         """Some of these traces, from their samples and the headers that they had before the step."""
-        return self._traces(self._restamped(headers, traces), data, traces)
+        return self.as_traces(self._restamped(headers, traces), data, traces)
 
 
-class Stored(File):
+class Stored(Dataset):
     """Traces that were set aside between two passes: each header as it was, and its samples as the machine has them."""
 
-    def __init__(self, file: File, content: Content) -> None:
+    def __init__(self, file: Dataset, content: Content) -> None:
         vars(self).update(vars(file))
-        self._content, self._cache, self._weight = content, {}, None
-        self._assigned = file._headers_of(np.arange(1))._assigned
-        code = DOUBLE if file._dtype == np.float64 else IEEE
+        self.content = content
+        self._cache = {}
+        self.weight = None
+        self._assigned = file.headers_of(np.arange(1))._assigned
+        code = DOUBLE if file.dtype == np.float64 else IEEE
         self._layout = dataclasses.replace(
             file._layout, code=code, samples=file.samples, start=0, end=len(content), places=None
         )
         self._sample_order = "="
 
     @property
-    def _holder(self) -> str:
-        return self._content.name
+    def holder(self) -> str:
+        return self.content.name
 
     @staticmethod
-    def records(traces: Traces, data: Array, dtype: np.dtype[Any]) -> Array:
+    def records(traces: Traces, data: HostArray, dtype: np.dtype[Any]) -> HostArray:
         raw = traces.headers._raw
         return np.concatenate([raw, np.ascontiguousarray(data, dtype).view(np.uint8)], axis=1)

@@ -12,9 +12,9 @@ from typing import BinaryIO, Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend, survey
-from seisgpu.backend import Array
-from seisgpu.core import printable
+from seisgpu import backend, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import PathName, checks, printable
 from seisgpu.io import _samples, _su, _text
 from seisgpu.io._atomic import replacing
 from seisgpu.io._content import identity
@@ -22,7 +22,7 @@ from seisgpu.io._fields import HEADER_BYTES
 from seisgpu.io._headers import Headers
 from seisgpu.io._layout import BINARY, FILE_HEADER_BYTES, ORDER_MARK, binary_field, is_revision_2
 from seisgpu.io._text import TEXT_BYTES
-from seisgpu.io._traces import Origin, Traces
+from seisgpu.io._traces import Origin, Traces, sampling_of
 
 _BLOCK_BYTES = 4 * 2**20
 _MOST_SHORT = 2**16 - 1
@@ -40,7 +40,7 @@ _BINARY_RUNS = (
 _SCALED_TIMES = ("sut", "gut", "sstat", "gstat", "tstat", "laga", "lagb", "muts", "mute")
 
 
-def refuse_overwriting(path: str | os.PathLike[str], origin: Origin) -> None:
+def refuse_overwriting(path: PathName, origin: Origin) -> None:
     if os.path.exists(path) and identity(path) in origin.identities:
         raise ValueError(
             f"{printable(path)} is the input that these traces came from, and is never overwritten; give another name"
@@ -62,23 +62,24 @@ class Encoding:
     depth_code: int  # the trid of plain seismic traces
 
     @staticmethod
-    def kind_for(path: str | os.PathLike[str], asked: str | None, read_as: str | None) -> str:
+    def kind_for(path: PathName, asked: str | None, read_as: str | None) -> str:
         suffixes = {".su": "su", ".sgy": "segy", ".segy": "segy"}
         return asked or suffixes.get(Path(path).suffix.lower()) or read_as or "segy"
 
     @classmethod
     def choose(
         cls,
-        path: str | os.PathLike[str],
+        path: PathName,
         traces: Traces,
         kind: str | None,
         byte_order: str | None,
         sample_format: object,
     ) -> "Encoding":
-        _checks.choice("kind", kind, ("segy", "su", None))
-        _checks.choice("byte_order", byte_order, ("big", "little", None))
+        checks.choice("kind", kind, ("segy", "su", None))
+        checks.choice("byte_order", byte_order, ("big", "little", None))
         kind = cls.kind_for(path, kind, traces._origin.kind)
-        own, header_bytes = traces.headers._order, traces.headers._raw.shape[1]
+        own = traces.headers._order
+        header_bytes = traces.headers._raw.shape[1]
         # The fields of extra headers are unknown, so their byte order cannot be changed.
         usual = (
             own
@@ -96,9 +97,10 @@ class Encoding:
             )
         allowed = (_samples.IEEE,) if kind == "su" else (_samples.IBM, _samples.IEEE, _samples.DOUBLE)
         code = _samples.format_code(sample_format, allowed)
-        _checks.choice("domain", traces.domain, ("time", "depth"))
-        _checks.choice("unit", traces.unit, ("m", "ft", None))
-        samples, dt = traces.data.shape[-1], _checks.positive("dt", traces.dt)
+        checks.choice("domain", traces.domain, ("time", "depth"))
+        checks.choice("unit", traces.unit, ("m", "ft", None))
+        samples = traces.data.shape[-1]
+        dt = checks.positive("dt", traces.dt)
         encoding = cls(
             kind, order, code, samples, dt, header_bytes, traces.domain, traces.unit, survey.SEISMIC
         )
@@ -114,10 +116,10 @@ class Encoding:
                 f"{_MOST_SHORT}, which {encoding.samples} samples at dt={encoding.dt:g} s do not fit; write "
                 f"SEG-Y instead"
             )
-        if encoding.dt >= 1 and _checks.milliseconds_hint(encoding.dt) and encoding.dt <= 16:
+        if encoding.dt >= 1 and checks.milliseconds_hint(encoding.dt) and encoding.dt <= 16:
             raise ValueError(
                 f"dt={encoding.dt:g} s does not fit the 16-bit "
-                f"interval{_checks.milliseconds_hint(encoding.dt)}"
+                f"interval{checks.milliseconds_hint(encoding.dt)}"
             )
         return encoding
 
@@ -152,7 +154,8 @@ class Encoding:
         """
         if self.kind == "su":
             return b""
-        old, own = traces._origin.head, traces.headers._order
+        old = traces._origin.head
+        own = traces.headers._order
         head = bytearray(old or bytes(FILE_HEADER_BYTES))
         was_revision_2 = is_revision_2(head, own)
         if own != self.order:
@@ -171,7 +174,9 @@ class Encoding:
             head[3500], values["fixed_length"] = 1, 1
         if not was_revision_2 and (self.is_extended or self.header_bytes > HEADER_BYTES):
             # Revision 2 gives a meaning to bytes that were free before.
-            head[3260:3300], head[3500:3502], head[3506:3532] = bytes(40), b"\2\0", bytes(26)
+            head[3260:3300] = bytes(40)
+            head[3500:3502] = b"\2\0"
+            head[3506:3532] = bytes(26)
             values["order_mark"] = ORDER_MARK
         if was_revision_2 or "order_mark" in values:
             wide = {"long_samples": self.samples, "exact_dt": self.dt * 1e6}
@@ -195,14 +200,15 @@ class Encoding:
     def tail(self, traces: Traces) -> bytes:
         return b"" if self.kind == "su" else traces._origin.tail
 
-    def records(self, traces: Traces, data: Array, first_trace: int = 0) -> Array:
+    def records(self, traces: Traces, data: Array, first_trace: int = 0) -> HostArray:
         """(trace, byte) records of the headers and sampling of `traces`, and of `data`."""
-        headers, records = traces.headers, np.empty((len(data), self.record), np.uint8)
+        headers = traces.headers
+        records = np.empty((len(data), self.record), np.uint8)
         raw = records[:, : self.header_bytes]
         raw[...] = headers._raw_in(self.order)
         written = Headers(raw, self.order, headers._fields)
         written._assigned = headers._assigned
-        starts, intervals = traces._sampling()
+        starts, intervals = sampling_of(traces)
         written["ns"] = self.samples if self.samples <= _MOST_SHORT else 0
         written["dt"] = self.short_dt if traces._stretches is None else np.rint(intervals * 1e6)
         survey.mark_domain(written, self.depth_code)
@@ -225,11 +231,11 @@ class Encoding:
         stream.write(self.head(traces, len(traces), note, labels))
         for rows in backend.spans(len(traces), max(_BLOCK_BYTES // self.record, 1)):
             part = traces._rows(rows)
-            stream.write(self.records(part, part.data, rows.start))
+            stream.write(self.records(part, part.data, rows.start).data)
         stream.write(self.tail(traces))
 
 
-def _set_delays(headers: Headers, times: Array, claims: survey.Claims) -> None:
+def _set_delays(headers: Headers, times: HostArray, claims: survey.Claims) -> None:
     def are_set() -> bool:
         return bool(np.allclose(survey.start_times(headers, claims), times, rtol=1e-7, atol=1e-6 * claims.dt))
 
@@ -254,7 +260,7 @@ def _set_delays(headers: Headers, times: Array, claims: survey.Claims) -> None:
     )
 
 
-def _set_whole_delays(headers: Headers, times: Array, domain: survey.Domain) -> None:
+def _set_whole_delays(headers: Headers, times: HostArray, domain: survey.Domain) -> None:
     """SU knows no scalar for times, so its delay is in whole milliseconds, and f1 has the rest."""
     units = 1000 * survey.stated_delays(1, headers["sctrh"])
     delays = np.rint(1000 * times)
@@ -273,7 +279,7 @@ def _set_whole_delays(headers: Headers, times: Array, domain: survey.Domain) -> 
     headers["delrt"] = 0 if is_too_long else delays
 
 
-def state_starts(headers: Headers, times: Array, claims: survey.Claims) -> None:
+def state_starts(headers: Headers, times: HostArray, claims: survey.Claims) -> None:
     """Put start times in headers as a file of this kind would have them, as far as it could."""
     with contextlib.suppress(ValueError):
         if not claims.is_su:
@@ -281,7 +287,8 @@ def state_starts(headers: Headers, times: Array, claims: survey.Claims) -> None:
             return
         _set_whole_delays(headers, times, claims.domain or "time")
         if claims.has_su_floats:
-            firsts, old = times * (1000 if claims.domain == "depth" else 1), headers["f1"]
+            firsts = times * (1000 if claims.domain == "depth" else 1)
+            old = headers["f1"]
             is_needed = (old != 0) | (np.abs(firsts - headers["delrt"] / 1000) > 1e-9)
             headers["f1"] = np.where(
                 survey.is_time_or_depth(headers) & is_needed & (firsts != 0), firsts, old
@@ -289,7 +296,7 @@ def state_starts(headers: Headers, times: Array, claims: survey.Claims) -> None:
 
 
 def write(
-    path: str | os.PathLike[str],
+    path: PathName,
     traces: Traces,
     *,
     kind: Literal["segy", "su"] | None = None,

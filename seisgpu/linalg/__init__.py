@@ -2,7 +2,11 @@
 
 from seisgpu.linalg._dot_test import dot_test
 from seisgpu.linalg._operator import LinearOperator, make_operator
+from seisgpu.linalg._operator import accept_operand as accept_operand
 from seisgpu.linalg._solvers import ConvergenceWarning, Solution, cg, cgls, fista, irls
+from seisgpu.linalg._solvers import flat_maps as flat_maps
+from seisgpu.linalg._solvers import report_stragglers as report_stragglers
+from seisgpu.linalg._to_torch import to_torch
 
 __all__ = [
     "ConvergenceWarning",
@@ -14,4 +18,5 @@ __all__ = [
     "fista",
     "irls",
     "make_operator",
+    "to_torch",
 ]

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import check_batch
+from seisgpu import backend
 from seisgpu.backend import Array
+from seisgpu.core import check_batch, checks
 
 
 class LinearOperator(abc.ABC):
@@ -46,7 +46,9 @@ class LinearOperator(abc.ABC):
     def __init__(
         self, model_shape: tuple[int, ...], data_shape: tuple[int, ...], batch_shape: tuple[int, ...] = ()
     ) -> None:
-        self.model_shape, self.data_shape, self.batch_shape = model_shape, data_shape, batch_shape
+        self.model_shape = model_shape
+        self.data_shape = data_shape
+        self.batch_shape = batch_shape
 
     @abc.abstractmethod
     def _forward(self, model: Array) -> Array:
@@ -56,28 +58,15 @@ class LinearOperator(abc.ABC):
     def _adjoint(self, data: Array) -> Array:
         """Apply the adjoint, likewise."""
 
-    def _accept(self, values: object, name: str, shape: tuple[int, ...]) -> Array:
-        array = backend.as_samples(values, name, ())
-        batch = array.shape[: max(array.ndim - len(shape), 0)]
-        if array.shape[len(batch) :] != shape:
-            raise ValueError(
-                f"{name} must have shape (..., {', '.join(map(str, shape))}) for this {type(self).__name__}, "
-                f"but has shape {array.shape}; time is the last axis, and the geometry needs one entry a "
-                f"trace"
-            )
-        check_batch("the operator's geometry", self.batch_shape, batch)
-        backend.require_finite(array, name)
-        return array
-
     def forward(self, model: Array) -> Array:
         """Map a model of shape ``(..., *model_shape)`` to data of shape ``(..., *data_shape)``."""
-        model = self._accept(model, "model", self.model_shape)
+        model = accept_operand(self, model, "model", self.model_shape)
         with backend.device_of(model):
             return self._forward(model)
 
     def adjoint(self, data: Array) -> Array:
         """Map data of shape ``(..., *data_shape)`` to ``(..., *model_shape)`` by the exact transpose."""
-        data = self._accept(data, "data", self.data_shape)
+        data = accept_operand(self, data, "data", self.data_shape)
         with backend.device_of(data):
             return self._adjoint(data)
 
@@ -94,10 +83,12 @@ class LinearOperator(abc.ABC):
 
     def matvec(self, model: Array) -> Array:
         """`forward` on a flattened array."""
+        model = backend.unwrapped(model, "model")
         return self.forward(model.reshape(self.batch_shape + self.model_shape)).reshape(-1)
 
     def rmatvec(self, data: Array) -> Array:
         """`adjoint` on a flattened array."""
+        data = backend.unwrapped(data, "data")
         return self.adjoint(data.reshape(self.batch_shape + self.data_shape)).reshape(-1)
 
     # The names that pylops.aslinearoperator calls.
@@ -105,6 +96,7 @@ class LinearOperator(abc.ABC):
 
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, LinearOperator):
+            other = backend.unwrapped(other, "model")
             is_flat = getattr(other, "shape", None) == self.shape[1:] != self.model_shape
             return self.matvec(other) if is_flat else self.forward(other)
         if other.data_shape != self.model_shape:
@@ -157,12 +149,28 @@ class LinearOperator(abc.ABC):
         return f"<{name} from {self.batch_shape + self.model_shape} to {self.batch_shape + self.data_shape}>"
 
 
+def accept_operand(operator: LinearOperator, values: object, name: str, shape: tuple[int, ...]) -> Array:
+    """Checked `values` of one of the operator's two shapes."""
+    array = backend.as_samples(values, name, ())
+    batch = array.shape[: max(array.ndim - len(shape), 0)]
+    if array.shape[len(batch) :] != shape:
+        raise ValueError(
+            f"{name} must have shape (..., {', '.join(map(str, shape))}) for this {type(operator).__name__}, "
+            f"but has shape {array.shape}; time is the last axis, and the geometry needs one entry a "
+            f"trace"
+        )
+    check_batch("the operator's geometry", operator.batch_shape, batch)
+    backend.require_finite(array, name)
+    return array
+
+
 class _Functions(LinearOperator):
     def __init__(
         self, forward: Callable[[Array], Array], adjoint: Callable[[Array], Array], *shapes: tuple[int, ...]
     ) -> None:
         super().__init__(*shapes)
-        self._apply, self._apply_adjoint = forward, adjoint
+        self._apply = forward
+        self._apply_adjoint = adjoint
 
     def _forward(self, model: Array) -> Array:
         return self._apply(model)
@@ -199,7 +207,7 @@ def make_operator(
     True
     """
     model_axes, data_axes = (
-        tuple(_checks.count(name, size) for size in shape)
+        tuple(checks.count(name, size) for size in shape)
         for name, shape in (("model_shape", model_shape), ("data_shape", data_shape))
     )
 
@@ -211,7 +219,9 @@ def make_operator(
 
         def apply(values: Array) -> Array:
             dtype = backend.real_type(values)
-            result = function(backend.place_like(values, values, dtype))
+            result = backend.unwrapped(
+                function(backend.place_like(values, values, dtype)), f"what {name} returns"
+            )
             wanted = values.shape[: values.ndim - len(takes)] + gives
             if result.shape != wanted:
                 raise ValueError(

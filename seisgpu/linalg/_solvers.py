@@ -8,19 +8,19 @@ from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._progress import progress_bar
-from seisgpu._signal import largest
-from seisgpu.backend import Array
-from seisgpu.linalg import _iterations
-from seisgpu.linalg._iterations import Map, Outcome, Schedule
-from seisgpu.linalg._operator import LinearOperator
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks, largest, progress_bar, ratio, solving
+from seisgpu.core.solving import Map, Outcome, Schedule
+from seisgpu.linalg._operator import LinearOperator, accept_operand
 
 _COPIES = 8
+# The true residual may exceed the tolerance by this factor.
+_DRIFT = 2
 
 
 class ConvergenceWarning(UserWarning):
-    """A solver ran out of iterations before it reached its tolerance.
+    """A solver ran out of iterations, or of precision, before it reached its tolerance.
 
     Examples
     --------
@@ -31,7 +31,7 @@ class ConvergenceWarning(UserWarning):
 
 
 def report_stragglers(
-    solver: str, converged: Array, iterations: int, tolerance: float, what: str = "iterations"
+    solver: str, converged: HostArray, iterations: int, tolerance: float, what: str = "iterations"
 ) -> None:
     """Warn of the items, in a host array shaped like the batch, that missed a tolerance which is not zero."""
     if tolerance and not converged.all():
@@ -70,8 +70,8 @@ class Solution:
     """
 
     model: Array
-    history: Array
-    converged: Array
+    history: HostArray
+    converged: HostArray
 
 
 def flat_maps(
@@ -93,9 +93,11 @@ class _Problem:
                 f"operator must be a LinearOperator, but got a {type(operator).__name__}; wrap it with "
                 f"make_operator"
             )
-        data = operator._accept(data, "data", operator.data_shape)
-        self.batch, self.dtype = data.shape[: data.ndim - len(operator.data_shape)], backend.real_type(data)
-        self.model_shape, self.data_shape = self.batch + operator.model_shape, data.shape
+        data = accept_operand(operator, data, "data", operator.data_shape)
+        self.batch = data.shape[: data.ndim - len(operator.data_shape)]
+        self.dtype = backend.real_type(data)
+        self.model_shape = self.batch + operator.model_shape
+        self.data_shape = data.shape
         sizes = math.prod(self.model_shape) + data.size
         backend.require_memory(
             _COPIES * sizes * self.dtype.itemsize, f"solving for shape {self.model_shape}", data
@@ -128,13 +130,28 @@ class _Problem:
 
     def weigh_data(self, weights: Array) -> None:
         if weights is not None:
-            factors, forward, adjoint = (
-                self.flat("data_weights", weights, self.data_shape),
-                self.forward,
-                self.adjoint,
-            )
+            factors = self.flat("data_weights", weights, self.data_shape)
+            forward = self.forward
+            adjoint = self.adjoint
             self.forward, self.adjoint = lambda m: forward(m) * factors, lambda d: adjoint(d * factors)
             self.data = self.data * factors
+
+    def _confirm(self, name: str, converged: Array, residual: Map, model: Array, tolerance: float) -> Array:
+        """Rounding lets a residual that is updated step by step fall below the true one."""
+        with backend.device_of(model):
+            last, first = residual(model), residual(0 * model)
+            squares = ratio(backend.row_dots(last, last), backend.row_dots(first, first))
+        reached = np.sqrt(backend.to_host(squares)).reshape(self.batch)
+        is_stalled = converged & (reached > _DRIFT * tolerance)
+        if is_stalled.any():
+            warnings.warn(
+                f"{name} did not converge to tolerance={tolerance:g}: rounding in {self.dtype} stopped it at "
+                f"{reached[is_stalled].max():.2g}; raise damping or tolerance"
+                + (", or use float64" if self.dtype == np.float32 else ""),
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        return np.asarray(converged & ~is_stalled)
 
     def solve(
         self,
@@ -144,11 +161,11 @@ class _Problem:
         tolerance: float,
         progress: bool | None,
         what: str = "iterations",
+        residual: Map | None = None,
     ) -> Solution:
-        iterations, tolerance = (
-            _checks.count(what, iterations),
-            _checks.number("tolerance", tolerance, least=0, most=1),
-        )
+        """`residual` gives what the tolerance is on, for a solver that only keeps count of it."""
+        iterations = checks.count(what, iterations)
+        tolerance = checks.number("tolerance", tolerance, least=0, most=1)
         if not len(self.data):
             empty = backend.allocate(self.model_shape, self.dtype, self.data)
             return Solution(empty, np.empty((*self.batch, 1)), np.ones(self.batch, bool))
@@ -161,6 +178,8 @@ class _Problem:
             # A GPU runs on a little after all have stopped.
             history = history[:, : np.flatnonzero(np.diff(history).any(axis=0)).max(initial=-1) + 2]
         report_stragglers(name, converged, iterations, tolerance, what)
+        if residual is not None and tolerance:
+            converged = self._confirm(name, converged, residual, outcome.model, tolerance)
         return Solution(model, history.reshape(*self.batch, -1), converged)
 
 
@@ -195,16 +214,20 @@ def cg(
     >>> sg.linalg.cg(op, np.array([4.0, 7.0])).model
     array([1., 2.])
     """
-    problem, mu = _Problem(operator, data), _checks.number("damping", damping, least=0)
+    problem = _Problem(operator, data)
+    mu = checks.number("damping", damping, least=0)
     if operator.model_shape != operator.data_shape:
         raise ValueError(f"cg needs a symmetric operator, which {operator!r} is not; use cgls")
 
     def run(schedule: Schedule) -> Outcome:
-        return _iterations.conjugate_gradients(
+        return solving.conjugate_gradients(
             lambda model: problem.forward(model) + mu * model, problem.data, problem.start(start), schedule
         )
 
-    return problem.solve("cg", run, iterations, tolerance, progress)
+    def residual(model: Array) -> Array:
+        return problem.data - problem.forward(model) - mu * model
+
+    return problem.solve("cg", run, iterations, tolerance, progress, residual=residual)
 
 
 def cgls(
@@ -254,17 +277,25 @@ def cgls(
     >>> sg.linalg.cgls(op, np.array([1.0, 3.0, 5.0])).model
     array([1., 2.])
     """
-    problem, mu = _Problem(operator, data), _checks.number("damping", damping, least=0)
+    problem = _Problem(operator, data)
+    mu = checks.number("damping", damping, least=0)
 
     def run(schedule: Schedule) -> Outcome:
         problem.weigh_data(data_weights)
         system = (problem.forward, problem.adjoint, problem.data, mu)
         if model_weights is None:
-            return _iterations.least_squares(*system, problem.start(start), schedule)
+            return solving.least_squares(*system, problem.start(start), schedule)
         roots = problem.flat("model_weights", model_weights, problem.model_shape)
-        return _iterations.weighted_least_squares(*system, roots, problem.start(start), schedule)
+        return solving.weighted_least_squares(*system, roots, problem.start(start), schedule)
 
-    return problem.solve("cgls", run, iterations, tolerance, progress)
+    def gradient(model: Array) -> Array:
+        stacked = problem.adjoint(problem.data - problem.forward(model))
+        if model_weights is None:
+            return stacked - mu * model
+        roots = problem.flat("model_weights", model_weights, problem.model_shape)
+        return stacked * roots - mu * ratio(model, roots)
+
+    return problem.solve("cgls", run, iterations, tolerance, progress, residual=gradient)
 
 
 def irls(
@@ -313,17 +344,18 @@ def irls(
     >>> np.flatnonzero(abs(model) > 0.01)
     array([ 7, 40])
     """
-    problem, mu = _Problem(operator, data), _checks.positive("damping", damping)
-    _checks.choice("norm", norm, _iterations.NORMS)
-    sigma = None if scale is None else _checks.positive("scale", scale)
+    problem = _Problem(operator, data)
+    mu = checks.positive("damping", damping)
+    checks.choice("norm", norm, solving.NORMS)
+    sigma = None if scale is None else checks.positive("scale", scale)
 
     def unit(model: Array) -> Array:
         return 0.02 * largest(model) if sigma is None else sigma / problem.unit
 
     def run(schedule: Schedule) -> Outcome:
         problem.weigh_data(data_weights)
-        inner = Schedule(_checks.count("iterations", iterations))
-        return _iterations.reweighted(
+        inner = Schedule(checks.count("iterations", iterations))
+        return solving.reweighted(
             problem.forward, problem.adjoint, problem.data, mu, norm, unit, inner, schedule
         )
 
@@ -365,11 +397,12 @@ def fista(
     >>> np.flatnonzero(abs(sg.linalg.fista(op, matrix[7] - matrix[40]).model) > 0.01)
     array([ 7, 40])
     """
-    problem, share = _Problem(operator, data), _checks.number("sparsity", sparsity, least=0, most=1)
+    problem = _Problem(operator, data)
+    share = checks.number("sparsity", sparsity, least=0, most=1)
 
     def run(schedule: Schedule) -> Outcome:
         problem.weigh_data(data_weights)
-        return _iterations.shrinkage(
+        return solving.shrinkage(
             problem.forward, problem.adjoint, problem.data, share, problem.start(start), schedule
         )
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from seisgpu import backend
-from seisgpu._signal import raised_cosine
 from seisgpu.backend import Array, primitives
+from seisgpu.core import raised_cosine
 
 OVERSAMPLING = 2
 _MOST_LEVELS = 16
@@ -32,7 +32,8 @@ class FilterBank:
 
     def __init__(self, nt: int, steepest: float, derivative: float) -> None:
         self.levels = min(1 + math.ceil(2 * math.log2(max(steepest / FIRST_SHIFT, 1))), _MOST_LEVELS)
-        self.nt, self.samples = nt, OVERSAMPLING * nt + 2
+        self.nt = nt
+        self.samples = OVERSAMPLING * nt + 2
         shifts = FIRST_SHIFT * np.sqrt(2) ** np.arange(self.levels)[:, None]
         self._length = backend.fast_length(nt + 1 + math.ceil(nt / 4 + 8 * shifts.max() + 32))
         # The fine traces have the bins of the coarse ones, and nothing above.
@@ -66,7 +67,8 @@ class FilterBank:
 
     def expand(self, traces: Array) -> Array:
         bank = backend.allocate((*traces.shape[:-1], self.levels, self.samples), traces.dtype, traces)
-        coarse, fine = traces.reshape(-1, self.nt), bank.reshape(-1, self.levels, self.samples)
+        coarse = traces.reshape(-1, self.nt)
+        fine = bank.reshape(-1, self.levels, self.samples)
 
         def run(rows: slice) -> None:
             spectra = self._spectra(coarse[rows], self._length)[:, None] * self._responses.like(traces)
@@ -79,7 +81,8 @@ class FilterBank:
     def collapse(self, bank: Array) -> Array:
         """The adjoint of `expand`. Spoils `bank`."""
         traces = backend.allocate((*bank.shape[:-2], self.nt), bank.dtype, bank)
-        coarse, fine = traces.reshape(-1, self.nt), bank.reshape(-1, self.levels, self.samples)
+        coarse = traces.reshape(-1, self.nt)
+        fine = bank.reshape(-1, self.levels, self.samples)
 
         def run(rows: slice) -> None:
             fine[rows, :, -2:] = 0

@@ -5,12 +5,21 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu.backend import Array, Constant, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, Constant, HostArray, primitives
 from seisgpu.backend.settings import DepthSweep, Reach, StationTables
+from seisgpu.core import checks
 from seisgpu.migration._index import box_of
 from seisgpu.migration._kirchhoff import Kirchhoff
-from seisgpu.migration._medium import Earth, Medium, even_axis, medium_around, step_of
+from seisgpu.migration._medium import (
+    Earth,
+    Medium,
+    check_depth_step,
+    check_depths,
+    even_axis,
+    medium_around,
+    step_of,
+)
 from seisgpu.migration._options import Options, angle_bins_of
 from seisgpu.migration._reach import farthest
 from seisgpu.migration._survey import Survey, check_trace_count
@@ -40,7 +49,7 @@ class _Ends(NamedTuple):
     chosen: Constant
 
 
-def _distinct(points: Array) -> tuple[Array, Array]:
+def _distinct(points: HostArray) -> tuple[HostArray, HostArray]:
     """The distinct rows, and which of them each is."""
     order = np.lexsort(points.T[::-1])
     is_new = np.zeros(len(points), bool)
@@ -106,6 +115,8 @@ class KirchhoffDepth(Kirchhoff):
         station_spacing: float | None = None,
         t0: float = 0.0,
     ) -> None:
+        source_depths = backend.unwrapped(source_depths, "source_depths")
+        receiver_depths = backend.unwrapped(receiver_depths, "receiver_depths")
         survey = Survey.accept(
             sources, receivers, x, y, in_well=np.size(source_depths) + np.size(receiver_depths) > 2
         )
@@ -131,16 +142,19 @@ class KirchhoffDepth(Kirchhoff):
         dt: float,
         survey: Survey,
         earth: Earth,
-        z: Array,
-        ends: Array,
+        z: HostArray,
+        ends: HostArray,
         options: Options,
         angle_bins: Array,
         tables: TableOptions,
     ) -> None:
         """`z` are the image's depths, among those of the earth. `ends` holds all sources, and then all receivers."""
-        self.z, self._angle_bins = z, angle_bins_of(angle_bins, options)
+        self.z = z
+        self._angle_bins = angle_bins_of(angle_bins, options)
         speeds = earth.slowest, earth.fastest.max()
         Kirchhoff.__init__(self, nt, dt, survey, speeds, z.size, options, self._angle_bins.bins)
+        check_depth_step(z, earth.slowest, self.dt, self._image_step, self._latest)
+        check_depths("z, with that of the velocity,", earth.axes[2], speeds[1], self.dt, self._latest)
         # With no limit on dip, waves from below count too.
         self._weighting = options.weighting(survey.dimensions, -2.0)
         is_plain = not options.weights and not options.antialias and options.max_dip == 90
@@ -162,12 +176,13 @@ class KirchhoffDepth(Kirchhoff):
 
     def _make_tables(self, survey: Survey, earth: Earth, reach: float, given: TableOptions) -> Tables:
         error, *spacings = (
-            None if value is None else _checks.positive(name, value)
+            None if value is None else checks.positive(name, value)
             for name, value in zip(given._fields[:3], given[:3], strict=True)
         )
         if error is not None and error > 25 * self.dt:
             raise ValueError(f"table_error={error:g} is {error / self.dt:.3g} samples; it is in seconds")
-        depths, dz = (float(self.z[0]), float(self.z[-1])), step_of(self.z, float(earth.steps[2]))
+        depths = (float(self.z[0]), float(self.z[-1]))
+        dz = step_of(self.z, float(earth.steps[2]))
         demand = Demand(
             earth,
             self._points,
@@ -205,8 +220,10 @@ class KirchhoffDepth(Kirchhoff):
 
     def _sweeps(self, tile: Tile, block: Block, like: Array) -> Iterator[DepthSweep]:
         own = block.details = block.details or self._ends_of(tile, block, like)
-        places, boxes = tile.places.like(like, np.float64), own.boxes.like(like, np.float64)
-        positions, ends = own.positions.like(like, np.float64), own.ends.like(like, np.int32)
+        places = tile.places.like(like, np.float64)
+        boxes = own.boxes.like(like, np.float64)
+        positions = own.positions.like(like, np.float64)
+        ends = own.ends.like(like, np.int32)
         for cut in self._tables.cuts(own.stations, tile.places.host, own.chosen):
             chosen, origins, stations = (
                 each.like(like, np.int32) for each in (cut.columns, cut.origins, cut.stations)

@@ -1,22 +1,37 @@
 """Finite-difference time migration with the 15-degree equation."""
 
+import math
+
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
 from seisgpu.backend.threads import run_tasks, short_ranges
+from seisgpu.core import checks
 from seisgpu.migration._medium import image_velocity
 from seisgpu.migration._stack import Stack
-from seisgpu.velocity._conversion import dix
+from seisgpu.velocity import dix
 
 
-def _march(field: Array, coupling: Array, stride: int) -> None:
-    """Turn a (time, x) stack into its image."""
+def _march(field: HostArray, coupling: HostArray, margin: int, first: int, stride: int) -> None:
+    """Turn a (time, x) stack that starts at sample `first` into its image, with a `margin` of traces on each side."""
     # Importing the kernel loads Numba.
     from seisgpu.migration._marching import march
 
-    for start, stop in short_ranges(len(field) - 1, 16 * field.size / stride, stride):
-        march(field, coupling, start, stop, stride)
+    padded = np.pad(field, ((0, 0), (margin, margin)))
+    for start, stop in short_ranges(len(coupling) - 1, 16 * padded.size / stride, stride):
+        march(padded, coupling, first, start, stop, stride)
+    field[...] = padded[:, margin:-margin]
+
+
+def _margin(stack: Stack, fastest: float) -> int:
+    """Traces on each side, such that nothing comes back from the far edge.
+
+    On its way from time t to tau, the equation moves a wave by ``v / 2 * sqrt(2 tau (t - tau))``.
+    """
+    end = stack.times[-1]
+    imaged = max(end / 2, stack.t0)
+    return math.ceil(fastest / 4 * math.sqrt(2 * imaged * (end - imaged)) / stack.spacings[0]) + 8
 
 
 def finite_difference(
@@ -33,7 +48,8 @@ def finite_difference(
     .. math:: \partial_\tau \partial_t \psi = -(v^2 / 8) \, \partial_x^2 \psi
 
     The Crank-Nicolson scheme follows lateral changes of velocity, but under-migrates steep dips and wants six
-    or more samples to a wavelength. It is a recursion along every axis, so it runs on the host.
+    or more samples to a wavelength. It is a recursion along every axis, so it runs on the host. Beyond the ends of
+    the line, traces are taken as zero.
 
     Parameters
     ----------
@@ -59,22 +75,28 @@ def finite_difference(
     """
     stack = Stack(data, dt, dx, None, t0)
     rms = stack.check_velocity(image_velocity(velocity, (*stack.space, stack.nt), "t"))
-    stride = 4 if step is None else _checks.duration("step", step, stack.dt, stack.nt)
+    stride = 4 if step is None else checks.duration("step", step, stack.dt, stack.nt)
     nearest = np.clip(np.rint((stack.regular_times - stack.t0) / stack.dt).astype(int), 0, stack.nt - 1)
     interval = dix("velocity", rms, np.maximum(stack.times, 0))[:, nearest]
     coupling = np.broadcast_to(
         (interval * stack.dt / stack.spacings[0]) ** 2 / 32, (*stack.space, nearest.size)
-    ).T.copy()
+    )
+    coupling = coupling.T.copy()
+    margin = _margin(stack, interval.max())
+    # Waves only move to earlier times, so those before a late record are not needed.
+    times = stack.regular_times[stack.first_sample :]
 
     def migrate(out: Array, block: Array, _: slice) -> None:
         fields = (
-            backend.to_host(stack.resampled(block, stack.times, stack.regular_times))
+            backend.to_host(stack.resampled(block, stack.times, times))
             .swapaxes(1, 2)
             .astype(float, order="C")
         )
-        run_tasks(lambda section: _march(fields[section], coupling, stride), len(fields))
+        run_tasks(
+            lambda section: _march(fields[section], coupling, margin, stack.first_sample, stride), len(fields)
+        )
         out[...] = stack.resampled(
-            backend.place_like(fields.swapaxes(1, 2), block, block.dtype), stack.regular_times, stack.times
+            backend.place_like(fields.swapaxes(1, 2), block, block.dtype), times, stack.times
         )
 
-    return backend.map_blocks(migrate, stack.data, 2, item_bytes=3 * coupling.nbytes)
+    return stack.map(migrate, 8 * times.size * (3 * stack.space[0] + 2 * margin), stack.nt)

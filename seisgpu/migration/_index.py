@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.backend.settings import BUNDLE
 
 
-def along_curve(points: Array) -> Array:
+def along_curve(points: HostArray) -> HostArray:
     """An order of (point, coordinate) in which any run lies close together: that of Morton's curve."""
     extents = np.ptp(points, axis=0) if len(points) else np.zeros(1)
     axes = np.flatnonzero(extents)
@@ -27,29 +27,29 @@ def along_curve(points: Array) -> Array:
     return np.argsort(keys, kind="stable")
 
 
-def box_of(points: Array) -> Array:
+def box_of(points: HostArray) -> HostArray:
     return np.r_[points.min(axis=0), points.max(axis=0)]
 
 
-def bundle_boxes(midpoints: Array, radii: Array) -> Array:
+def bundle_boxes(midpoints: HostArray, radii: HostArray) -> HostArray:
     """For each run of `BUNDLE` traces, the box of all that they reach."""
     starts = np.arange(0, len(midpoints), BUNDLE)
     low, high = midpoints - radii[:, None], midpoints + radii[:, None]
     return np.hstack([np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)])
 
 
-def overlap(boxes: Array, box: Array) -> Array:
-    return ((boxes[:, :2] <= box[2:]) & (boxes[:, 2:] >= box[:2])).all(axis=1)
+def overlap(boxes: HostArray, box: HostArray) -> HostArray:
+    return np.all((boxes[:, :2] <= box[2:]) & (boxes[:, 2:] >= box[:2]), axis=1)
 
 
-def distances_to(box: Array, points: Array) -> Array:
+def distances_to(box: HostArray, points: HostArray) -> HostArray:
     return np.hypot(*(points - np.clip(points, box[:2], box[2:])).T)
 
 
-def compact_groups(points: Array, most: int, widest: float = np.inf) -> list[Array]:
+def compact_groups(points: HostArray, most: int, widest: float = np.inf) -> list[HostArray]:
     """The numbers of (x, y) points in compact groups, of `most` each as far as may be, and none wider than `widest`."""
 
-    def split(members: Array) -> Iterator[Array]:
+    def split(members: HostArray) -> Iterator[HostArray]:
         extents = np.ptp(points[members], axis=0)
         if members.size <= most and extents.max() <= widest:
             yield np.sort(members)

@@ -13,9 +13,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._progress import progress_bar
-from seisgpu.backend import Array, Constant
+from seisgpu import backend
+from seisgpu.backend import Array, Constant, HostArray
+from seisgpu.core import checks, progress_bar, wide_enough
 from seisgpu.linalg import LinearOperator
 from seisgpu.migration import _index, _sampling
 from seisgpu.migration._bank import FIRST_SHIFT, OVERSAMPLING, FilterBank
@@ -53,16 +53,22 @@ class Kirchhoff(LinearOperator):
         angles: int = 0,
     ) -> None:
         """`speeds` are the least and the greatest. A subclass then calls `_index_traces`."""
-        self.nt, self.dt, self.t0 = _checks.count("nt", nt), _checks.positive("dt", dt), options.t0
+        self.nt = checks.count("nt", nt)
+        self.dt = checks.positive("dt", dt)
+        self.t0 = options.t0
         self.x, self.y = survey.x, survey.y
-        self._options, self._samples, self._angles = options, samples, max(angles, 1)
-        self._fine_dt, self._has_modelled = self.dt / OVERSAMPLING, False
+        self._options = options
+        self._samples = samples
+        self._angles = max(angles, 1)
+        self._fine_dt = self.dt / OVERSAMPLING
+        self._has_modelled = False
         self._latest = max(self.t0 + (self.nt + 1) * self.dt, 0)
         classes = options.classes(survey)
         bins = (angles,) if angles else () if options.offset_bins is None else (len(classes),)
         super().__init__((*bins, *survey.image_shape, samples), (len(survey.sources), self.nt))
         survey.require_room(self.model_shape)
-        self._places, self._image_step = survey.columns(), survey.image_step()
+        self._places = survey.columns()
+        self._image_step = survey.image_step()
 
         self._classes = [self._make_class(survey, members) for members in classes]
         spacings = np.concatenate([group.geometry[:, SPACINGS].max(axis=1) for group in self._classes])
@@ -81,7 +87,7 @@ class Kirchhoff(LinearOperator):
 
     def _check_lengths(self, survey: Survey, speeds: tuple[float, float], spacing: float) -> None:
         aperture = self._options.aperture or math.inf
-        _checks.velocity_units("velocity", np.array(speeds), spacing, self.dt, self.nt)
+        checks.velocity_units("velocity", np.array(speeds), spacing, self.dt, self.nt)
         survey.check_overlap(min(speeds[1] * self._latest / 2, aperture))
         if aperture < spacing and len(survey.sources) > 1:
             raise ValueError(
@@ -89,13 +95,14 @@ class Kirchhoff(LinearOperator):
                 "of the positions"
             )
 
-    def _make_class(self, survey: Survey, members: Array) -> TraceClass:
+    def _make_class(self, survey: Survey, members: HostArray) -> TraceClass:
         geometry = np.zeros((members.size, RADIUS + 1))
         if not members.size:
             return TraceClass(members, geometry, np.empty((0, 4)))
         members = members[_index.along_curve(np.hstack([survey.sources[members], survey.receivers[members]]))]
         sources, receivers = geometry[:, :2], geometry[:, 2:4]
-        sources[:], receivers[:] = survey.sources[members], survey.receivers[members]
+        sources[:] = survey.sources[members]
+        receivers[:] = survey.receivers[members]
         if survey.y is None:
             sampling = _sampling.along_line(
                 sources[:, 0], receivers[:, 0], self._image_step, survey.smeared_gap
@@ -152,7 +159,7 @@ class Kirchhoff(LinearOperator):
     def _sum(self, migrate: bool, image: Array, bank: Array, geometry: Array, sweep: Any) -> None:
         """Add a bank to an image, or the image's echoes to the bank."""
 
-    def _tile(self, numbers: Array) -> Tile:
+    def _tile(self, numbers: HostArray) -> Tile:
         return Tile(numbers, self._places[numbers], self._classes)
 
     @functools.cached_property
@@ -160,6 +167,10 @@ class Kirchhoff(LinearOperator):
         tile = self._tile(np.arange(len(self._places)))
         tile.keeps_blocks = True
         return tile
+
+    def _widened(self, like: Array) -> Array:
+        """An array on the same device, in the precision of the sums."""
+        return wide_enough(backend.allocate((0,), backend.real_type(like), like), self._latest / self.dt)
 
     def _block_length(self, like: Array) -> int:
         fitting = backend.block_length(self._bank.trace_bytes(like), like)
@@ -183,6 +194,8 @@ class Kirchhoff(LinearOperator):
     ) -> Array:
         """The (batch, bin, column, sample) images of a tile. `advance` is told how many more traces are done."""
         shape = (tile.numbers.size, self._samples)
+        dtype = backend.real_type(like)
+        like = self._widened(like)
         images = backend.allocate(
             (len(tile.rows), batch, self._angles, *shape), backend.real_type(like), like, zeroed=True
         )
@@ -192,8 +205,9 @@ class Kirchhoff(LinearOperator):
             following = tile.classes[number].members[
                 tile.rows[number][part.stop : 2 * part.stop - part.start]
             ]
-            bank = self._bank.expand(read(items, block.members, following))
-            image, geometry = images[number, items].reshape(-1, *shape), block.geometry.like(like, np.float64)
+            bank = self._bank.expand(read(items, block.members, following).astype(like.dtype, copy=False))
+            image = images[number, items].reshape(-1, *shape)
+            geometry = block.geometry.like(like, np.float64)
             has_begun = False
             try:
                 for sweep in self._sweeps(tile, block, image):
@@ -208,7 +222,7 @@ class Kirchhoff(LinearOperator):
 
         with backend.device_of(like):
             self._each_block(tile, like, batch, visit)
-            return backend.place_like(images.swapaxes(0, 1), like, images.dtype).reshape(batch, -1, *shape)
+            return backend.place_like(images.swapaxes(0, 1), like, dtype).reshape(batch, -1, *shape)
 
     def _adjoint(self, data: Array, progress: bool | None = False) -> Array:
         def read(items: slice, members: Constant, _: Array) -> Array:
@@ -223,8 +237,11 @@ class Kirchhoff(LinearOperator):
 
     def _forward(self, model: Array) -> Array:
         self._has_modelled = True
-        core, tile = len(self.model_shape), self._whole
-        leading, shape = model.shape[: model.ndim - core], (tile.numbers.size, self._samples)
+        like = self._widened(model)
+        core = len(self.model_shape)
+        tile = self._whole
+        leading = model.shape[: model.ndim - core]
+        shape = (tile.numbers.size, self._samples)
         data = backend.allocate(
             (math.prod(leading), *self.data_shape), backend.real_type(model), model, zeroed=True
         )
@@ -234,11 +251,11 @@ class Kirchhoff(LinearOperator):
             images = backend.read_block(model, core, items).reshape(
                 (-1, len(tile.rows), self._angles, *shape)
             )
-            image = backend.place_like(images[:, number], model, data.dtype).reshape(-1, *shape)
-            bank = self._bank.zeros(items.stop - items.start, part.stop - part.start, model)
+            image = backend.place_like(images[:, number], like, like.dtype).reshape(-1, *shape)
+            bank = self._bank.zeros(items.stop - items.start, part.stop - part.start, like)
             for sweep in self._sweeps(tile, block, image):
                 self._sum(False, image, bank, block.geometry.like(model, np.float64), sweep)
             data[items, block.members.like(model, np.int64)] = self._bank.collapse(bank)
 
-        self._each_block(tile, model, len(data), visit)
+        self._each_block(tile, like, len(data), visit)
         return data.reshape(leading + self.data_shape)

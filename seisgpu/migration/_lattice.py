@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array, primitives
+from seisgpu.backend import Array, HostArray, primitives
 from seisgpu.backend.settings import SolverGrid
+from seisgpu.core import Numbers
 from seisgpu.migration._medium import Earth
 
 MOST_NODES = 4_000_000
@@ -27,15 +28,15 @@ _SLACK = 0.02
 class Window(NamedTuple):
     origin: tuple[int, ...]  # the numbers of its first node, in y and x
     shape: tuple[int, ...]
-    points: Array  # (station, 3) x, y and z
+    points: HostArray  # (station, 3) x, y and z
 
 
-def _factors(earth: Earth, cell: float) -> Array:
+def _factors(earth: Earth, cell: float) -> HostArray:
     """How many of the model's steps make one of at most `cell`."""
     return np.maximum((cell / earth.steps + _SLACK).astype(int), 1)
 
 
-def cell_for(earth: Earth, widths: Sequence[float], nodes: float) -> float:
+def cell_for(earth: Earth, widths: Numbers, nodes: float) -> float:
     """The finest cell at which a window of these widths in y and x has no more than so many nodes."""
     sizes = np.minimum([axis.size for axis in earth.axes], np.r_[widths, np.inf] / earth.steps + 1)
     cell = float(earth.steps[not earth.is_3d :].min())
@@ -51,7 +52,8 @@ class Lattice:
     """
 
     def __init__(self, earth: Earth, cell: float, spacing: float = 0.0, least_dz: float = 0.0) -> None:
-        self.earth, self.factors = earth, _factors(earth, cell)
+        self.earth = earth
+        self.factors = _factors(earth, cell)
         self.steps = earth.steps * self.factors
         extents = np.array([np.ptp(axis) for axis in earth.axes])
         strides = np.minimum(spacing, extents) / self.steps + _SLACK
@@ -69,16 +71,14 @@ class Lattice:
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_whole"}
 
-    def places(self, points: Array) -> Array:
+    def places(self, points: HostArray) -> HostArray:
         """(x, y, z) points as (y, x, z), counted in nodes."""
         return (points[:, [1, 0, 2]] - [axis[0] for axis in self.axes]) / self.steps
 
-    def _sampled(self, rows: slice, columns: slice) -> Array:
+    def _sampled(self, rows: slice, columns: slice) -> HostArray:
         """The mean slowness of the cell around each node, which keeps the time through thin layers."""
-        earth, halved = (
-            self.earth,
-            [axis for axis in (0, 1) if self.factors[axis] > 1 and self.shape[axis] > 1],
-        )
+        earth = self.earth
+        halved = [axis for axis in (0, 1) if self.factors[axis] > 1 and self.shape[axis] > 1]
         places = [self.axes[0][rows], self.axes[1][columns]]
         for axis in halved:
             places[axis] = places[axis][0] + self.steps[axis] / 2 * np.arange(-1, 2 * places[axis].size)
@@ -89,7 +89,8 @@ class Lattice:
             for axis in halved:
                 fine = slowness.swapaxes(0, axis)
                 slowness = ((fine[:-2:2] + 2 * fine[1::2] + fine[2::2]) / 4).swapaxes(0, axis)
-        last, factor = earth.axes[2].size - 1, self.factors[2]
+        last = earth.axes[2].size - 1
+        factor = self.factors[2]
         middles = np.arange(self.shape[2]) * factor
         at_nodes = slowness[..., np.minimum(middles, last)]
         if factor == 1:
@@ -97,11 +98,13 @@ class Lattice:
         edges = np.clip(np.r_[middles - factor / 2, middles[-1] + factor / 2], 0, last)
         totals = np.cumsum(slowness, axis=-1) - slowness / 2
         above = edges.astype(int)
-        first, second, past = slowness[..., above], slowness[..., np.minimum(above + 1, last)], edges - above
+        first = slowness[..., above]
+        second = slowness[..., np.minimum(above + 1, last)]
+        past = edges - above
         totals = totals[..., above] + past * (first + past * (second - first) / 2)
         return np.where(np.diff(edges) > 0, np.diff(totals) / np.maximum(np.diff(edges), 1e-9), at_nodes)
 
-    def _sampled_in_parts(self, origin: Sequence[int], shape: Sequence[int]) -> Array:
+    def _sampled_in_parts(self, origin: Sequence[int], shape: Sequence[int]) -> HostArray:
         slowness = backend.allocate(tuple(shape), np.float32, None)
         columns = max(_SAMPLED_AT_ONCE // self.earth.axes[2].size, 1)
         height = min(math.isqrt(columns), shape[0])
@@ -115,18 +118,19 @@ class Lattice:
         return slowness
 
     @functools.cached_property
-    def _whole(self) -> Array:
+    def _whole(self) -> HostArray:
         return self._sampled_in_parts((0, 0), self.shape)
 
-    def slowness(self, origin: Sequence[int], shape: Sequence[int]) -> Array:
+    def slowness(self, origin: Sequence[int], shape: Sequence[int]) -> HostArray:
         if math.prod(self.shape) > _MOST_KEPT:
             return self._sampled_in_parts(origin, shape)
         return self._whole[origin[0] : origin[0] + shape[0], origin[1] : origin[1] + shape[1]]
 
-    def window_around(self, points: Array, reach: float) -> Window:
+    def window_around(self, points: HostArray, reach: float) -> Window:
         """One that starts and ends on kept nodes, and holds all within `reach` of the points."""
         strides = self.strides[:2]
-        cells, places = (np.array(self.shape[:2]) - 1) // strides, self.places(points)[:, :2] / strides
+        cells = (np.array(self.shape[:2]) - 1) // strides
+        places = self.places(points)[:, :2] / strides
         margins = reach / (self.steps[:2] * strides)
         # Rounding up leaves few different shapes, so that many windows go in one batch.
         widths = np.minimum(np.ceil((np.ptp(places, axis=0) + 2 * margins + 1) / 8) * 8, cells).astype(int)
@@ -171,7 +175,7 @@ class Lattice:
 
         backend.run_shrinking(run, len(out), len(out), out)
 
-    def solve(self, windows: Sequence[Window], like: Array, *, is_strided: bool = False) -> Array:
+    def solve(self, windows: Sequence[Window], like: Array, *, is_strided: bool = False) -> HostArray:
         """As `solve_into`, on the device and in the precision of `like`. The result is on the host."""
         shape = (np.array(windows[0].shape) - 1) // (self.strides if is_strided else 1) + 1
         count = sum(len(window.points) for window in windows)

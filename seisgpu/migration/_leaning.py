@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 # Leans matter where offsets are like the depth, and a Fresnel zone is then about this share of the half offset.
 _ZONE = 0.2
@@ -20,26 +20,28 @@ _ZONES_AVERAGED = 5
 _MOST_CELLS = 2**18
 
 
-def _spread_over(places: Array, values: Array, shape: tuple[int, ...]) -> Array:
+def _spread_over(places: HostArray, values: HostArray, shape: tuple[int, ...]) -> HostArray:
     """Sums of (value, trace) on the nodes around (axis, trace) places."""
     below = places.astype(int)
-    past, sums = places - below, np.zeros((len(values), math.prod(shape)))
+    past = places - below
+    sums = np.zeros((len(values), math.prod(shape)))
     for corner in itertools.product((0, 1), repeat=len(shape)):
         steps = np.array(corner)[:, None]
-        nodes, shares = (
-            np.ravel_multi_index(tuple(below + steps), shape),
-            np.where(steps, past, 1 - past).prod(axis=0),
-        )
+        nodes = np.ravel_multi_index(tuple(below + steps), shape)
+        shares = np.where(steps, past, 1 - past).prod(axis=0)
         for total, own in zip(sums, values, strict=True):
             total += np.bincount(nodes, own * shares, total.size)
     return sums.reshape(-1, *shape)
 
 
-def leans(sources: Array, receivers: Array) -> Array:
+def leans(sources: HostArray, receivers: HostArray) -> HostArray:
     """(trace, 2) leans along the offset and across it, from (trace, axis) positions on a line or an area."""
-    result, halves = np.zeros((len(sources), 2)), (receivers - sources).T / 2
-    midpoints, axes = (sources + receivers).T / 2, sources.shape[1]
-    extents, zone = np.ptp(midpoints, axis=1), _ZONE * math.sqrt((halves * halves).sum(axis=0).mean())
+    result = np.zeros((len(sources), 2))
+    halves = (receivers - sources).T / 2
+    midpoints = (sources + receivers).T / 2
+    axes = sources.shape[1]
+    extents = np.ptp(midpoints, axis=1)
+    zone = _ZONE * math.sqrt((halves * halves).sum(axis=0).mean())
     if np.ptp(halves, axis=1).max() <= max(0.1 * zone, 1e-6 * extents.max()) or extents.max() < 0.1 * zone:
         return result
     from scipy import ndimage
@@ -51,7 +53,7 @@ def leans(sources: Array, receivers: Array) -> Array:
     midpoints -= (midpoints.min(axis=1) + extents / 2)[:, None]
     places = midpoints / cell + (np.array(shape)[:, None] - 1) / 2
 
-    def smoothed(values: Array, cells: float) -> Array:
+    def smoothed(values: HostArray, cells: float) -> HostArray:
         return ndimage.gaussian_filter(values, cells, mode="constant", axes=range(-axes, 0))
 
     # The mean midpoint is smoothed alike, so that the edges of the survey bias both slopes alike.

@@ -5,9 +5,10 @@ import warnings
 
 import numpy as np
 
-from seisgpu import _checks, backend, linalg
-from seisgpu._signal import unmuted
+from seisgpu import backend, linalg
 from seisgpu.backend import Array, primitives
+from seisgpu.core import checks, unmuted
+from seisgpu.linalg import accept_operand
 from seisgpu.migration._kirchhoff import Kirchhoff
 
 # Chosen on flat and dipping reflectors with a quarter and a half of the traces missing.
@@ -16,7 +17,8 @@ _SMOOTHING = 1.5
 
 def _smoother(operator: Kirchhoff) -> linalg.LinearOperator | None:
     """Along a line whose spacing is uneven. Without it, the least image that fits has a hole in every gap."""
-    length, steps = _SMOOTHING * operator._unevenness, np.diff(operator.x)
+    length = _SMOOTHING * operator._unevenness
+    steps = np.diff(operator.x)
     if not steps.size or length < 0.1 * abs(steps[0]) or np.ptp(steps) >= 0.01 * abs(steps[0]):
         return None
     length /= abs(steps[0])
@@ -56,7 +58,8 @@ def least_squares(
     operator : KirchhoffTime or KirchhoffDepth
     data : array, shape (..., trace, time)
     iterations : int
-        Steps of `sg.linalg.cgls`. Each costs a migration and a modelling.
+        Steps of `sg.linalg.cgls`. Each costs a migration and a modelling. All are taken, with no tolerance: later
+        ones fit noise, so noisy data want fewer, or more damping.
     damping : float
         :math:`\mu`, relative to the mean diagonal of the normal matrix.
     progress : bool, optional
@@ -79,10 +82,8 @@ def least_squares(
         raise TypeError(
             f"operator must be a KirchhoffTime or KirchhoffDepth, but got a {type(operator).__name__}"
         )
-    data, mu = (
-        operator._accept(data, "data", operator.data_shape),
-        _checks.number("damping", damping, least=0),
-    )
+    data = accept_operand(operator, data, "data", operator.data_shape)
+    mu = checks.number("damping", damping, least=0)
     smoother = None
     if isinstance(operator, Kirchhoff):
         if operator._has_modelled_shares():
@@ -91,7 +92,8 @@ def least_squares(
                 "data to be free of; to fit modelled data or to look at a residual, make it with weights='even'",
                 stacklevel=2,
             )
-        smoother, operator = _smoother(operator), operator._evened()
+        smoother = _smoother(operator)
+        operator = operator._evened()
     operator = operator if smoother is None else operator @ smoother
     with backend.device_of(data):
         if mu:

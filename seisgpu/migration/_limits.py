@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks
 from seisgpu.backend import Array
+from seisgpu.core import checks
 
 
 def _depths(depth: object) -> Array:
-    values = _checks.numbers_of("depth", depth)
+    values = checks.numbers_of("depth", depth)
     if values.min(initial=0) < 0:
         raise ValueError(f"depth must not be negative, but holds {values.min():g}")
     return values
@@ -33,7 +33,7 @@ def fresnel_zone(depth: Array, velocity: Array, frequency: Array) -> Array:
     >>> round(sg.migration.fresnel_zone(1000, 2000, 25))
     402
     """
-    wavelength = _checks.velocities("velocity", velocity) / _checks.velocities("frequency", frequency)
+    wavelength = checks.velocities("velocity", velocity) / checks.velocities("frequency", frequency)
     return np.sqrt(2 * _depths(depth) * wavelength + wavelength**2 / 4)
 
 
@@ -57,8 +57,8 @@ def resolution(velocity: Array, frequency: Array, *, max_dip: Array = 90.0) -> A
     >>> round(float(sg.migration.resolution(2000, 30)), 2)
     16.67
     """
-    sine = np.sin(np.radians(np.minimum(_checks.velocities("max_dip", max_dip), 90)))
-    return _checks.velocities("velocity", velocity) / (4 * _checks.velocities("frequency", frequency) * sine)
+    sine = np.sin(np.radians(np.minimum(checks.velocities("max_dip", max_dip), 90)))
+    return checks.velocities("velocity", velocity) / (4 * checks.velocities("frequency", frequency) * sine)
 
 
 class DipLimits(NamedTuple):
@@ -112,10 +112,12 @@ def dip_limits(
     >>> [round(dip) for dip in sg.migration.dip_limits(2500, 3500, 2500, 3.0, 20, 60)]
     [45, 62, 47]
     """
-    z, slope = _depths(depth), _checks.number("gradient", gradient, least=0)
+    z = _depths(depth)
+    slope = checks.number("gradient", gradient, least=0)
     names = ("velocity", "aperture", "record", "dx", "frequency")
-    v0, reach, seconds, dx, top = map(_checks.positive, names, (velocity, aperture, record, dx, frequency))
-    local, half = v0 + slope * z, max(slope * seconds / 2, 1e-30)
+    v0, reach, seconds, dx, top = map(checks.positive, names, (velocity, aperture, record, dx, frequency))
+    local = v0 + slope * z
+    half = max(slope * seconds / 2, 1e-30)
     rise = 2 * np.sinh(half / 2) ** 2
     cosine = (2 * z / (v0 * seconds) * half - rise) / np.sinh(half)
     return DipLimits(

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.backend.settings import BUNDLE
 from seisgpu.migration import _index
 from seisgpu.migration._depth import KirchhoffDepth, TableOptions
@@ -35,7 +35,7 @@ class ColumnSurvey(Survey):
     def image_shape(self) -> tuple[int, ...]:
         return self.x.shape
 
-    def columns(self) -> Array:
+    def columns(self) -> HostArray:
         return np.column_stack([self.x, np.zeros_like(self.x) if self.y is None else self.y])
 
     def image_step(self) -> float:
@@ -66,24 +66,26 @@ class Tiled(Kirchhoff):
         """Settle what all tiles share, and say what came of it. Large temporary files go to `folder`."""
         return ""
 
-    def tiles(self, columns: int) -> list[Array]:
+    def tiles(self, columns: int) -> list[HostArray]:
         """The numbers of the columns of compact tiles, with at most so many each."""
         return _index.compact_groups(self._places, columns)
 
-    def _effort(self, places: Array, boxes: list[Array]) -> float:
+    def _effort(self, places: HostArray, boxes: list[HostArray]) -> float:
         """Roughly, the pairs of a column and a trace that are near each other."""
-        own, every = _index.box_of(places), np.vstack(boxes)
-        near, extents = every[_index.overlap(every, own)], own[2:] - own[:2]
+        own = _index.box_of(places)
+        every = np.vstack(boxes)
+        near = every[_index.overlap(every, own)]
+        extents = own[2:] - own[:2]
         shared = np.minimum(near[:, 2:], own[2:]) - np.maximum(near[:, :2], own[:2])
         shares = np.where(extents > 0, shared / np.maximum(extents, 1e-30), 1).prod(axis=1)
         return BUNDLE * float((len(places) * shares + _BANK_COLUMNS).sum())
 
-    def effort(self, numbers: Array) -> float:
+    def effort(self, numbers: HostArray) -> float:
         """Of the tile with these columns, in units that take about as long as one sample of one pair."""
         return self._samples * self._effort(self._places[numbers], [group.boxes for group in self._classes])
 
     def migrate_tile(
-        self, numbers: Array, read: Reader, like: Array, advance: Callable[[float], object]
+        self, numbers: HostArray, read: Reader, like: Array, advance: Callable[[float], object]
     ) -> Array:
         """The (bin, column, sample) images of some columns. `advance` is told what further share of it is done."""
         tile = self._tile(numbers)
@@ -95,13 +97,15 @@ class Tiled(Kirchhoff):
         float(self._migrate(tile, read, like, 1, int)[0, 0, 0, 0])
         return time.perf_counter() - start
 
-    def seconds_for_effort(self, numbers: Array, read: Reader, like: Array) -> float:
+    def seconds_for_effort(self, numbers: HostArray, read: Reader, like: Array) -> float:
         """Time a few runs of traces, from all over those that reach the tile with these columns."""
         tile = self._tile(numbers)
         every, group = max(zip(tile.rows, self._classes, strict=True), key=lambda pair: pair[0].size)
         if not every.size:
             return 0.0
-        tile.classes, bundles, runs = [group], np.unique(every // BUNDLE), 4
+        tile.classes = [group]
+        bundles = np.unique(every // BUNDLE)
+        runs = 4
         length = 1
         while True:
             starts = (np.arange(runs) + 0.5) / runs * bundles.size - length / 2
@@ -140,10 +144,10 @@ class DepthOnColumns(Tiled, KirchhoffDepth):
         dt: float,
         survey: ColumnSurvey,
         earth: Earth,
-        z: Array,
-        depths: Array,
+        z: HostArray,
+        depths: HostArray,
         options: Options,
-        angle_bins: Array,
+        angle_bins: HostArray | None,
         table_error: float | None,
     ) -> None:
         ends = np.column_stack([np.vstack([survey.sources, survey.receivers]), np.ravel(depths)])

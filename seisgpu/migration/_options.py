@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.backend.settings import NO_LIMIT, AngleBins, Taper, Weighting
+from seisgpu.core import checks
 from seisgpu.migration._survey import Survey
 
 _TAPER_DEGREES, _TAPER_SHARE = 10.0, 0.2
@@ -31,22 +31,22 @@ class Options:
     t0: float
 
     def __post_init__(self) -> None:
-        self.t0 = _checks.number("t0", self.t0)
-        self.max_dip = _checks.number("max_dip", self.max_dip, least=0, most=90)
+        self.t0 = checks.number("t0", self.t0)
+        self.max_dip = checks.number("max_dip", self.max_dip, least=0, most=90)
         if self.max_dip < 2:
             raise ValueError(f"max_dip={self.max_dip:g} leaves no aperture; it is in degrees, not radians")
-        self.aperture = None if self.aperture is None else _checks.positive("aperture", self.aperture)
-        _checks.stretch_limit(self.stretch)
+        self.aperture = None if self.aperture is None else checks.positive("aperture", self.aperture)
+        checks.stretch_limit(self.stretch)
         if isinstance(self.weights, str):
-            _checks.choice("weights", self.weights, (True, False, "even"))
+            checks.choice("weights", self.weights, (True, False, "even"))
         if self.spacing is not None:
-            self.spacing = _checks.velocities("spacing", self.spacing)
+            self.spacing = checks.velocities("spacing", self.spacing)
             if self.spacing.shape not in ((), (2,)):
                 raise ValueError(
                     f"spacing must be one midpoint spacing, or (dx, dy), but has shape {self.spacing.shape}"
                 )
         if self.offset_bins is not None:
-            self.offset_bins = _checks.rising("offset_bins", _checks.vector("offset_bins", self.offset_bins))
+            self.offset_bins = checks.rising("offset_bins", checks.vector("offset_bins", self.offset_bins))
 
     @property
     def dip_tangent(self) -> float:
@@ -62,7 +62,7 @@ class Options:
             aperture = Taper(-self.aperture, 1 / (_TAPER_SHARE * self.aperture))
         return Weighting(dimensions, int(bool(self.weights)), dip, opening, aperture)
 
-    def classes(self, survey: Survey) -> list[Array]:
+    def classes(self, survey: Survey) -> list[HostArray]:
         """The traces of each image."""
         edges = self.offset_bins
         if edges is None:
@@ -74,7 +74,7 @@ class Options:
         classes = [np.flatnonzero(owners == index) for index in range(edges.size - 1)]
         if not any(members.size for members in classes):
             raise ValueError(
-                f"offset_bins={_checks.show(edges)} holds no trace; give the edges of bins of absolute offset, "
+                f"offset_bins={checks.show(edges)} holds no trace; give the edges of bins of absolute offset, "
                 f"which runs from {offsets.min():g} to {offsets.max():g}"
             )
         return classes
@@ -85,14 +85,14 @@ def angle_bins_of(edges: object, options: Options) -> AngleBins:
         return AngleBins(0, 0.0, 0.0, 0.0, 0.0)
     if options.offset_bins is not None:
         raise ValueError("give offset_bins or angle_bins, not both")
-    degrees = _checks.rising("angle_bins", _checks.vector("angle_bins", edges))
+    degrees = checks.rising("angle_bins", checks.vector("angle_bins", edges))
     if degrees.size < 2 or degrees[0] < 0 or not 2 <= degrees[-1] <= 90:
         raise ValueError(
-            f"angle_bins={_checks.show(degrees)} must be edges of the angle of reflection, which is half of "
+            f"angle_bins={checks.show(degrees)} must be edges of the angle of reflection, which is half of "
             "that between "
             "the rays, in degrees from 0 to 90"
         )
-    width = _checks.even_step(
+    width = checks.even_step(
         "angle_bins", degrees, 1e-3, "make the edges with numpy.linspace or numpy.arange"
     )
     bins = degrees.size - 1

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.core import checks
 from seisgpu.migration._medium import Earth, distances, step_of
 from seisgpu.migration._stations import Stations
 from seisgpu.migration._survey import surface_positions
 from seisgpu.migration._traveltimes import Traveltimes, with_depths
 
 
-def adopted(given: Traveltimes, earth: Earth, points: Array, axes: list[Array]) -> tuple[Array, Stations]:
+def adopted(
+    given: Traveltimes, earth: Earth, points: HostArray, axes: list[HostArray]
+) -> tuple[HostArray, Stations]:
     """A user's times as time over distance, in the order of their stations."""
     if not isinstance(given, Traveltimes):
         raise TypeError(
@@ -21,18 +23,20 @@ def adopted(given: Traveltimes, earth: Earth, points: Array, axes: list[Array]) 
         surface_positions("traveltimes.positions", given.positions, earth.is_3d),
         given.depths,
     )
-    times, shape = _checks.numbers_of("traveltimes.times", given.times), [axis.size for axis in axes]
+    times = checks.numbers_of("traveltimes.times", given.times)
+    shape = [axis.size for axis in axes]
     if times.shape != (wanted := (len(places), *shape[not earth.is_3d :])):
         raise ValueError(
             f"traveltimes.times must have shape {wanted}, a table on the image's "
             f"grid for each position, but has shape {times.shape}"
         )
-    stations, slack = Stations.at(places), [step_of(axes[axis]) for axis in (1, 0, 2)]
+    stations = Stations.at(places)
+    slack = [step_of(axes[axis]) for axis in (1, 0, 2)]
     is_beyond = ((points < places.min(axis=0) - slack) | (points > places.max(axis=0) + slack)).any(axis=1)
     if (lost := is_beyond | ~stations.surround(points)).any():
         raise ValueError(
             f"traveltimes has no station at, and no grid of stations around, the position (x, y, z) = "
-            f"{_checks.show(points[lost][0])}"
+            f"{checks.show(points[lost][0])}"
         )
     stations.spacing = float(
         np.linalg.norm(stations.points[stations.blend(points)[0]] - points[:, None], axis=2).max()

@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._interpolation import sample_at
-from seisgpu._on_host import returned
-from seisgpu._signal import raised_cosine
-from seisgpu.backend import Array, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray, primitives
+from seisgpu.core import checks, raised_cosine, returned, sample_at
 from seisgpu.migration._medium import Medium, step_of
 from seisgpu.migration._survey import Survey
 from seisgpu.migration._traveltimes import mean_slownesses, with_depths
@@ -47,14 +45,15 @@ def illumination(
     """
     from scipy.interpolate import interpn
 
-    survey, medium = Survey.accept(sources, receivers, x, None, in_well=True), Medium(velocity, x, z, None)
+    survey = Survey.accept(sources, receivers, x, None, in_well=True)
+    medium = Medium(velocity, x, z, None)
     ends = np.concatenate(
         [
             with_depths("source_depths", survey.sources, source_depths),
             with_depths("receiver_depths", survey.receivers, receiver_depths),
         ]
     )
-    centre = np.insert(_checks.vector("point", point, 2), 1, 0)
+    centre = np.insert(checks.vector("point", point, 2), 1, 0)
     medium.check_inside("sources and receivers", ends)
     medium.check_inside("points", centre[None])
     axes = [
@@ -77,12 +76,15 @@ def illumination(
 def point_spread(vectors: Array, wavelet: Array, dt: float, x: Array, z: Array) -> Array:
     r"""Predict the migrated image of a point scatterer, :math:`h(r) = \sum w(I \cdot r)`, with no migration.
 
+    That is the plain sum of ``kirchhoff_depth(..., weights=False)``. The default weights also filter the traces by
+    :math:`\sqrt{-i \omega}`, so for such an image filter the wavelet likewise.
+
     Parameters
     ----------
     vectors : array, shape (trace, 2)
         From `illumination`.
     wavelet : array, shape (time,)
-        Zero phase, with time zero at its middle sample.
+        With time zero at its middle sample.
     dt : float
         The wavelet's sample interval in seconds.
     x, z : array
@@ -101,18 +103,17 @@ def point_spread(vectors: Array, wavelet: Array, dt: float, x: Array, z: Array) 
     >>> spread.shape, round(float(spread[0, 15]), 3)
     ((31, 31), 1.0)
     """
-    wavelet, slopes = (
-        backend.as_samples(wavelet, "wavelet", ("time",)),
-        _checks.numbers_of("vectors", vectors),
-    )
+    wavelet = backend.as_samples(wavelet, "wavelet", ("time",))
+    slopes = checks.numbers_of("vectors", vectors)
     if wavelet.ndim != 1 or slopes.ndim != 2 or slopes.shape[1] != 2 or not slopes.size:
         raise ValueError(
             f"wavelet must have shape (time,) and vectors (trace, 2), but they have {wavelet.shape} and "
             f"{slopes.shape}"
         )
     backend.require_finite(wavelet, "wavelet")
-    lags = np.stack(np.meshgrid(_checks.vector("x", x), _checks.vector("z", z), indexing="ij"))
-    samples, dtype = lags.reshape(2, -1) / _checks.positive("dt", dt), backend.real_type(wavelet)
+    lags = np.stack(np.meshgrid(checks.vector("x", x), checks.vector("z", z), indexing="ij"))
+    samples = lags.reshape(2, -1) / checks.positive("dt", dt)
+    dtype = backend.real_type(wavelet)
     with backend.device_of(wavelet):
         total = backend.allocate(samples.shape[1:], dtype, wavelet, zeroed=True)
         for traces in backend.spans(len(slopes), backend.block_length(32 * total.size, wavelet)):
@@ -121,8 +122,8 @@ def point_spread(vectors: Array, wavelet: Array, dt: float, x: Array, z: Array) 
         return total.reshape(lags.shape[1:]) / len(slopes)
 
 
-def _centred(point_spread: object) -> Array:
-    values = _checks.numbers_of("point_spread", point_spread)
+def _centred(point_spread: object) -> HostArray:
+    values = checks.numbers_of("point_spread", point_spread)
     if values.ndim != 2 or not all(size % 2 for size in values.shape) or not values.any():
         raise ValueError(
             f"point_spread must be (x, z) with odd sizes, and not all zero, but has shape {values.shape}"
@@ -130,7 +131,7 @@ def _centred(point_spread: object) -> Array:
     return values
 
 
-def _padded_spectrum(image: Array, kernel: Array, margin: int = 1) -> Array:
+def _padded_spectrum(image: Array, kernel: HostArray, margin: int = 1) -> HostArray:
     """The spectrum of a centred kernel, on a grid in which the image does not wrap around."""
     shape = [
         backend.fast_length(max(size, own) + margin * own)
@@ -140,12 +141,10 @@ def _padded_spectrum(image: Array, kernel: Array, margin: int = 1) -> Array:
     return np.fft.rfft2(np.roll(padded, [-(own // 2) for own in kernel.shape], (0, 1)))
 
 
-def _filter(image: Array, spectrum: Array) -> Array:
-    response, fft, length = (
-        backend.Constant(spectrum + 0j),
-        primitives.fft_module(image),
-        2 * spectrum.shape[1] - 2,
-    )
+def _filter(image: Array, spectrum: HostArray) -> Array:
+    response = backend.Constant(spectrum + 0j)
+    fft = primitives.fft_module(image)
+    length = 2 * spectrum.shape[1] - 2
 
     def step(out: Array, block: Array, _: slice) -> None:
         spectra = fft.fft(fft.rfft(block, n=length), n=len(spectrum), axis=1) * response.like(block)
@@ -193,7 +192,7 @@ def deconvolve_image(
     point_spread : array, shape (odd, odd)
         As for `simulate_image`.
     damping : float
-        :math:`\mu`, relative to the diagonal of the normal matrix.
+        :math:`\mu`, relative to the diagonal of the normal matrix. The less it is, the more noise grows.
     extent : float
         The filter's size, as a share of that of `point_spread`.
 
@@ -212,8 +211,9 @@ def deconvolve_image(
     import scipy.linalg
     import scipy.signal
 
-    image, spread = backend.as_samples(image, "image", ("x", "z")), _centred(point_spread)
-    share = _checks.number("extent", _checks.positive("extent", extent), most=1)
+    image = backend.as_samples(image, "image", ("x", "z"))
+    spread = _centred(point_spread)
+    share = checks.number("extent", checks.positive("extent", extent), most=1)
     halves = np.array([round(share * (size // 2)) for size in spread.shape])
     backend.require_memory(
         40 * math.prod(2 * halves + 1) ** 2,
@@ -223,7 +223,7 @@ def deconvolve_image(
     lagged = np.pad(scipy.signal.correlate(spread, spread), [(2 * half, 2 * half) for half in halves])
     middle = np.array(lagged.shape)[:, None, None] // 2
     normal = lagged[tuple(middle + lags[:, :, None] - lags[:, None])]
-    normal[np.diag_indices_from(normal)] *= 1 + _checks.positive("damping", damping)
+    normal[np.diag_indices_from(normal)] *= 1 + checks.positive("damping", damping)
     taps = scipy.linalg.solve(
         normal, spread[tuple(np.array(spread.shape)[:, None] // 2 - lags)], assume_a="pos"
     )
@@ -252,8 +252,9 @@ def mask_wavenumbers(image: Array, point_spread: Array, *, threshold: float = 0.
     >>> bool(abs(sg.migration.mask_wavenumbers(ripple, np.outer(np.hanning(9), np.hanning(9)))).max() < 0.01)
     True
     """
-    image, spread = backend.as_samples(image, "image", ("x", "z")), _centred(point_spread)
-    level = _checks.number("threshold", _checks.positive("threshold", threshold), most=1)
+    image = backend.as_samples(image, "image", ("x", "z"))
+    spread = _centred(point_spread)
+    level = checks.number("threshold", checks.positive("threshold", threshold), most=1)
     # The taper keeps the edges of the function from lighting wavenumbers of their own.
     window = np.outer(*(np.hanning(size + 2)[1:-1] for size in spread.shape))
     amplitude = np.abs(_padded_spectrum(image, spread * window, 3))

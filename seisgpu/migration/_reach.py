@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.migration._medium import Earth, step_of
 
 
 def farthest(earth: Earth, deepest_station: float, time: float) -> float:
     """How far sideways a wave can get in this time, in layers as fast as the model is anywhere at their depth."""
-    z, step = earth.axes[2], earth.steps[2]
+    z = earth.axes[2]
+    step = earth.steps[2]
     # A station lies somewhere within a cell, and the wave may be that much faster.
     fastest = np.maximum(earth.fastest, np.r_[earth.fastest[1:], 0])
     below = fastest[z > deepest_station + step]
@@ -24,7 +25,9 @@ def farthest(earth: Earth, deepest_station: float, time: float) -> float:
     return 1.02 * float((speeds * (time - np.where(is_shallow, 0, delays))).max())
 
 
-def spread_of(means: Array, axes: Sequence[Array], dip_tangent: float, latest: float, reach: float) -> Array:
+def spread_of(
+    means: HostArray, axes: Sequence[HostArray], dip_tangent: float, latest: float, reach: float
+) -> HostArray:
     """At each depth of a table, the farthest that a column can lie beyond both ends of a trace and not be too steep.
 
     `means` is time over distance on (y, x, z) `axes` that count from its station. Only nodes that are within `reach`

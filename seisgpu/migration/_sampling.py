@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.core import shot_gap, usual_gap
 
 # A gap of more than twice this many usual spacings is a hole: its edges are not boosted to fill it.
@@ -20,11 +20,11 @@ _LOCAL_GAPS, _LONGEST_GAP = 41, 8.0
 
 
 class Sampling(NamedTuple):
-    shares: Array  # (trace,) length or area
-    spacings: Array  # (trace, 2) between midpoints, in x and y
+    shares: HostArray  # (trace,) length or area
+    spacings: HostArray  # (trace, 2) between midpoints, in x and y
 
 
-def _local_gaps(places: Array, gap: float, may_be_finer: bool) -> Array:
+def _local_gaps(places: HostArray, gap: float, may_be_finer: bool) -> HostArray:
     """The spacing at each of the rising `places`: `gap`, unless a stretch of the line is clearly otherwise."""
     gaps = np.diff(places)
     counted = np.minimum(gaps, _LONGEST_GAP * gap)
@@ -39,7 +39,9 @@ def _local_gaps(places: Array, gap: float, may_be_finer: bool) -> Array:
     return np.where((local > 1.5 * gap) | may_be_finer & (local < gap / 1.5), local, gap)
 
 
-def along_line(sources: Array, receivers: Array, fallback: float, smeared_gap: float = 0.0) -> Sampling:
+def along_line(
+    sources: HostArray, receivers: HostArray, fallback: float, smeared_gap: float = 0.0
+) -> Sampling:
     """Sampling of a 2D line. `fallback` is the spacing if all traces have one midpoint."""
     midpoints = (sources + receivers) / 2
     if np.ptp(midpoints) < 1e-3 * np.ptp(receivers - sources):
@@ -71,7 +73,7 @@ def along_line(sources: Array, receivers: Array, fallback: float, smeared_gap: f
     return Sampling(shares, spacings)
 
 
-def _cells(points: Array, size: float) -> tuple[Array, Array]:
+def _cells(points: HostArray, size: float) -> tuple[HostArray, HostArray]:
     """The position of each point in cells of `size`, and which cells hold one. The rim is empty."""
     places = (points - points.min(axis=0)) / size + 1.5
     occupied = np.zeros(places.max(axis=0).astype(int) + 2, bool)
@@ -79,7 +81,7 @@ def _cells(points: Array, size: float) -> tuple[Array, Array]:
     return places, occupied
 
 
-def _covering_cell(points: Array) -> float:
+def _covering_cell(points: HostArray) -> float:
     """The smallest cell at which the points cover an area, rather than dots or stripes; 0 if none does."""
     from scipy import ndimage
 
@@ -97,10 +99,11 @@ def _covering_cell(points: Array) -> float:
     return best_size
 
 
-def _along_strip(sources: Array, receivers: Array, fallback: float) -> Sampling:
+def _along_strip(sources: HostArray, receivers: HostArray, fallback: float) -> Sampling:
     """Sampling of a row or two of midpoints, at any azimuth. A row is as wide as its own spacing."""
     centre = (sources + receivers).mean(axis=0) / 2
-    sources, receivers = sources - centre, receivers - centre
+    sources = sources - centre
+    receivers = receivers - centre
     midpoints = (sources + receivers) / 2
     across, along = np.linalg.eigh(midpoints.T @ midpoints).eigenvectors.T
     line = along_line(sources @ along, receivers @ along, fallback)
@@ -110,7 +113,7 @@ def _along_strip(sources: Array, receivers: Array, fallback: float) -> Sampling:
     return Sampling(line.shares * width, np.maximum(spacings * np.abs(along), gap))
 
 
-def over_area(sources: Array, receivers: Array, fallback: float) -> Sampling:
+def over_area(sources: HostArray, receivers: HostArray, fallback: float) -> Sampling:
     """Sampling of a 3D survey, at any azimuth: the smoothed area that is covered, over the traces in it."""
     from scipy import ndimage
 
@@ -124,7 +127,8 @@ def over_area(sources: Array, receivers: Array, fallback: float) -> Sampling:
     reach = np.ceil(size / cell).astype(int)
     places = (midpoints - midpoints.min(axis=0)) / cell + 4 * reach
     below = np.floor(places).astype(int)
-    shape, past = tuple(below.max(axis=0) + 4 * reach + 2), places - below
+    shape = tuple(below.max(axis=0) + 4 * reach + 2)
+    past = places - below
 
     density = np.zeros(shape)
     for corner in np.ndindex(2, 2):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 # B is at least this many times A, so that time rises with distance however far.
 _LEAST_RATIO = 1.5
@@ -19,24 +19,25 @@ _WIDEST = 2.5
 @dataclasses.dataclass(frozen=True)
 class Speeds:
     # Gives the (column, sample) velocities of columns by their numbers. None if all have the fastest.
-    at: Callable[[Array], Array] | None
-    fastest: Array  # at each sample
+    at: Callable[[HostArray], HostArray] | None
+    fastest: HostArray  # at each sample
     slowest: float
 
     @classmethod
-    def of_array(cls, values: Array) -> "Speeds":
+    def of_array(cls, values: HostArray) -> "Speeds":
         """From (column or 1, sample)."""
         at = None if len(values) == 1 else values.__getitem__
         return cls(at, values.max(axis=0), float(values.min()))
 
 
-def curvature(speeds: Array, times: Array) -> tuple[Array, Array]:
+def curvature(speeds: HostArray, times: HostArray) -> tuple[HostArray, HostArray]:
     """A and B of ``t^2 = V + X - A X^2 / (V + B X)``, for (column, sample) rms velocities at two-way `times`.
 
     They match the fourth and sixth orders of the series for flat layers (Taner & Koehler 1969).
     """
     times = np.maximum(times, 0)
-    steps, squares = np.diff(times, prepend=0), speeds * speeds
+    steps = np.diff(times, prepend=0)
+    squares = speeds * speeds
     layers = np.diff(squares * times, prepend=0, axis=-1) / np.where(steps > 0, steps, 1)
     layers = np.clip(layers, squares / _WIDEST**2, squares * _WIDEST**2) / squares[:, -1:]
     second, fourth, sixth = (np.cumsum(layers**power * steps, axis=-1) for power in (1, 2, 3))

@@ -5,12 +5,13 @@ import math
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
 
 
-def surface_positions(name: str, values: object, is_3d: bool) -> Array:
-    positions = _checks.numbers_of(name, values)
+def surface_positions(name: str, values: object, is_3d: bool) -> HostArray:
+    positions = checks.numbers_of(name, values)
     if positions.size and positions.ndim == 1 and not is_3d:
         return np.column_stack([positions, np.zeros_like(positions)])
     if not positions.size or positions.ndim != 2 or positions.shape[1] != 2:
@@ -23,10 +24,10 @@ def surface_positions(name: str, values: object, is_3d: bool) -> Array:
 class Survey:
     """Positions are float64 (x, y); on a line, y is zero."""
 
-    sources: Array
-    receivers: Array
-    x: Array
-    y: Array | None
+    sources: HostArray
+    receivers: HostArray
+    x: HostArray
+    y: HostArray | None
     smeared_gap: float = 0.0  # the spacing of midpoints that smear along a line, where it is known
 
     @classmethod
@@ -36,8 +37,8 @@ class Survey:
         survey = cls(
             surface_positions("sources", sources, y is not None),
             surface_positions("receivers", receivers, y is not None),
-            _checks.vector("x", x),
-            None if y is None else _checks.vector("y", y),
+            checks.vector("x", x),
+            None if y is None else checks.vector("y", y),
         )
         if len(survey.sources) != len(survey.receivers):
             raise ValueError(
@@ -47,7 +48,7 @@ class Survey:
         extent = np.ptp(np.concatenate([survey.sources, survey.receivers]), axis=0)
         if len(survey.sources) > 1 and not extent.any() and not in_well:
             raise ValueError(
-                f"sources and receivers are all at {_checks.show(survey.sources[0])}; are the coordinate "
+                f"sources and receivers are all at {checks.show(survey.sources[0])}; are the coordinate "
                 f"headers filled in? For a stack, pass the midpoint positions as both"
             )
         if y is None:
@@ -67,7 +68,7 @@ class Survey:
     def image_shape(self) -> tuple[int, ...]:
         return self.x.shape if self.y is None else (self.y.size, self.x.size)
 
-    def columns(self) -> Array:
+    def columns(self) -> HostArray:
         x, y = np.meshgrid(self.x, 0.0 if self.y is None else self.y)
         return np.column_stack([x.ravel(), y.ravel()])
 

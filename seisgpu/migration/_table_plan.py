@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.migration._index import distances_to
 from seisgpu.migration._lattice import MOST_NODES, Lattice, Window, cell_for
 from seisgpu.migration._medium import Earth
@@ -29,8 +29,8 @@ class Demand:
     """What tables must cover, and how well."""
 
     earth: Earth
-    points: Array  # (position, 3), distinct
-    box: Array  # of the image's columns
+    points: HostArray  # (position, 3), distinct
+    box: HostArray  # of the image's columns
     depths: tuple[float, float]  # the image's first and last
     dz: float
     reach: float  # sideways from a position
@@ -52,7 +52,8 @@ class Plan:
     """Each station's table has `shape`, within the kept nodes from `lowest` to `highest`, which hold the image."""
 
     def __init__(self, demand: Demand, spacing: Spacing) -> None:
-        self.spacing, self.error = spacing, 0.0
+        self.spacing = spacing
+        self.error = 0.0
         self.lattice = Lattice(demand.earth, min(spacing.cell, spacing.nodes), spacing.nodes, demand.dz)
         self.stations = Stations.around(demand.points, spacing.stations)
         self.steps = self.lattice.steps * self.lattice.strides
@@ -77,21 +78,22 @@ class Plan:
     def window_nodes(self) -> int:
         return math.prod(self.lattice.window_around(self.stations.points[:1], self.reach).shape)
 
-    def origins(self) -> Array:
+    def origins(self) -> HostArray:
         """(station, 2) numbers in y and x of each table's first node."""
         places = (self.lattice.places(self.stations.points) / self.lattice.strides)[:, :2]
         firsts = np.floor(places - self.reach / self.steps[:2])
         return np.clip(firsts, self.lowest[:2], (self.highest - self.shape + 1)[:2]).astype(np.int32)
 
 
-def _thinned(points: Array) -> Array:
+def _thinned(points: HostArray) -> HostArray:
     if len(points) <= _CANDIDATES:
         return points
     return points[np.sort(np.random.default_rng(0).choice(len(points), _CANDIDATES, replace=False))]
 
 
 def _cheap_spacing(demand: Demand) -> Spacing:
-    earth, few = demand.earth, dataclasses.replace(demand, points=_thinned(demand.points))
+    earth = demand.earth
+    few = dataclasses.replace(demand, points=_thinned(demand.points))
     cell = float(np.median(earth.steps[not earth.is_3d :]))
     finest = cell_for(earth, [2 * demand.reach] * 2, _CHEAP_NODES[earth.is_3d])
     for growth in 1.15 ** np.arange(24):
@@ -102,11 +104,12 @@ def _cheap_spacing(demand: Demand) -> Spacing:
     return spacing
 
 
-def _sample_points(demand: Demand, plan: Plan) -> Array:
+def _sample_points(demand: Demand, plan: Plan) -> HostArray:
     """Positions that the stations serve worst by the time through the near surface, and others all over."""
     from scipy import ndimage
 
-    points, lattice = _thinned(demand.points), plan.lattice
+    points = _thinned(demand.points)
+    lattice = plan.lattice
     is_near = distances_to(demand.box, points[:, :2]) <= demand.reach / 2
     points = points[is_near] if is_near.any() else points
     ny, nx, nz = lattice.shape
@@ -130,9 +133,10 @@ def _sample_points(demand: Demand, plan: Plan) -> Array:
     return points[np.unique(worst + farthest)]
 
 
-def _check_windows(demand: Demand, plan: Plan, finer: Lattice, samples: Array) -> list[Window]:
+def _check_windows(demand: Demand, plan: Plan, finer: Lattice, samples: HostArray) -> list[Window]:
     """For each sample, a window with it and its stations. One that has to be cut short leans toward the image."""
-    lattice, sideways = plan.lattice, 1 + demand.earth.is_3d
+    lattice = plan.lattice
+    sideways = 1 + demand.earth.is_3d
     area = _REFERENCE_NODES / finer.shape[2] * finer.steps[2 - sideways : 2].prod()
     is_small = math.prod(finer.shape) <= _REFERENCE_NODES
     reach = plan.reach if is_small else min(plan.reach, area ** (1 / sideways) / 2)
@@ -154,14 +158,16 @@ def _on_lattice(finer: Lattice, lattice: Lattice, window: Window) -> Window:
     return Window(tuple(firsts.tolist()), (*sizes.tolist(), finer.shape[2]), window.points[:1])
 
 
-def _probes(demand: Demand, lattice: Lattice, window: Window) -> Array:
+def _probes(demand: Demand, lattice: Lattice, window: Window) -> HostArray:
     """Points of the image within a window; or of the window, if it holds none."""
     ends = [
         axis[[first, first + size - 1]]
         for axis, first, size in zip(lattice.axes, (*window.origin, 0), window.shape, strict=True)
     ]
-    own, image = np.array(ends).T[:, [1, 0, 2]], np.column_stack([demand.box.reshape(2, 2), demand.depths])
-    low, high = np.maximum(own[0], image[0]), np.minimum(own[1], image[1])
+    own = np.array(ends).T[:, [1, 0, 2]]
+    image = np.column_stack([demand.box.reshape(2, 2), demand.depths])
+    low = np.maximum(own[0], image[0])
+    high = np.minimum(own[1], image[1])
     if (low > high + 1e-6 * lattice.steps.min()).any():
         low, high = own
     return low + (high - low) * np.random.default_rng(0).random((_PROBES, 3))
@@ -175,7 +181,8 @@ def _measure(demand: Demand, plan: Plan, like: Array) -> tuple[float, Spacing]:
     is_finest = lattice.factors[not demand.earth.is_3d :].max() == 1
     finer = lattice if is_finest else Lattice(demand.earth, plan.spacing.cell / 2)
     samples = _sample_points(demand, plan)
-    windows, shares = _check_windows(demand, plan, finer, samples), plan.stations.blend(samples)[1]
+    windows = _check_windows(demand, plan, finer, samples)
+    shares = plan.stations.blend(samples)[1]
     errors = []
     for part in backend.spans(
         len(windows), max(lattice.batch_length(windows[0].shape, like) // (shares.shape[1] + 1), 1)
@@ -187,7 +194,8 @@ def _measure(demand: Demand, plan: Plan, like: Array) -> tuple[float, Spacing]:
             windows[part], fine_windows, solved, references, shares[part], strict=True
         ):
             probes = _probes(demand, lattice, window)
-            gaps, places = probes - window.points[0], lattice.places(probes) - [*window.origin, 0]
+            gaps = probes - window.points[0]
+            places = lattice.places(probes) - [*window.origin, 0]
             kept = means[:, *(slice(None, None, stride) for stride in lattice.strides)]
             truth, own, coarse, blended = (
                 np.linalg.norm(gaps, axis=1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.backend.settings import NO_LIMIT, TableGrid
 from seisgpu.migration._index import box_of, compact_groups, distances_to
 from seisgpu.migration._lattice import SIDE_BY_SIDE
@@ -39,7 +39,9 @@ class Tables:
     """Time over distance, in `unit` seconds per length, on nodes at `axes`. A table starts at its row of `origins`."""
 
     def __init__(self, demand: Demand, unit: float, dip_tangent: float) -> None:
-        self.demand, self._unit, self._dip_tangent = demand, unit, dip_tangent
+        self.demand = demand
+        self._unit = unit
+        self._dip_tangent = dip_tangent
         self.is_radial = False
         self._plan: Plan | None = None
         self.folder: str | None = None
@@ -82,7 +84,7 @@ class Tables:
 
     @classmethod
     def given(
-        cls, demand: Demand, unit: float, dip_tangent: float, given: Traveltimes, axes: list[Array]
+        cls, demand: Demand, unit: float, dip_tangent: float, given: Traveltimes, axes: list[HostArray]
     ) -> "Tables":
         """A user's own, on the image's (y, x, z) `axes`."""
         values, stations = adopted(given, demand.earth, demand.points, axes)
@@ -97,16 +99,21 @@ class Tables:
         tables._hold(values, stations, [axes[0], *wide])
         return tables
 
-    def _lay_out(self, values: Array, stations: Stations, axes: list[Array], origins: Array) -> None:
-        self.stations, self._axes, self._origins = stations, axes, origins
-        self._spreads, self._least = np.zeros((len(values), values.shape[3])), np.full(len(values), np.nan)
+    def _lay_out(
+        self, values: HostArray, stations: Stations, axes: list[HostArray], origins: HostArray
+    ) -> None:
+        self.stations = stations
+        self._axes = axes
+        self._origins = origins
+        self._spreads = np.zeros((len(values), values.shape[3]))
+        self._least = np.full(len(values), np.nan)
         self._whole: tuple[backend.Constant, backend.Constant] | None = None
         y, x, z = (float(axis[0]) for axis in axes)
         dy, dx, dz = map(step_of, axes)
         self.grid = TableGrid(x, y, z, dx, dy, dz, self.demand.depths[0], self.demand.dz, int(self.is_radial))
         self._values = values
 
-    def _hold(self, values: Array, stations: Stations, axes: list[Array]) -> None:
+    def _hold(self, values: HostArray, stations: Stations, axes: list[HostArray]) -> None:
         self._lay_out(values, stations, axes, np.zeros((len(values), 2), np.int32))
         self._note_bounds(np.arange(len(values)))
 
@@ -145,14 +152,16 @@ class Tables:
     def _is_small(self) -> bool:
         return bool(self._values.nbytes <= _WHOLE_BYTES)
 
-    def require(self, numbers: Array, like: Array) -> None:
+    def require(self, numbers: HostArray, like: Array) -> None:
         """Solve those of these stations that are not yet; and of small tables, all."""
         with self._lock:
             numbers = np.arange(len(self._least)) if self._is_small() else numbers
             if not (missing := numbers[np.isnan(self._least[numbers])]).size:
                 return
             assert self._plan is not None
-            lattice, points, start = self._plan.lattice, self.stations.points, time.perf_counter()
+            lattice = self._plan.lattice
+            points = self.stations.points
+            start = time.perf_counter()
             groups = [self._groups[number] for number in np.unique(self._group_of[missing])]
             jobs = sorted(
                 ((lattice.window_around(points[members], self._plan.reach), members) for members in groups),
@@ -173,7 +182,7 @@ class Tables:
         """To solve the rest, at the last rate."""
         return 0.0 if self._values is None else self._seconds_each * int(np.isnan(self._least).sum())
 
-    def _keep(self, station: int, means: Array, origin: Array) -> None:
+    def _keep(self, station: int, means: HostArray, origin: HostArray) -> None:
         """Nodes beyond the solver's window are out of the station's reach, and repeat its edge."""
         assert self._plan is not None
         firsts = np.r_[self._origins[station] - origin, self._plan.lowest[2]]
@@ -183,14 +192,15 @@ class Tables:
         )
         self._values[station] = means[rows[:, None], columns, levels[0] : levels[-1] + 1] / self._unit
 
-    def _note_bounds(self, numbers: Array) -> None:
+    def _note_bounds(self, numbers: HostArray) -> None:
         """This is what marks stations as solved."""
 
         def note(part: slice) -> None:
             for station in numbers[part]:
                 means = np.asarray(self._values[station])
                 if self._dip_tangent < np.inf:
-                    firsts, point = (*self._origins[station], 0), self.stations.points[station, [1, 0, 2]]
+                    firsts = (*self._origins[station], 0)
+                    point = self.stations.points[station, [1, 0, 2]]
                     axes = [
                         axis[first : first + size] - place
                         for axis, first, size, place in zip(
@@ -203,13 +213,13 @@ class Tables:
 
         backend.run_blocks(note, numbers.size, 8 * self._values[0].nbytes, None)
 
-    def blend(self, points: Array, like: Array) -> tuple[Array, Array]:
+    def blend(self, points: HostArray, like: Array) -> tuple[HostArray, HostArray]:
         """(point, corner) numbers of solved stations, and their shares."""
         numbers, shares = self.prepare(like).blend(points * (0, 0, 1) if self.is_radial else points)
         self.require(np.unique(numbers), like)
         return numbers, shares
 
-    def bounds(self, numbers: Array | slice, z: Array) -> tuple[Array, float]:
+    def bounds(self, numbers: HostArray | slice, z: HostArray) -> tuple[HostArray, float]:
         """For solved stations and what lies between: the spread down to each depth, and the least mean slowness."""
         least = 0.9999 * float(self._least[numbers].min())
         if self._dip_tangent == np.inf:
@@ -219,9 +229,10 @@ class Tables:
         above = min(self.stations.spacing, np.ptp(self.demand.points[:, 2]))
         return 1.05 * spread + 1.5 * self.stations.spacing + self._dip_tangent * above, least
 
-    def cuts(self, stations: backend.Constant, places: Array, chosen: backend.Constant) -> Iterator[Cut]:
+    def cuts(self, stations: backend.Constant, places: HostArray, chosen: backend.Constant) -> Iterator[Cut]:
         """The tables of (position, corner) `stations` over the `chosen` among (x, y) `places`, in parts that fit."""
-        numbers, columns = stations.host, chosen.host
+        numbers = stations.host
+        columns = chosen.host
         if not columns.size:
             return
         if self._is_small():
@@ -229,7 +240,8 @@ class Tables:
             yield Cut(chosen, *self._whole, stations)
             return
         used, renumbered = np.unique(numbers, return_inverse=True)
-        grid, limits = self.grid, np.array(self._values.shape[1:3])
+        grid = self.grid
+        limits = np.array(self._values.shape[1:3])
         box = box_of(places[columns]).reshape(2, 2)
         low, high = np.floor((box[:, ::-1] - (grid.y, grid.x)) / (grid.y_step, grid.x_step)).astype(int)
         # A node to spare on each side allows for the kernels' rounding.

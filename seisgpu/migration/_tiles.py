@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array, Constant
+from seisgpu.backend import Constant, HostArray
 from seisgpu.backend.settings import BUNDLE
 from seisgpu.migration import _index
 
@@ -15,22 +15,22 @@ WEIGHT, SPACINGS, LEANS, RADIUS = 4, slice(5, 7), slice(7, 9), 9
 _KEPT_BYTES = 64 * 2**20
 
 
-def midpoints_of(geometry: Array) -> Array:
+def midpoints_of(geometry: HostArray) -> HostArray:
     return (geometry[:, :2] + geometry[:, 2:4]) / 2
 
 
-def half_offsets_of(geometry: Array) -> Array:
+def half_offsets_of(geometry: HostArray) -> HostArray:
     return np.hypot(*(geometry[:, 2:4] - geometry[:, :2]).T) / 2
 
 
 class TraceClass(NamedTuple):
     """The traces that make one image, in the order in which they are summed."""
 
-    members: Array
-    geometry: Array
-    boxes: Array
+    members: HostArray
+    geometry: HostArray
+    boxes: HostArray
 
-    def rows_near(self, box: Array) -> Array:
+    def rows_near(self, box: HostArray) -> HostArray:
         """The traces that may reach a box."""
         rows = (np.flatnonzero(_index.overlap(self.boxes, box))[:, None] * BUNDLE + np.arange(BUNDLE)).ravel()
         rows = rows[rows < len(self.members)]
@@ -44,12 +44,12 @@ class TraceClass(NamedTuple):
 class Block:
     """Neighbouring traces of one class. `details` is for the subclass of the operator."""
 
-    def __init__(self, group: TraceClass, rows: Array) -> None:
+    def __init__(self, group: TraceClass, rows: HostArray) -> None:
         own = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows
         self.members, self.geometry = Constant(group.members[own]), Constant(group.geometry[own])
         self.details: Any = None
 
-    def reach(self, places: Array, spread: float) -> tuple[Constant, Array]:
+    def reach(self, places: HostArray, spread: float) -> tuple[Constant, HostArray]:
         """The boxes of its bundles, and the numbers of the (x, y) `places` that are near any."""
         geometry = self.geometry.host
         radii = np.minimum(geometry[:, RADIUS], half_offsets_of(geometry) + spread) * (1 + 1e-6)
@@ -61,8 +61,10 @@ class Block:
 class Tile:
     """The image's columns with these `numbers`, and for each class the rows of the traces that may reach them."""
 
-    def __init__(self, numbers: Array, places: Array, classes: list[TraceClass]) -> None:
-        self.numbers, self.places, self.classes = numbers, Constant(places), classes
+    def __init__(self, numbers: HostArray, places: HostArray, classes: list[TraceClass]) -> None:
+        self.numbers = numbers
+        self.places = Constant(places)
+        self.classes = classes
         self.rows = [group.rows_near(_index.box_of(places)) for group in classes]
         self.details: dict[object, Any] = {}
         self.keeps_blocks = False

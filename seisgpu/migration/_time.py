@@ -5,9 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu.backend import Array, Constant, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, Constant, HostArray, primitives
 from seisgpu.backend.settings import NO_LIMIT, Reach, TimeSweep
+from seisgpu.core import checks
 from seisgpu.migration._bank import OVERSAMPLING
 from seisgpu.migration._kirchhoff import Kirchhoff
 from seisgpu.migration._medium import image_velocity
@@ -62,7 +63,7 @@ class KirchhoffTime(Kirchhoff):
         t0: float = 0.0,
     ) -> None:
         survey = Survey.accept(sources, receivers, x, y)
-        speeds = image_velocity(velocity, (*survey.image_shape, _checks.count("nt", nt)), "t")
+        speeds = image_velocity(velocity, (*survey.image_shape, checks.count("nt", nt)), "t")
         options = Options(max_dip, aperture, stretch, antialias, weights, spacing, offset_bins, t0)
         self._set_up(nt, dt, survey, Speeds.of_array(speeds), options, curved_rays)
 
@@ -70,7 +71,8 @@ class KirchhoffTime(Kirchhoff):
         self, nt: int, dt: float, survey: Survey, speeds: Speeds, options: Options, is_curved: bool
     ) -> None:
         Kirchhoff.__init__(self, nt, dt, survey, (speeds.slowest, speeds.fastest.max()), nt, options)
-        self._speeds, self._is_curved = speeds, bool(is_curved)
+        self._speeds = speeds
+        self._is_curved = bool(is_curved)
         self._weighting = options.weighting(survey.dimensions, -1e-6)
         self._times = self.t0 + self.dt * np.arange(nt)
         self._speed_up = CURVED_SPEED_UP if is_curved else 1.0
@@ -79,7 +81,7 @@ class KirchhoffTime(Kirchhoff):
         )
         self._index_traces(recorded.max(), np.minimum(recorded, self._spread(speeds.fastest)).max())
 
-    def _spread(self, fastest: Array) -> Array:
+    def _spread(self, fastest: HostArray) -> HostArray:
         """How far to the side the dips allow, down to each sample."""
         if self._options.max_dip == 90:
             return np.full(self.nt, NO_LIMIT)
@@ -89,7 +91,7 @@ class KirchhoffTime(Kirchhoff):
             * 1.001
         )
 
-    def _medium_of(self, numbers: Array, dtype: np.dtype) -> tuple[Constant, Constant, float]:
+    def _medium_of(self, numbers: HostArray, dtype: np.dtype) -> tuple[Constant, Constant, float]:
         """For some columns: the fields that the sum reads, the spread, and the least slowness."""
         at = self._speeds.at
         medium = backend.allocate(

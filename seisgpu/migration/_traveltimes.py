@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._on_host import returned
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks, returned
 from seisgpu.migration._lattice import MOST_NODES, Lattice, Window, cell_for
 from seisgpu.migration._medium import Earth, Medium, distances, regrid
 from seisgpu.migration._survey import surface_positions
@@ -37,9 +37,9 @@ class Traveltimes(NamedTuple):
     depths: Array = 0.0
 
 
-def with_depths(name: str, positions: Array, depths: object) -> Array:
+def with_depths(name: str, positions: HostArray, depths: object) -> HostArray:
     """(x, y, z) points."""
-    values = _checks.numbers_of(name, depths)
+    values = checks.numbers_of(name, depths)
     if values.shape not in ((), (len(positions),)):
         raise ValueError(f"{name} must be one number or {len(positions)}, but has shape {values.shape}")
     return np.column_stack([positions, np.broadcast_to(values, len(positions))])
@@ -87,7 +87,8 @@ def traveltimes(
     points = with_depths("depths", surface_positions("positions", positions, medium.is_3d), depths)
     points[:, 1] *= medium.is_3d
     medium.check_inside("positions", points)
-    earth, like = medium.earth(), returned(np.empty(0), velocity)
+    earth = medium.earth()
+    like = returned(np.empty(0), velocity)
     times = backend.allocate((len(points), *(axis.size for axis in medium.axes)), like.dtype, like)
     lattice = Lattice(earth, 0.0)
     if (
@@ -109,7 +110,9 @@ def traveltimes(
     )
 
 
-def mean_slownesses(earth: Earth, points: Array, axes: Sequence[Array]) -> Iterator[tuple[int, Array]]:
+def mean_slownesses(
+    earth: Earth, points: HostArray, axes: Sequence[HostArray]
+) -> Iterator[tuple[int, HostArray]]:
     """The number of each (x, y, z) point, with time over distance from it on (y, x, z) `axes`. On the host."""
     if earth.sample is not None:
         lattice = Lattice(earth, cell_for(earth, [np.inf] * 2, MOST_NODES))

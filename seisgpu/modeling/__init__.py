@@ -1,4 +1,4 @@
-"""Synthetic data: wavelets, events, layered earths, attenuation, rays and finite differences."""
+"""Synthetic data: wavelets, events, layered earths, attenuation, wells, rays and finite differences."""
 
 from seisgpu.modeling._constant_q import (
     ConstantQ,
@@ -7,18 +7,15 @@ from seisgpu.modeling._constant_q import (
     interval_to_average_q,
     q_wavelet,
 )
-from seisgpu.modeling._events import diffractions, events, gather
+from seisgpu.modeling._diffractors import diffractions
+from seisgpu.modeling._events import events, gather
+from seisgpu.modeling._layered_rays import ray_fan, two_point_rays
 from seisgpu.modeling._layers import block_log, impulse_response, reflectivity, reverberate
+from seisgpu.modeling._polygons import fill_polygons
 from seisgpu.modeling._random import add_noise, random_reflectivity
-from seisgpu.modeling._rays import (
-    Rays,
-    migrate_normal_rays,
-    model_normal_rays,
-    ray_fan,
-    shoot_rays,
-    two_point_rays,
-)
+from seisgpu.modeling._rays import Rays, migrate_normal_rays, model_normal_rays, shoot_rays
 from seisgpu.modeling._scheme import CoarseGridWarning
+from seisgpu.modeling._vsp import vsp
 from seisgpu.modeling._wavelets import berlage, klauder, minimum_phase_wavelet, ormsby, ricker, sweep
 from seisgpu.modeling._waves import exploding_reflector, shot_records, snapshots
 
@@ -34,6 +31,7 @@ __all__ = [
     "drift",
     "events",
     "exploding_reflector",
+    "fill_polygons",
     "gather",
     "impulse_response",
     "interval_to_average_q",
@@ -53,4 +51,5 @@ __all__ = [
     "snapshots",
     "sweep",
     "two_point_rays",
+    "vsp",
 ]

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._attenuation import q_matrix, q_spectra, reference_cycles, times_matrix
-from seisgpu._on_host import returned
-from seisgpu.backend import Array
-from seisgpu.filters._pairs import Origin
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Origin, checks, q_matrix, q_spectra, reference_cycles, returned, times_matrix
 from seisgpu.linalg import LinearOperator
 
 
@@ -26,8 +24,10 @@ def q_wavelet(
     dt : float
         Sample interval in seconds.
     q : float
+        At least 1.
     reference_frequency : float, optional
-        f0 in Hz, such as 12500 for sonic logs. Default: Nyquist.
+        f0 in Hz, such as 12500 for sonic logs. Default: Nyquist, which keeps the pulse behind its traveltime. Give
+        it to get the same arrivals at any `dt`.
 
     Returns
     -------
@@ -38,12 +38,15 @@ def q_wavelet(
     >>> int(sg.modeling.q_wavelet(0.25, 1000, 0.0005, 50, reference_frequency=12500).argmax()) * 0.0005
     0.2575
     """
-    delays = _checks.numbers_of("times", times) / _checks.positive("dt", dt)
-    if delays.min(initial=0) < 0 or delays.max(initial=0) > _checks.count("nt", nt):
-        raise ValueError(f"times={_checks.show(delays * dt)} must lie within the record of {nt * dt:g} s")
+    delays = checks.numbers_of("times", times) / checks.positive("dt", dt)
+    if delays.min(initial=0) < 0 or delays.max(initial=0) > checks.count("nt", nt):
+        raise ValueError(
+            f"times={checks.show(delays * dt)} must lie within the record of nt={nt} by dt={dt:g} s"
+        )
+    backend.require_memory(256 * nt * delays.size, f"q_wavelet of nt={nt} for {delays.size} times")
     cycles = np.fft.rfftfreq(backend.fast_length(8 * nt))
     amplitude, phase = q_spectra(
-        delays / _checks.positive("q", q), cycles, reference_cycles(reference_frequency, dt)
+        delays / checks.number("q", q, least=1), cycles, reference_cycles(reference_frequency, dt)
     )
     spectra = amplitude * np.exp(1j * (phase - 2 * np.pi * np.multiply.outer(delays, cycles)))
     return returned(np.fft.irfft(spectra)[..., :nt], times)
@@ -52,7 +55,7 @@ def q_wavelet(
 class ConstantQ(LinearOperator):
     """The Q matrix: `forward` gives each sample of a reflectivity the attenuated pulse of its own traveltime.
 
-    The matrix is stored, which takes 12 nt^2 bytes.
+    The matrix is stored, which takes up to 12 nt^2 bytes.
 
     Parameters
     ----------
@@ -85,18 +88,18 @@ class ConstantQ(LinearOperator):
         reference_frequency: float | None = None,
         t0: float = 0.0,
     ) -> None:
-        super().__init__((_checks.count("nt", nt),), (nt,))
-        _checks.choice("origin", origin, ("centre", "start"))
-        source = _checks.vector("wavelet", [1] if wavelet is None else wavelet)
+        super().__init__((checks.count("nt", nt),), (nt,))
+        checks.choice("origin", origin, ("centre", "start"))
+        source = checks.vector("wavelet", [1] if wavelet is None else wavelet)
         if source.size > 2 * nt:
             raise ValueError(f"wavelet has {source.size} samples, for traces of {nt}; shorten it")
 
-        def shape(amplitude: Array, cycles: Array) -> Array:
+        def shape(amplitude: HostArray, cycles: HostArray) -> HostArray:
             lead = source.size // 2 * (origin == "centre")
             return amplitude * np.fft.rfft(source, 2 * cycles.size - 2) * np.exp(2j * np.pi * cycles * lead)
 
         self._matrix = backend.Constant(
-            q_matrix(nt, _checks.positive("dt", dt), q, reference_frequency, t0, shape)
+            q_matrix(nt, checks.positive("dt", dt), q, reference_frequency, t0, shape)
         )
 
     def _forward(self, model: Array) -> Array:
@@ -128,20 +131,17 @@ def drift(times: Array, q: float | Array, frequency: float, *, reference_frequen
     >>> round(float(sg.modeling.drift(1.0, 50, 30)), 4)
     0.0384
     """
-    octaves = np.log(
-        _checks.positive("reference_frequency", reference_frequency)
-        / _checks.positive("frequency", frequency)
+    logarithm = np.log(
+        checks.positive("reference_frequency", reference_frequency) / checks.positive("frequency", frequency)
     )
     return returned(
-        _checks.numbers_of("times", times) * octaves / (np.pi * _checks.velocities("q", q)), times
+        checks.numbers_of("times", times) * logarithm / (np.pi * checks.velocities("q", q)), times
     )
 
 
 def _on_times(q: Array, times: Array) -> tuple[Array, Array]:
-    values = _checks.velocities("q", q)
-    places = _checks.rising(
-        "times", _checks.vector("times", times, values.shape[-1] if values.ndim else None)
-    )
+    values = checks.velocities("q", q)
+    places = checks.rising("times", checks.vector("times", times, values.shape[-1] if values.ndim else None))
     return np.broadcast_to(values, values.shape or places.shape), np.maximum(places, 1e-30)
 
 

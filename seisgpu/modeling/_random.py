@@ -3,17 +3,19 @@
 Numbers are drawn on the host, so that a seed means the same on both devices.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu import _checks, backend, filters
-from seisgpu.backend import Array
+from seisgpu import backend, filters
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, checks
 
 
 def random_reflectivity(
     shape: int | Sequence[int], *, power: float = 3.0, density: float = 1.0, peak: float = 0.1, seed: int = 0
-) -> Array:
+) -> HostArray:
     r"""Make white, spiky reflectivity, :math:`\mathrm{sgn}(g) |g|^m` for Gaussian g (Margrave & Lamoureux 2019, 4.7.2).
 
     Parameters
@@ -23,7 +25,7 @@ def random_reflectivity(
     power : float
         m.
     density : float
-        The share of samples that are not zero. With `power` 1, this gives a Bernoulli-Gaussian series.
+        The chance that a sample is not zero. With `power` 1, this gives a Bernoulli-Gaussian series.
     peak : float
         The largest magnitude on each trace.
     seed : int
@@ -37,19 +39,13 @@ def random_reflectivity(
     >>> float(abs(sg.modeling.random_reflectivity(500)).max())
     0.1
     """
-    sizes, random = (
-        tuple(_checks.count("shape", size) for size in np.atleast_1d(shape)),
-        np.random.default_rng(seed),
-    )
-    values = random.standard_normal(sizes) * (
-        random.random(sizes) < _checks.number("density", density, least=0, most=1)
-    )
-    values = np.sign(values) * np.abs(values) ** _checks.positive("power", power)
-    return (
-        values
-        / np.maximum(np.abs(values).max(axis=-1, keepdims=True), 1e-300)
-        * _checks.positive("peak", peak)
-    )
+    sizes = tuple(checks.count("shape", size) for size in np.atleast_1d(shape))
+    backend.require_memory(32 * math.prod(sizes), f"a reflectivity of shape={sizes}")
+    random = np.random.default_rng(seed)
+    values = random.standard_normal(sizes)
+    values *= random.random(sizes) < checks.number("density", density, least=0, most=1)
+    values /= np.maximum(np.abs(values).max(axis=-1, keepdims=True), 1e-300)
+    return np.sign(values) * np.abs(values) ** checks.positive("power", power) * checks.positive("peak", peak)
 
 
 def add_noise(
@@ -57,8 +53,8 @@ def add_noise(
     signal_to_noise: float,
     *,
     dt: float | None = None,
-    corners: Sequence[float] | None = None,
-    gate: Sequence[float] | None = None,
+    corners: Numbers | None = None,
+    gate: Numbers | None = None,
     seed: int = 0,
     t0: float = 0.0,
 ) -> Array:
@@ -90,14 +86,13 @@ def add_noise(
     >>> round(float(np.sqrt(np.mean(noise**2))), 6)
     0.25
     """
-    data, wanted = (
-        backend.as_samples(data, "data", ("time",)),
-        _checks.positive("signal_to_noise", signal_to_noise),
-    )
+    data = backend.as_samples(data, "data", ("time",))
+    wanted = checks.positive("signal_to_noise", signal_to_noise)
     backend.require_finite(data, "data")
     if dt is None and (corners is not None or gate is not None):
         raise ValueError("corners and gate need dt, the sample interval in seconds")
-    dtype, samples = backend.real_type(data), _checks.gate(gate, dt or 1.0, data.shape[-1], t0)
+    dtype = backend.real_type(data)
+    samples = checks.gate(gate, dt or 1.0, data.shape[-1], t0)
     with backend.device_of(data):
         noise = backend.place_like(np.random.default_rng(seed).standard_normal(data.shape), data, dtype)
         noise = noise if corners is None else filters.bandpass(noise, dt or 1.0, corners)

@@ -1,118 +1,26 @@
-"""Ray tracing, on the host (Margrave & Lamoureux 2019, sections 6.9 to 6.12 and 7.2.2)."""
+"""Rays through v(x, z), on the host (Margrave & Lamoureux 2019, sections 6.12, 7.2.2 and 7.2.3)."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu._on_host import returned
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
+
+Method = Literal["depth", "time"]
+
+# Units are doubted only for rays of more steps than this, which take some seconds.
+_MANY_STEPS = 10_000
+# How far a step may be from the time across a cell, and a model from square, before that looks like a slip.
+_MOST_STEP_RATIO, _MOST_ASPECT = 100, 200
+_MOST_CONTRAST = 500
 
 
-def _layers(name: str, velocity: Array, z: Array) -> tuple[Array, Array]:
-    depths, speeds = _checks.rising("z", _checks.vector("z", z)), _checks.velocities(name, velocity)
-    if speeds.shape not in ((), depths.shape):
-        raise ValueError(
-            f"{name} must be a number or have the shape of z, {depths.shape}, but has shape {speeds.shape}"
-        )
-    return np.broadcast_to(speeds, depths.shape), depths
-
-
-def _crossings(slownesses: Array, speeds: Array, thicknesses: Array) -> tuple[Array, Array]:
-    """Distance and time in each layer, as (ray, layer); infinite where the ray cannot enter."""
-    sines = np.multiply.outer(slownesses, speeds)
-    with np.errstate(divide="ignore"):
-        paths = thicknesses / np.sqrt(np.maximum(1 - sines**2, 0))
-    return paths * sines, paths / speeds
-
-
-def ray_fan(velocity: Array, z: Array, slownesses: Array) -> tuple[Array, Array]:
-    r"""Shoot rays down through layers: :math:`x = \sum p v \Delta z / C`, :math:`t = \sum \Delta z / v C`.
-
-    :math:`C = \sqrt{1 - p^2 v^2}` is the cosine of the ray's angle.
-
-    Parameters
-    ----------
-    velocity : float or array, shape (z,)
-        Each holds from its own depth down to the next.
-    z : array
-        Increasing depths. Rays start at the first.
-    slownesses : array, shape (ray,)
-        Ray parameters p, the sine of the angle from the vertical over the velocity.
-
-    Returns
-    -------
-    distances, times : array, shape (ray, z)
-        One way. Infinite below the depth at which a ray turns.
-
-    Examples
-    --------
-    >>> distances, times = sg.modeling.ray_fan(2000, [0, 400], [0.6 / 2000])
-    >>> distances.round(), times.round(6)
-    (array([[  0., 300.]]), array([[0.  , 0.25]]))
-    """
-    speeds, depths = _layers("velocity", velocity, z)
-    parts = _crossings(_checks.vector("slownesses", slownesses), speeds[:-1], np.diff(depths))
-    distances, times = (returned(np.pad(part.cumsum(axis=1), ((0, 0), (1, 0))), velocity) for part in parts)
-    return distances, times
-
-
-def two_point_rays(
-    velocity: Array,
-    z: Array,
-    offsets: Array,
-    reflector: float,
-    *,
-    source_depth: float = 0.0,
-    receiver_depth: float = 0.0,
-    upgoing_velocity: Array = None,
-) -> tuple[Array, Array]:
-    """Find the rays that join a source to receivers by way of a flat reflector.
-
-    Parameters
-    ----------
-    velocity, z
-        As for `ray_fan`. The last velocity holds on down.
-    offsets : array, shape (trace,)
-    reflector, source_depth, receiver_depth : float
-        Depths.
-    upgoing_velocity : float or array, shape (z,), optional
-        The S-wave velocity, for P-S rays. Default: P-P.
-
-    Returns
-    -------
-    times, slownesses : array, shape (trace,)
-        In seconds, and the ray parameter, which is the slope of time with offset.
-
-    Examples
-    --------
-    >>> sg.modeling.two_point_rays(2000, [0], [0, 600], 400)[0].round(6)
-    array([0.4, 0.5])
-    """
-    distances, bottom, legs = _checks.vector("offsets", offsets), _checks.number("reflector", reflector), []
-    rising = velocity if upgoing_velocity is None else upgoing_velocity
-    for name, top, label, own in (
-        ("source_depth", source_depth, "velocity", velocity),
-        ("receiver_depth", receiver_depth, "upgoing_velocity", rising),
-    ):
-        speeds, depths = _layers(label, own, z)
-        if not depths[0] <= _checks.number(name, top) < bottom:
-            raise ValueError(
-                f"{name}={top:g} must lie between the top of z, {depths[0]:g}, and reflector={bottom:g}"
-            )
-        thicknesses = np.diff(np.clip(np.r_[depths, np.inf], top, bottom))
-        legs.append(np.stack([speeds, thicknesses])[:, thicknesses > 0])
-    speeds, thicknesses = np.concatenate(legs, axis=1)
-    low, high = np.zeros(distances.size), np.full(distances.size, 1 / speeds.max())
-    for _ in range(50):
-        middle = (low + high) / 2
-        is_short = _crossings(middle, speeds, thicknesses)[0].sum(axis=1) < np.abs(distances)
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    reached, times = (part.sum(axis=1) for part in _crossings(low, speeds, thicknesses))
-    return returned(times + low * (np.abs(distances) - reached), velocity), returned(
-        low * np.sign(distances), velocity
-    )
+def _placed(result: HostArray, like: object) -> Array:
+    """Always float64, since float32 holds map coordinates only to half a metre."""
+    return backend.place_like(result, like, np.float64)
 
 
 class Rays(NamedTuple):
@@ -139,11 +47,14 @@ class Rays(NamedTuple):
 class _Field:
     """A smooth v(x, z). A ray's state is x, z and the two components of its slowness."""
 
-    def __init__(self, velocity: Array, x: Array, z: Array) -> None:
+    def __init__(self, velocity: Array, x: Array, z: Array, method: Method = "depth") -> None:
         from scipy.interpolate import RectBivariateSpline
 
-        axes = [_checks.rising(name, _checks.vector(name, axis)) for name, axis in (("x", x), ("z", z))]
-        speeds, shape = _checks.velocities("velocity", velocity), (axes[0].size, axes[1].size)
+        checks.choice("method", method, ("depth", "time"))
+        self._bends_sideways = method == "depth"
+        axes = [checks.rising(name, checks.vector(name, axis)) for name, axis in (("x", x), ("z", z))]
+        speeds = checks.velocities("velocity", velocity)
+        shape = (axes[0].size, axes[1].size)
         if speeds.shape not in ((), shape[1:], shape) or min(shape) < 4:
             raise ValueError(
                 f"velocity must be a number, v(z) or v(x, z) on axes of four nodes or more, {shape}, but has "
@@ -151,34 +62,81 @@ class _Field:
             )
         self._logarithm = RectBivariateSpline(*axes, np.log(np.broadcast_to(speeds, shape)))
         self.low, self.high = np.array([axis[0] for axis in axes]), np.array([axis[-1] for axis in axes])
-        self.step = min(np.diff(axis).min() for axis in axes) / speeds.max()
+        self.extremes = float(speeds.min()), float(speeds.max())
+        self.cell = min(np.diff(axis).min() for axis in axes)
+        self.step = self.cell / speeds.max()
         self.longest = 4 * float(np.sum(self.high - self.low)) / speeds.min()
 
-    def speed(self, points: Array) -> Array:
+    def check_steps(self, count: float) -> None:
+        """Refuse a long trace through a sliver, or through velocities in two units, which make the steps so many."""
+        slowest, fastest = self.extremes
+        if count > _MANY_STEPS and fastest > _MOST_CONTRAST * slowest:
+            raise ValueError(
+                f"velocity runs from {slowest:g} to {fastest:g}, so rays would take {count:.3g} steps; give all "
+                "of it in one unit"
+            )
+        width, depth = self.high - self.low
+        if count > _MANY_STEPS and max(width / depth, depth / width) > _MOST_ASPECT:
+            raise ValueError(
+                f"x spans {width:g} and z spans {depth:g}, so rays would take {count:.3g} steps; use one length "
+                f"unit for both"
+            )
+
+    def speed(self, points: HostArray) -> HostArray:
         return np.exp(self._logarithm.ev(*points.T))
 
-    def is_outside(self, points: Array) -> Array:
+    def is_outside(self, points: HostArray) -> HostArray:
         return ((points < self.low - 1e-6) | (points > self.high + 1e-6)).any(axis=-1)
 
-    def start(self, name: str, points: Array, angles: Array) -> Array:
+    def start(self, name: str, points: HostArray, angles: HostArray) -> HostArray:
         if (lost := self.is_outside(points)).any():
             raise ValueError(
-                f"{name} holds {_checks.show(points[lost][0])}, outside the model from "
-                f"{_checks.show(self.low)} to {_checks.show(self.high)}"
+                f"{name} holds {checks.show(points[lost][0])}, outside the model, whose x and z run from "
+                f"{checks.show(self.low)} to {checks.show(self.high)}"
             )
         return np.column_stack(
             [points, np.column_stack([np.sin(angles), np.cos(angles)]) / self.speed(points)[:, None]]
         )
 
-    def _rates(self, state: Array) -> Array:
-        bending = [-self._logarithm.ev(*state[:, :2].T, dx=1 - axis, dy=axis) for axis in (0, 1)]
+    def _settled(self, state: HostArray) -> HostArray:
+        """Snell's law about the vertical keeps the slowness along x. A ray that it would turn level is lost."""
+        squares = self.speed(state[:, :2]) ** -2 - state[:, 2] ** 2
+        settled = np.column_stack([state[:, :3], np.sign(state[:, 3]) * np.sqrt(np.abs(squares))])
+        return np.where(squares[:, None] > 0, settled, np.nan)
+
+    def _rates(self, state: HostArray) -> HostArray:
+        if self._bends_sideways:
+            bending = [-self._logarithm.ev(*state[:, :2].T, dx=1 - axis, dy=axis) for axis in (0, 1)]
+        else:
+            state = self._settled(state)
+            bending = [np.zeros((len(state), 2))]
         return np.column_stack([self.speed(state[:, :2])[:, None] ** 2 * state[:, 2:], *bending])
 
-    def advance(self, state: Array, steps: float | Array) -> Array:
+    def advance(self, state: HostArray, steps: float | HostArray) -> HostArray:
         first = self._rates(state)
         second = self._rates(state + steps / 2 * first)
         third = self._rates(state + steps / 2 * second)
-        return state + steps / 6 * (first + 2 * second + 2 * third + self._rates(state + steps * third))
+        state = state + steps / 6 * (first + 2 * second + 2 * third + self._rates(state + steps * third))
+        return state if self._bends_sideways else self._settled(state)
+
+
+def _count_steps(field: _Field, length: float, step: float | None) -> int:
+    if length > 10 * field.longest:
+        raise ValueError(
+            f"length={length:g} is far longer than velocity takes to cross x and z, at most "
+            f"{field.longest / 4:g} s; length is in seconds, and all else in one length unit"
+        )
+    wanted = field.step if step is None else checks.positive("step", step)
+    count = max(math.ceil(length / wanted - 1e-9), 1)
+    field.check_steps(count)
+    is_too_short = wanted < field.step / _MOST_STEP_RATIO and count > _MANY_STEPS
+    is_too_long = wanted > field.step * _MOST_STEP_RATIO and wanted > length
+    if is_too_short or is_too_long:
+        raise ValueError(
+            f"step={wanted:g} does not fit length={length:g} and the {field.step:g} s that velocity takes to "
+            f"cross a cell of x and z; step is in seconds, and may be left out"
+        )
+    return count
 
 
 def shoot_rays(
@@ -198,7 +156,7 @@ def shoot_rays(
     velocity : float, or array of shape (z,) or (x, z)
         Smooth; it is interpolated by a cubic spline.
     x, z : array
-        Increasing axes.
+        Increasing axes, of four nodes or more.
     start : array, shape (2,) or (ray, 2)
         x and z.
     angles : array, shape (ray,)
@@ -206,11 +164,12 @@ def shoot_rays(
     length : float
         How long to follow them, in seconds.
     step : float, optional
-        In seconds. Default: the shortest time across a cell.
+        The longest step, in seconds. Default: the time across the smallest cell at the highest velocity.
 
     Returns
     -------
     Rays
+        In float64, on the device of `velocity`.
 
     Examples
     --------
@@ -219,31 +178,39 @@ def shoot_rays(
     >>> bool(np.allclose(rays.slownesses[0, :, 0], 0.5 / 1800))
     True
     """
-    field, radians = _Field(velocity, x, z), np.radians(_checks.vector("angles", angles))
-    seconds = _checks.number("length", _checks.positive("length", length), most=10 * field.longest)
-    times = np.linspace(
-        0,
-        seconds,
-        math.ceil(seconds / (field.step if step is None else _checks.positive("step", step)) - 1e-9) + 1,
+    field = _Field(velocity, x, z)
+    radians = np.radians(checks.vector("angles", angles))
+    seconds = checks.positive("length", length)
+    count = _count_steps(field, seconds, step)
+    points = checks.numbers_of("start", start)
+    if points.shape not in ((2,), (1, 2), (radians.size, 2)):
+        raise ValueError(f"start must have shape (2,) or ({radians.size}, 2), but has shape {points.shape}")
+    state = field.start("start", np.broadcast_to(points, (radians.size, 2)), radians)
+    backend.require_memory(
+        64 * radians.size * count, f"{radians.size} rays of length={seconds:g} in {count} steps"
     )
-    states = [
-        field.start("start", np.broadcast_to(_checks.numbers_of("start", start), (radians.size, 2)), radians)
-    ]
-    for _ in times[1:]:
-        states.append(field.advance(states[-1], times[1]))
-    paths = np.stack(states, axis=1)
-    paths[np.logical_or.accumulate(field.is_outside(paths[..., :2]), axis=1)] = np.nan
-    return Rays(*(returned(part, velocity) for part in (times, paths[..., :2], paths[..., 2:])))
+    times = np.linspace(0, seconds, count + 1)
+    paths = np.full((radians.size, times.size, 4), np.nan)
+    paths[:, 0] = state
+    for index in range(1, times.size):
+        state = field.advance(state, times[1])
+        state[field.is_outside(state[:, :2])] = np.nan
+        if np.isnan(state).all():
+            break
+        paths[:, index] = state
+    return Rays(*(_placed(part, velocity) for part in (times, paths[..., :2], paths[..., 2:])))
 
 
-def _triples(name: str, values: Array, columns: str) -> Array:
-    table = _checks.numbers_of(name, values)
+def _triples(name: str, values: Array, columns: str) -> HostArray:
+    table = checks.numbers_of(name, values)
     if table.ndim != 2 or table.shape[1] != 3 or not table.size:
         raise ValueError(f"{name} must be rows of ({columns}), but has shape {table.shape}")
     return table
 
 
-def migrate_normal_rays(velocity: Array, x: Array, z: Array, picks: Array) -> Array:
+def migrate_normal_rays(
+    velocity: Array, x: Array, z: Array, picks: Array, *, method: Method = "depth"
+) -> Array:
     r"""Move picks on a stack to their reflectors, along rays that start at :math:`\sin\theta = (v / 2) \, dt/dx`.
 
     Parameters
@@ -252,11 +219,16 @@ def migrate_normal_rays(velocity: Array, x: Array, z: Array, picks: Array) -> Ar
         As for `shoot_rays`. The surface is the first z.
     picks : array, shape (pick, 3)
         Position, two-way time in seconds, and slope in seconds per length unit.
+    method : {"depth", "time"}
+        Time migration takes Snell's law about the vertical, as if the layers were flat wherever the ray is
+        (Margrave & Lamoureux 2019, section 7.2.3). So it leaves a flat event at its position, and equals depth
+        migration in v(z), but loses a ray that turns level. Both give depths, and can be compared.
 
     Returns
     -------
     array, shape (pick, 3)
         x, z and dip in degrees, positive where depth grows with x. NaN for a ray that leaves the model.
+        In float64, on the device of `velocity`.
 
     Examples
     --------
@@ -264,32 +236,33 @@ def migrate_normal_rays(velocity: Array, x: Array, z: Array, picks: Array) -> Ar
     >>> sg.modeling.migrate_normal_rays(2000, axis, axis, [(800, 0.5, 0.0005)]).round()
     array([[550., 433.,  30.]])
     """
-    field, (places, times, slopes) = (
-        _Field(velocity, x, z),
-        _triples("picks", picks, "position, time, slope").T,
-    )
+    field = _Field(velocity, x, z, method)
+    places, times, slopes = _triples("picks", picks, "position, time, slope").T
     points = np.column_stack([places, np.full(places.size, field.low[1])])
     if (
         np.abs(sines := field.speed(points) * slopes / 2).max() >= 1
         or not 0 <= times.min() <= times.max() < 2 * field.longest
     ):
         raise ValueError(
-            f"picks must have times within the model, in seconds, and slopes below 2 / velocity, but have "
-            f"{_checks.show(times)} and {_checks.show(slopes)}"
+            f"picks must have times within the model, in seconds, and slopes below 2 / velocity, in the length "
+            f"unit of x and z, but have {checks.show(times)} and {checks.show(slopes)}"
         )
-    state, count = (
-        field.start("picks", points, -np.arcsin(sines)),
-        math.ceil(times.max() / 2 / field.step) + 1,
-    )
+    state = field.start("picks", points, -np.arcsin(sines))
+    count = math.ceil(times.max() / 2 / field.step) + 1
+    field.check_steps(count)
     for _ in range(count):
         state = field.advance(state, times[:, None] / (2 * count))
         state[field.is_outside(state[:, :2])] = np.nan
-    return returned(
+        if np.isnan(state).all():
+            break
+    return _placed(
         np.column_stack([state[:, :2], np.degrees(np.arctan2(-state[:, 2], state[:, 3]))]), velocity
     )
 
 
-def model_normal_rays(velocity: Array, x: Array, z: Array, points: Array) -> Array:
+def model_normal_rays(
+    velocity: Array, x: Array, z: Array, points: Array, *, method: Method = "depth"
+) -> Array:
     """Undo `migrate_normal_rays`: find where pieces of reflector show on a stack.
 
     Parameters
@@ -298,11 +271,14 @@ def model_normal_rays(velocity: Array, x: Array, z: Array, points: Array) -> Arr
         As for `shoot_rays`. The surface is the first z.
     points : array, shape (point, 3)
         x, z and dip in degrees.
+    method : {"depth", "time"}
+        As for `migrate_normal_rays`.
 
     Returns
     -------
     array, shape (point, 3)
-        Position, two-way time and slope. NaN for a ray that does not reach the surface.
+        Position, two-way time and slope. NaN for a ray that does not reach the surface. In float64, on the
+        device of `velocity`.
 
     Examples
     --------
@@ -310,19 +286,24 @@ def model_normal_rays(velocity: Array, x: Array, z: Array, points: Array) -> Arr
     >>> sg.modeling.model_normal_rays(2000, axis, axis, [(550, 433.013, 30)])[0, :2].round(3)
     array([8.e+02, 5.e-01])
     """
-    field, table = _Field(velocity, x, z), _triples("points", points, "x, z, dip")
-    state, times = field.start("points", table[:, :2], np.pi - np.radians(table[:, 2])), np.zeros(len(table))
-    for _ in range(math.ceil(field.longest / field.step)):
+    field = _Field(velocity, x, z, method)
+    table = _triples("points", points, "x, z, dip")
+    state = field.start("points", table[:, :2], np.pi - np.radians(table[:, 2]))
+    times = np.zeros(len(table))
+    likely = np.max((table[:, 1] - field.low[1]) / field.speed(table[:, :2])) / field.step
+    for count in range(math.ceil(field.longest / field.step)):
+        field.check_steps(max(count, likely))
         height = state[:, 1] - field.low[1]
         if not (np.abs(height) > 1e-7).any():
             break
         # The last steps shorten to land on the surface.
         rate = -(field.speed(state[:, :2]) ** 2) * state[:, 3]
         steps = np.minimum(height / np.maximum(rate, 1e-30), field.step)
-        state, times = field.advance(state, steps[:, None]), times + steps
+        state = field.advance(state, steps[:, None])
+        times = times + steps
         state[field.is_outside(np.column_stack([state[:, 0], np.maximum(state[:, 1], field.low[1])]))] = (
             np.nan
         )
     result = np.column_stack([state[:, 0], 2 * times, 2 * state[:, 2]])
     result[~(np.abs(state[:, 1] - field.low[1]) < 1e-6)] = np.nan
-    return returned(result, velocity)
+    return _placed(result, velocity)

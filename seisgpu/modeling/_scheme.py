@@ -2,16 +2,16 @@
 
 import math
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._interpolation import spectrum_at, windowed_sinc
-from seisgpu._signal import raised_cosine, traces_of
-from seisgpu.backend import Array, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray, primitives
 from seisgpu.backend.settings import Spots, WaveGrid
-from seisgpu.migration._medium import Medium, step_of
-from seisgpu.modeling._events import Pulse
+from seisgpu.core import checks, raised_cosine, spectrum_at, traces_of, windowed_sinc
+from seisgpu.migration import Medium, step_of
+from seisgpu.modeling._pulse import Pulse
 
 # By order: the second difference's weights one and two nodes away, and the nodes that a wavelength needs.
 _STENCILS = {2: (1.0, 0.0, 9.0), 4: (4 / 3, -1 / 12, 4.5)}
@@ -20,8 +20,11 @@ _PADDING, _CLEAR, _LAYER = 32, 4, 26
 # At normal incidence, in theory. Grazing waves get only a small power of it.
 _LAYER_REFLECTION = 1e-24
 _SAFETY = 0.9
-# The shortest wavelength is where the wavelet's spectrum has fallen to this share of its peak.
-_WEAK = 0.03
+# Beyond these, arguments are taken to be in the wrong units: cells to the shortest wavelength, or samples to its
+# period; the highest velocity over the lowest; the stable step over the one asked for; crossings of the model.
+_MOST_POINTS, _MOST_CONTRAST, _MOST_STEP_RATIO, _MOST_CROSSINGS = 1000, 500, 300, 100
+# Updates of nodes that take about a second.
+_QUICK_WORK = 1e9
 TAIL = 24
 """Samples that are modelled beyond the record, and tapered."""
 
@@ -37,7 +40,7 @@ class CoarseGridWarning(UserWarning):
     """
 
 
-def _damping(size: int, first: float, last: float, rate: float) -> Array:
+def _damping(size: int, first: float, last: float, rate: float) -> HostArray:
     places = np.arange(size) + np.array([[0], [0.5]])
     return rate * np.clip(np.maximum(first - places, places - last) / _LAYER - _CLEAR / _LAYER, 0, 1) ** 3
 
@@ -56,31 +59,29 @@ class Scheme:
     ) -> None:
         if order not in _STENCILS:
             raise ValueError(f"order must be 2 or 4, but got {order!r}")
-        self.medium, self.pulse, self._is_free = Medium(velocity, x, z, None), pulse, bool(free_surface)
+        velocity = backend.unwrapped(velocity, "velocity")
+        self.medium = Medium(velocity, x, z, None)
+        self.pulse = pulse
+        self._is_free = bool(free_surface)
         self.like = velocity if hasattr(velocity, "dtype") and velocity.ndim else np.zeros(1, np.float32)
         self.dtype = backend.real_type(self.like)
-        (nx, nz), (near, far, wanted) = self.medium.shape, _STENCILS[order]
+        nx, nz = self.medium.shape
+        near, far, wanted = _STENCILS[order]
         if min(nx, nz) < 4:
             raise ValueError(f"x and z must have four nodes or more, but have {nx} and {nz}")
         self.speeds = np.broadcast_to(self.medium.velocity, (nx, nz)) / slowing
         self.dx, self.dz = dx, dz = [step_of(axis) for axis in self.medium.axes[1:]]
         fastest = self.speeds.max()
         stable = 1 / (fastest * math.sqrt(near * (dx**-2 + dz**-2)))
-        if step is not None and _checks.positive("step", step) > stable:
-            raise ValueError(
-                f"step={step:g} s is unstable at velocity {fastest:g} on this grid; the largest stable step "
-                f"is {stable * (1 - 5e-4):.4g} s"
-            )
+        self._check_sampling(wanted)
+        self._check_step(step, stable)
         self.every = math.ceil(pulse.dt / (step or _SAFETY * stable) - 1e-9)
         self.step = pulse.dt / self.every
-        self._check_sampling(wanted)
 
         self.top = 2 if free_surface else _PADDING
         rows = -(-(self.top + nz + _PADDING) // 16) * 16
-        self.shape, self.inside = (
-            (nx + 2 * _PADDING, rows),
-            np.s_[_PADDING : _PADDING + nx, self.top : self.top + nz],
-        )
+        self.shape = (nx + 2 * _PADDING, rows)
+        self.inside = np.s_[_PADDING : _PADDING + nx, self.top : self.top + nz]
         courant = np.pad(
             (self.speeds * self.step / dx) ** 2,
             ((_PADDING, _PADDING), (self.top, rows - self.top - nz)),
@@ -88,10 +89,8 @@ class Scheme:
         )
         courant[:, :2] = courant[:, -2:] = 0
         rate = fastest * self.step * math.log(1 / _LAYER_REFLECTION) / _LAYER
-        across, down = (
-            _damping(self.shape[0], _PADDING, _PADDING + nx - 1, rate / dx),
-            _damping(rows, self.top, self.top + nz - 1, rate / dz),
-        )
+        across = _damping(self.shape[0], _PADDING, _PADDING + nx - 1, rate / dx)
+        down = _damping(rows, self.top, self.top + nz - 1, rate / dz)
         inner = (
             _PADDING,
             _PADDING + nx,
@@ -103,18 +102,57 @@ class Scheme:
             tables[0], tables[1], tables[2], near, far, (dx / dz) ** 2, inner, int(free_surface)
         )
 
-    def _check_sampling(self, wanted: float) -> None:
-        spectrum = np.abs(
-            np.fft.rfft(self.pulse.at(np.arange(-self.pulse.before, self.pulse.after + 1.0)), 2**14)
-        )
-        if not spectrum.any():
-            raise ValueError("wavelet is all zero")
-        highest = max(np.flatnonzero(spectrum >= _WEAK * spectrum.max())[-1], 1) / (2**14 * self.pulse.dt)
-        nodes = self.speeds.min() / highest / max(self.dx, self.dz)
-        if nodes < 0.1:
+    def _check_step(self, step: float | None, stable: float) -> None:
+        dt = self.pulse.dt
+        if dt * self.pulse.highest < 1 / _MOST_POINTS and dt < stable / 10:
             raise ValueError(
-                f"a wavelength of {self.speeds.min() / highest:.3g} is a fraction of a cell; velocity looks "
-                f"like km/s against metres"
+                f"dt={dt:g} is far shorter than the wavelet's shortest period, {1 / self.pulse.highest:.3g} s, and "
+                f"than the stable step, {stable:.3g} s; dt is in seconds, and frequency in Hz"
+            )
+        if step is None:
+            return
+        if checks.positive("step", step) > stable:
+            raise ValueError(
+                f"step={step:g} s is unstable at velocity {self.speeds.max():g} on this grid; the largest stable "
+                f"step is {stable * (1 - 5e-4):.4g} s"
+            )
+        if step < min(stable / _MOST_STEP_RATIO, dt):
+            raise ValueError(
+                f"step={step:g} is {stable / step:.3g} times shorter than the stable step of {stable:.3g} s for "
+                f"velocity on x and z; step is in seconds, and may be left out"
+            )
+
+    def check_duration(self, name: str, seconds: float) -> None:
+        """Refuse to go on stepping when the waves have long left the model."""
+        crossing = max(np.ptp(axis) for axis in self.medium.axes) / self.speeds.min()
+        if seconds - self.pulse.after * self.pulse.dt > _MOST_CROSSINGS * crossing:
+            raise ValueError(
+                f"{name} would run to {seconds:g} s, but velocity crosses x and z in {crossing:.3g} s; times are "
+                f"in seconds, and all else in one length unit"
+            )
+
+    def check_record(self) -> None:
+        nt, dt = self.pulse.nt, self.pulse.dt
+        if nt * self.every * math.prod(self.shape) > _QUICK_WORK:
+            self.check_duration(f"nt={nt} samples of dt={dt:g}", nt * dt)
+
+    def _check_sampling(self, wanted: float) -> None:
+        highest = self.pulse.highest
+        wavelength = self.speeds.min() / highest
+        nodes = wavelength / max(self.dx, self.dz)
+        if nodes < 0.1 or wavelength / min(self.dx, self.dz) > _MOST_POINTS:
+            slip = "velocity looks like km/s against metres"
+            if nodes > 0.1:
+                slip = "are x or z in km, or frequency in kHz?"
+            raise ValueError(
+                f"velocity and a frequency of {highest:.3g} Hz, where the wavelet ends at dt={self.pulse.dt:g}, give "
+                f"a wavelength of {wavelength:.3g}, against cells of {self.dx:g} in x and {self.dz:g} in z; {slip}"
+                f"{checks.milliseconds_hint(self.pulse.dt)}"
+            )
+        if self.speeds.max() > _MOST_CONTRAST * self.speeds.min():
+            raise ValueError(
+                f"velocity runs from {self.medium.velocity.min():g} to {self.medium.velocity.max():g}; does it mix "
+                f"units, or hold a null value?"
             )
         if nodes < wanted:
             warnings.warn(
@@ -125,14 +163,14 @@ class Scheme:
                 stacklevel=4,
             )
 
-    def placed(self, values: Array) -> Array:
+    def placed(self, values: HostArray) -> Array:
         aligned = backend.allocate(values.shape, self.dtype, None)
         aligned[...] = values
         return backend.place_like(aligned, self.like, self.dtype)
 
-    def spots(self, name: str, positions: Array, depths: object) -> Spots:
+    def spots(self, name: str, positions: HostArray, depths: object) -> Spots:
         """Sinc taps (Hicks 2002) for (shot or 1, point) positions, on the host."""
-        below = _checks.numbers_of(f"{name[:-1]}_depths", depths)
+        below = checks.numbers_of(f"{name[:-1]}_depths", depths)
         if below.ndim > 2 or any(
             a not in (1, b) and b != 1 for a, b in zip(below.shape[::-1], positions.shape[::-1], strict=False)
         ):
@@ -162,7 +200,13 @@ class Scheme:
         return backend.allocate((shots, 4, *self.shape), self.dtype, self.like, zeroed=True)
 
     def run(
-        self, state: Array, source: Spots, pulse: Array, receivers: Spots, samples: int, first_step: int = 0
+        self,
+        state: Array,
+        source: Spots,
+        pulse: HostArray,
+        receivers: Spots,
+        samples: int,
+        first_step: int = 0,
     ) -> Array:
         records = backend.allocate((len(state), receivers.nodes.shape[1], samples), self.dtype, self.like)
         ends = [
@@ -172,24 +216,25 @@ class Scheme:
         primitives.propagate(state, records, self._grid, ends[0], self.placed(pulse), ends[1], first_step)
         return records
 
-    def warped_pulse(self, steps: int) -> Array:
+    def warped_pulse(self, steps: int) -> HostArray:
         """The source term, starting `pulse.before` samples early, with the error of time stepping put in.
 
         Second differences in time treat each frequency as a slightly lower one. Warping the source so, and
         the records back, removes that error (Koene and others 2018).
         """
-        samples = self.pulse.at(np.arange(-self.pulse.before, self.pulse.after + 1.0))
+        samples = self.pulse.whole()
+        backend.require_memory(400 * steps, f"a source of {steps} time steps")
         length = backend.fast_length(2 * max(steps, samples.size * self.every))
         cycles = np.sin(np.pi * np.fft.rfftfreq(length)) / np.pi * self.every
         spectrum = spectrum_at(samples, np.minimum(cycles, 0.5)) * raised_cosine((0.5 - cycles) / 0.05)
         return np.fft.irfft(spectrum)[:steps] * self.every * self.dx / self.dz
 
-    def unwarped(self, records: Array, every: int, nt: int, response: Array) -> Array:
+    def unwarped(
+        self, records: Array, every: int, nt: int, response: Callable[[HostArray], HostArray]
+    ) -> Array:
         """Records of one sample in `every` steps, at true time, filtered by `response` of cycles per sample of dt."""
-        samples, length = (
-            records.shape[-1],
-            backend.fast_length(2 * (nt + self.pulse.before + self.pulse.after + TAIL)),
-        )
+        samples = records.shape[-1]
+        length = backend.fast_length(2 * (nt + self.pulse.before + self.pulse.after + TAIL))
         cycles = np.fft.rfftfreq(length)
         stepped = np.arcsin(np.minimum(np.pi * cycles / self.every, 1)) / np.pi * every
         factors = backend.Constant(response(cycles) * raised_cosine((0.5 - stepped) / 0.05))

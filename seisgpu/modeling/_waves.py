@@ -1,24 +1,23 @@
 """2D acoustic modelling by finite differences (Margrave & Lamoureux 2019, sections 4.5 and 7.3.2)."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._interpolation import spectrum_at
-from seisgpu._progress import progress_bar
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
 from seisgpu.backend.settings import Spots
-from seisgpu.filters._pairs import Origin
-from seisgpu.modeling._events import Pulse
+from seisgpu.core import Origin, checks, progress_bar, spectrum_at
+from seisgpu.modeling._pulse import Pulse
 from seisgpu.modeling._scheme import TAIL, Scheme
 
 
 def _source_spots(scheme: Scheme, sources: Array, depths: object) -> Spots:
-    positions = _checks.vector("sources", np.atleast_1d(backend.to_host(sources)))
+    positions = checks.vector("sources", np.atleast_1d(backend.to_host(sources)))
     return scheme.spots(
-        "sources", positions[:, None], _checks.numbers_of("source_depths", depths).reshape(-1, 1)
+        "sources", positions[:, None], checks.numbers_of("source_depths", depths).reshape(-1, 1)
     )
 
 
@@ -86,7 +85,8 @@ def shot_records(
     free_surface : bool
         Hold the pressure at zero on the first z, which gives ghosts and surface multiples.
     step : float, optional
-        The longest time step, in seconds. Default: 90% of the largest stable one.
+        The longest time step, in seconds. Default: 90% of the largest stable one. It is shortened to
+        divide `dt`.
     half_derivative : bool
         Undo the half integral that 2D spreading applies, so that arrivals show the wavelet itself, as they do
         in field data and as migration expects.
@@ -103,23 +103,24 @@ def shot_records(
     >>> sg.modeling.shot_records(2000, axis, axis, 100, 0.004, [100], [300, 500]).argmax(axis=-1) * 0.004
     array([[0.104, 0.204]])
     """
-    scheme = Scheme(velocity, x, z, Pulse(dt, frequency, wavelet, origin), order, free_surface, step)
-    source, spread = _source_spots(scheme, sources, source_depths), _checks.numbers_of("receivers", receivers)
-    shots, lead = len(source.nodes), scheme.pulse.before
+    scheme = Scheme(velocity, x, z, Pulse(nt, dt, frequency, wavelet, origin), order, free_surface, step)
+    scheme.check_record()
+    source = _source_spots(scheme, sources, source_depths)
+    spread = checks.numbers_of("receivers", receivers)
+    shots = len(source.nodes)
+    lead = scheme.pulse.before
     if spread.shape[:-1] not in ((), (shots,)) or not spread.size or not spread.ndim:
         raise ValueError(
             f"receivers must have shape (receiver,) or ({shots}, receiver), but has shape {spread.shape}"
         )
-    ears, samples = (
-        scheme.spots("receivers", np.atleast_2d(spread), receiver_depths),
-        _checks.count("nt", nt) + lead + TAIL,
-    )
+    ears = scheme.spots("receivers", np.atleast_2d(spread), receiver_depths)
+    samples = nt + lead + TAIL
     if len(ears.nodes) not in (1, shots):
         raise ValueError(f"receiver_depths is for {len(ears.nodes)} shots, but there are {shots}")
     pulse = scheme.warped_pulse(samples * scheme.every)
     out = backend.allocate((shots, ears.nodes.shape[1], nt), scheme.dtype, scheme.like)
 
-    def response(cycles: Array) -> Array:
+    def response(cycles: HostArray) -> HostArray:
         return np.exp(2j * np.pi * cycles * lead) * (2j * np.pi * cycles / dt) ** (0.5 * half_derivative)
 
     def visit(items: slice) -> None:
@@ -160,7 +161,7 @@ def snapshots(
     velocity, x, z, dt, sources, source_depths, frequency, wavelet, origin, order, free_surface, step, progress
         As for `shot_records`. The dispersion of time stepping stays in; a smaller `step` lessens it.
     times : array
-        Increasing, in seconds. Each is rounded to a time step.
+        Increasing, in seconds. The field is interpolated between time steps.
 
     Returns
     -------
@@ -173,35 +174,34 @@ def snapshots(
     >>> float(axis[field[0, 0, 60].argmax()])
     395.0
     """
-    scheme = Scheme(velocity, x, z, Pulse(dt, frequency, wavelet, origin), order, free_surface, step)
-    source, moments = (
-        _source_spots(scheme, sources, source_depths),
-        _checks.rising("times", _checks.vector("times", times)),
-    )
-    if moments[0] < 0 or moments[-1] * scheme.speeds.min() > 100 * max(
-        np.ptp(axis) for axis in scheme.medium.axes
-    ):
-        raise ValueError(
-            f"times={_checks.show(moments)} must be seconds from zero, while waves are still in the model"
-        )
-    stops = np.rint(moments / scheme.step).astype(int) + scheme.pulse.before * scheme.every
+    moments = checks.rising("times", checks.vector("times", times))
+    if moments[0] < 0:
+        raise ValueError(f"times={checks.show(moments)} must be seconds from zero")
+    nt = math.ceil(moments[-1] / checks.positive("dt", dt)) + 1
+    scheme = Scheme(velocity, x, z, Pulse(nt, dt, frequency, wavelet, origin), order, free_surface, step)
+    scheme.check_duration(f"times={checks.show(moments)}", moments[-1])
+    source = _source_spots(scheme, sources, source_depths)
+    steps = moments / scheme.step + scheme.pulse.before * scheme.every
+    stops = np.ceil(steps).astype(int)
     pulse = scheme.warped_pulse(int(stops[-1]))
     out = backend.allocate((len(source.nodes), stops.size, *scheme.medium.shape), scheme.dtype, scheme.like)
 
     def visit(items: slice) -> None:
-        state, own = scheme.new_state(items.stop - items.start), _some(source, items)
+        state = scheme.new_state(items.stop - items.start)
+        own = _some(source, items)
         for index, (start, stop) in enumerate(zip([0, *stops.tolist()], stops.tolist(), strict=False)):
             if stop > start:
                 scheme.run(state, own, pulse[start:stop], own, 1, start)
-            out[items, index] = state[:, stop % 2, *scheme.inside]
+            now, before = (state[:, step % 2, *scheme.inside] for step in (stop, stop - 1))
+            out[items, index] = now + float(stop - steps[index]) * (before - now)
 
     _each_block(scheme, len(out), 0, visit, progress)
     return out
 
 
-def _wavelet_response(scheme: Scheme, cycles: Array) -> Array:
+def _wavelet_response(scheme: Scheme, cycles: HostArray) -> HostArray:
     pulse = scheme.pulse
-    spectrum = spectrum_at(pulse.at(np.arange(-pulse.before, pulse.after + 1.0)), cycles)
+    spectrum = spectrum_at(pulse.whole(), cycles)
     # The field starts at rest half a step before the first sample.
     return spectrum * np.exp(2j * np.pi * cycles * (pulse.before - 0.5 / scheme.every))
 
@@ -229,13 +229,14 @@ def exploding_reflector(
     velocity, x, z, nt, dt, frequency, wavelet, origin, order, step
         As for `shot_records`.
     reflectivity : array, shape (x, z), optional
-        Default: half the step of ln v from node to node. With it given, a smooth `velocity` makes no
-        multiples.
+        Default: half the change of ln v over a cell in z, by central differences. With it given, a smooth
+        `velocity` makes no multiples.
 
     Returns
     -------
     array, shape (x, time)
-        Recorded at the first z. A flat reflector returns its coefficient times the wavelet.
+        Recorded at the first z. A flat reflector returns its coefficient times the wavelet, times the
+        transmission of pressure up through `velocity`.
 
     Examples
     --------
@@ -243,21 +244,20 @@ def exploding_reflector(
     >>> int(sg.modeling.exploding_reflector(np.where(z < 200, 2000, 2200), x, z, 100, 0.004)[100].argmax())
     50
     """
-    scheme = Scheme(velocity, x, z, Pulse(dt, frequency, wavelet, origin), order, False, step, slowing=2)
+    scheme = Scheme(velocity, x, z, Pulse(nt, dt, frequency, wavelet, origin), order, False, step, slowing=2)
+    scheme.check_record()
     strengths = (
         np.gradient(np.log(scheme.speeds), axis=1) / 2
         if reflectivity is None
-        else _checks.numbers_of("reflectivity", reflectivity)
+        else checks.numbers_of("reflectivity", reflectivity)
     )
     if strengths.shape != scheme.medium.shape:
         raise ValueError(
             f"reflectivity must have shape {scheme.medium.shape}, but has shape {strengths.shape}"
         )
     surface = scheme.spots("receivers", scheme.medium.axes[1][None], scheme.medium.axes[2][0])
-    steps, unit = (
-        (_checks.count("nt", nt) + scheme.pulse.before + TAIL) * scheme.every,
-        float(np.abs(strengths).max()) or 1.0,
-    )
+    steps = (nt + scheme.pulse.before + TAIL) * scheme.every
+    unit = float(np.abs(strengths).max()) or 1.0
     with backend.device_of(scheme.like):
         state = scheme.new_state(1)
         state[0, :2, *scheme.inside] = scheme.placed(

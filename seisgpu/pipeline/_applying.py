@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from seisgpu import backend, io, survey
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.pipeline import _aligning
 from seisgpu.pipeline._grouping import taken_among
 from seisgpu.pipeline._outlet import Part
 from seisgpu.pipeline._stage import Batch, Stage
 
 
-def refuse_non_finite(name: str, traces: io.Traces, numbers: Array) -> None:
+def refuse_non_finite(name: str, traces: io.Traces, numbers: HostArray) -> None:
     if (bad := np.argwhere(~np.isfinite(backend.to_host(traces.data)))).size:
         raise ValueError(
             f"{name} holds NaN or infinity at trace {numbers[bad[0, 0]]}, sample {bad[0, 1]} (counted "
@@ -73,26 +73,26 @@ class Findings:
             survey.doubt(f"in {name}, {findings}")
 
 
-def _is_run(rows: Array) -> bool:
+def _is_run(rows: HostArray) -> bool:
     return bool(rows.size and (np.diff(rows) == 1).all())
 
 
-def _index(rows: Array, data: Array) -> Array:
+def _index(rows: HostArray, data: Array) -> slice | Array:
     return (
         slice(int(rows[0]), int(rows[-1]) + 1) if _is_run(rows) else backend.place_like(rows, data, np.int64)
     )
 
 
-def rows_of(traces: io.Traces, rows: Array) -> io.Traces:
+def rows_of(traces: io.Traces, rows: HostArray) -> io.Traces:
     """Their samples may be a view."""
     if rows.size == len(traces) and _is_run(rows):
         return traces
-    return traces._part(traces.data[_index(rows, traces.data)], rows)
+    return io.part_of(traces, traces.data[_index(rows, traces.data)], rows)
 
 
 def _without_dead_samples(traces: io.Traces) -> io.Traces:
     """For a step that makes new traces, dead ones are zero whatever they hold."""
-    dead = np.flatnonzero(survey.kinds_of(traces.headers, traces._claims).dead)
+    dead = np.flatnonzero(survey.kinds_of(traces.headers, io.claims_of(traces)).dead)
     if not dead.size:
         return traces
     data = traces.data.copy()
@@ -104,18 +104,21 @@ class Application:
     """`name` is that of the file that the pass reads."""
 
     def __init__(self, stage: Stage, part: Part, name: str, findings: Findings) -> None:
-        self._stage, self._part, self._name, self._findings = stage, part, name, findings
+        self._stage = stage
+        self._part = part
+        self._name = name
+        self._findings = findings
         self._traces = part.traces
 
-    def _label(self, rows: Array) -> str:
+    def _label(self, rows: HostArray) -> str:
         keys = () if self._stage.gathers is None else self._stage.gathers.keys
         if not keys:
             return f"traces {self._part.numbers[rows[0]]} to {self._part.numbers[rows[-1]]}"
-        first = self._traces.headers._take(rows[:1])
+        first = io.headers_at(self._traces.headers, rows[:1])
         return "gather " + ", ".join(f"{key}={first[key][0]}" for key in keys)
 
     @contextlib.contextmanager
-    def _naming_non_finite(self, rows: Array) -> Iterator[None]:
+    def _naming_non_finite(self, rows: HostArray) -> Iterator[None]:
         """If NaN is why a built-in step fails, the error gives its place in the file."""
         try:
             yield
@@ -124,13 +127,14 @@ class Application:
                 refuse_non_finite(self._name, rows_of(self._traces, rows), self._part.roots[rows])
             raise
 
-    def _in_gathers(self) -> tuple[Array, Array]:
+    def _in_gathers(self) -> tuple[HostArray, HostArray]:
         """The rows that the step takes, in gather order, and the edges of its gathers among them."""
         numbers = self._part.numbers
         if self._stage.gathers is None:
             # A user's function of any traces gets runs of them that share a start and an interval.
-            starts, intervals = self._traces._sampling()
-            rows, marks = np.arange(numbers.size), starts + 1j * intervals
+            starts, intervals = io.sampling_of(self._traces)
+            rows = np.arange(numbers.size)
+            marks = starts + 1j * intervals
         else:
             owners = self._stage.gathers.owners[numbers]
             rows = np.flatnonzero(owners >= 0)
@@ -145,9 +149,9 @@ class Application:
             self._findings.note(what, (number, self._label(np.flatnonzero(self._part.numbers == number))))
         return data
 
-    def _trace_by_trace(self) -> Iterator[tuple[Array, Array]]:
+    def _trace_by_trace(self) -> Iterator[tuple[HostArray, Array]]:
         stage, traces = self._stage, self._traces
-        rows = np.flatnonzero(taken_among(traces.headers, traces._claims, stage.takes))
+        rows = np.flatnonzero(taken_among(traces.headers, io.claims_of(traces), stage.takes))
         if not rows.size:
             return
         if stage.view is not None and not stage.is_light:
@@ -158,9 +162,10 @@ class Application:
             for own in _aligning.alike(traces, rows):
                 yield own, self._compute(rows_of(traces, own), Batch.of(numbers[own]))
 
-    def _together(self, rows: Array, edges: Array) -> Array:
+    def _together(self, rows: HostArray, edges: HostArray) -> Array:
         """None, unless the gathers can all be done at once."""
-        stage, traces = self._stage, rows_of(self._traces, rows)
+        stage = self._stage
+        traces = rows_of(self._traces, rows)
         wanted = stage.view if stage.merges else None
         is_as_wanted = wanted is None or (wanted.dt, wanted.samples) == (traces.dt, traces.data.shape[1])
         if not (stage.is_batched and is_as_wanted and _aligning.is_uniform(traces)):
@@ -170,8 +175,10 @@ class Application:
         except ValueError:
             return None
 
-    def _alone(self, rows: Array) -> Array:
-        stage, gather, batch = self._stage, rows_of(self._traces, rows), Batch.of(self._part.numbers[rows])
+    def _alone(self, rows: HostArray) -> Array:
+        stage = self._stage
+        gather = rows_of(self._traces, rows)
+        batch = Batch.of(self._part.numbers[rows])
         with labelling(self._label(rows)), self._naming_non_finite(rows[gather.live]):
             axis = _aligning.axis_of(gather)
             if stage.view is not None and stage.merges:
@@ -183,7 +190,7 @@ class Application:
             aligned = _aligning.aligned(gather, axis)
             return _aligning.put_back(aligned.with_data(self._compute(aligned, batch)), gather, axis).data
 
-    def _gather_by_gather(self) -> Iterator[tuple[Array, Array]]:
+    def _gather_by_gather(self) -> Iterator[tuple[HostArray, Array]]:
         rows, edges = self._in_gathers()
         if not rows.size:
             return
@@ -197,14 +204,16 @@ class Application:
         for start, stop in itertools.pairwise(edges.tolist()):
             yield rows[start : start + 1 if self._stage.merges else stop], self._alone(rows[start:stop])
 
-    def _samples(self) -> tuple[Array, Array]:
+    def _samples(self) -> tuple[HostArray, Array]:
         """The rows that have samples after the step, and those."""
-        stage, old = self._stage, self._traces.data
+        stage = self._stage
+        old = self._traces.data
         every = np.arange(len(old))
         if stage.apply is None:
             return every, old
         results = list(self._trace_by_trace() if stage.gathers is None else self._gather_by_gather())
-        xp, samples = backend.namespace(old), old.shape[1] if stage.view is None else stage.view.samples
+        xp = backend.namespace(old)
+        samples = old.shape[1] if stage.view is None else stage.view.samples
         if stage.merges:
             merged = xp.concatenate([data for _, data in results]) if results else old[:0]
             return np.concatenate([every[:0], *(rows for rows, _ in results)]), merged
@@ -220,18 +229,21 @@ class Application:
             out[_index(rows, out), : data.shape[1]] = data
         return every, out
 
-    def built_in(self, forward: Array) -> list[Part]:
+    def built_in(self, forward: HostArray | None) -> list[Part]:
         """`forward` has the new number of each trace, or -1; None if they stay."""
-        part, view = self._part, self._stage.view
+        part = self._part
+        view = self._stage.view
         rows, data = self._samples()
         if view is None:
             return [part._replace(traces=part.traces.with_data(data))]
         numbers = part.numbers[rows] if forward is None else forward[part.numbers[rows]]
         if not (kept := np.flatnonzero(numbers >= 0)).size:
             return []
-        rows, numbers = rows[kept], numbers[kept]
-        traces = view._derived(part.traces.headers._take(rows), data[_index(kept, data)], numbers)
-        return [Part(traces, numbers, part.roots[rows], part.label, view.dt)]
+        rows = rows[kept]
+        numbers = numbers[kept]
+        traces = view.derived(io.headers_at(part.traces.headers, rows), data[_index(kept, data)], numbers)
+        roots = None if part.roots is None else part.roots[rows]
+        return [Part(traces, numbers, roots, part.label, view.dt)]
 
     def _called(self, gather: io.Traces) -> io.Traces:
         assert self._stage.function is not None
@@ -244,12 +256,13 @@ class Application:
 
     def of_function(self, step: str) -> list[Part]:
         """`step` is named in later errors about what the function gave."""
-        part, (rows, edges) = self._part, self._in_gathers()
+        part = self._part
+        rows, edges = self._in_gathers()
         # Traces with intervals of their own still go into a file with the one that it had.
-        file_dt = part.file_dt if (self._traces._sampling()[1] != part.file_dt).any() else None
+        file_dt = part.file_dt if (io.sampling_of(self._traces)[1] != part.file_dt).any() else None
         parts = []
         for own in np.split(rows, edges[1:-1]):
-            gather = self._traces._part(self._traces.data[_index(own, self._traces.data)], own)
+            gather = io.part_of(self._traces, self._traces.data[_index(own, self._traces.data)], own)
             with labelling(label := self._label(own)):
                 parts.append(
                     Part(

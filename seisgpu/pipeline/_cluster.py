@@ -5,13 +5,28 @@ import contextlib
 import importlib
 import os
 import threading
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Protocol, TypeVar
 
 from seisgpu import io
 from seisgpu.backend import threads
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+
+class Future(Protocol):
+    def result(self) -> "_Sealed": ...
+
+
+class Client(Protocol):
+    """What is used of `dask.distributed.Client`, which need not be installed."""
+
+    def submit(self, function: Callable[..., object], /, *arguments: Any, **options: Any) -> Future: ...
+    def run(self, function: Callable[..., object], /, *arguments: Any, **options: Any) -> Any: ...
+    def cancel(self, futures: list[Future], /) -> object: ...
+    def nthreads(self) -> Mapping[str, int]: ...
+    def as_current(self) -> contextlib.AbstractContextManager[object]: ...
 
 
 class _Sealed:
@@ -51,11 +66,12 @@ def _stop(job: str) -> None:
 
 @contextlib.contextmanager
 def _submitting(
-    client: Any, task: Callable[[Any], Any], pending: Collection[Any]
-) -> Iterator[Callable[[Any], Any]]:
+    client: Client, task: Callable[[_Item], object], pending: Collection[Future]
+) -> Iterator[Callable[[_Item], Future]]:
     """Gives what starts the task on an item. Those still `pending` at the end are stopped."""
     # Scattered data would be lost with its worker. A task is simply run again.
-    shared, job = client.submit(_same, _Sealed(task), pure=False), os.urandom(8).hex()
+    shared = client.submit(_same, _Sealed(task), pure=False)
+    job = os.urandom(8).hex()
     try:
         yield lambda item: client.submit(_call, shared, _Sealed(item), job, pure=False)
     except BaseException:
@@ -68,29 +84,30 @@ def _submitting(
         client.cancel([shared])
 
 
-def slots(client: Any) -> int:
+def slots(client: Client) -> int:
     return max(sum(client.nthreads().values()), 1)
 
 
-def workers(client: Any) -> int:
+def workers(client: Client) -> int:
     return max(len(client.nthreads()), 1)
 
 
-def can_read(client: Any, file: io.File) -> bool:
+def can_read(client: Client, file: io.Dataset) -> bool:
     """Whether all workers see a file that was made beside the target. They must see the user's own files."""
-    content = file._content
+    content = file.content
     if not isinstance(content, io.OnDisk) or not content.is_scratch:
         return True
     return all(client.run(os.access, os.fspath(content.path), os.R_OK).values())
 
 
 def results_as_they_come(
-    client: Any, task: Callable[[Any], _Result], items: Sequence[Any]
+    client: Client, task: Callable[[_Item], _Result], items: Sequence[_Item]
 ) -> Generator[tuple[int, _Result], None, None]:
     """Each with the number of its item. For long tasks with large results: only one more is started than can run."""
     wait = importlib.import_module("distributed").wait
-    waiting, window = collections.deque(enumerate(items)), slots(client) + 1
-    pending: dict[Any, int] = {}
+    waiting = collections.deque(enumerate(items))
+    window = slots(client) + 1
+    pending: dict[Future, int] = {}
     with _submitting(client, task, pending) as submit:
         while waiting or pending:
             while waiting and len(pending) < window:
@@ -102,10 +119,10 @@ def results_as_they_come(
 
 
 def results_in_order(
-    client: Any, task: Callable[[Any], _Result], items: Iterable[Any]
+    client: Client, task: Callable[[_Item], _Result], items: Iterable[_Item]
 ) -> Generator[_Result, None, None]:
     """Only a few results are ever waiting, so neither the workers nor the client fill up."""
-    pending: collections.deque[Any] = collections.deque()
+    pending: collections.deque[Future] = collections.deque()
     window = 2 * slots(client) + 1
     with _submitting(client, task, pending) as submit:
         for item in items:

@@ -7,10 +7,10 @@ import typing
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ParamSpec, Protocol, Unpack, cast, overload
 
-from seisgpu.core import nearest_name
+from seisgpu.core import PathName, nearest_name
 from seisgpu.pipeline._planning import Entry
 from seisgpu.pipeline._running import run_flow
-from seisgpu.pipeline._settings import Path, Running, Source
+from seisgpu.pipeline._settings import Running, Source
 from seisgpu.pipeline._stage import Recipe
 from seisgpu.pipeline.flags import Option, options_of
 
@@ -25,11 +25,11 @@ class Call(Protocol[_Own]):
 
     @overload
     def __call__(
-        self, source: Source, target: Path, *arguments: _Own.args, **options: _Own.kwargs
+        self, source: Source, target: PathName, *arguments: _Own.args, **options: _Own.kwargs
     ) -> None: ...
 
     @overload
-    def __call__(self, source: Source, target: Path, *arguments: Any, **options: Any) -> None: ...
+    def __call__(self, source: Source, target: PathName, *arguments: Any, **options: Any) -> None: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +80,7 @@ def _public_signature(make: Callable[..., Recipes]) -> inspect.Signature:
     ]
     ends = [
         parameter(name, parameter.POSITIONAL_OR_KEYWORD, annotation=kind)
-        for name, kind in (("source", Source), ("target", Path))
+        for name, kind in (("source", Source), ("target", PathName))
     ]
     running = parameter("running", parameter.VAR_KEYWORD, annotation=Unpack[Running])
     return inspect.Signature([*ends, *own, running], return_annotation=None)
@@ -93,7 +93,7 @@ def step(command: str | None) -> Callable[[Callable[_Own, Recipes]], Call[_Own]]
         definition = Definition(command or make.__name__, make)
 
         @functools.wraps(make)
-        def call(source: Source, target: Path, *arguments: Any, **options: Any) -> None:
+        def call(source: Source, target: PathName, *arguments: Any, **options: Any) -> None:
             own = {name: options.pop(name) for name in definition.keywords if name in options}
             run_flow(
                 source,

@@ -7,11 +7,11 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 from seisgpu import io
-from seisgpu.backend import Array, memory, threads
+from seisgpu.backend import HostArray, memory, threads
 from seisgpu.backend.transfers import Courier, batch_room, wants_gpu
+from seisgpu.core import Bar
 from seisgpu.pipeline import _cluster
 from seisgpu.pipeline._applying import Findings
 from seisgpu.pipeline._job import Job, Outcome, Seconds
@@ -27,7 +27,7 @@ _MOST_SCALED = 3
 Deliver = Callable[[int, Outcome], None]
 
 
-def _overlapped(job: Job, batches: Sequence[Array], deliver: Deliver) -> None:
+def _overlapped(job: Job, batches: Sequence[HostArray], deliver: Deliver) -> None:
     """Compute in this thread, while one thread reads the next batch and another writes the last."""
     inbound, outbound = Courier(job.device), Courier(job.device)
     with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
@@ -45,9 +45,9 @@ def _overlapped(job: Job, batches: Sequence[Array], deliver: Deliver) -> None:
             writing.result()
 
 
-def _on_workers(client: Any, job: Job, batches: Sequence[Array], deliver: Deliver) -> None:
+def _on_workers(client: _cluster.Client, job: Job, batches: Sequence[HostArray], deliver: Deliver) -> None:
     is_seen = _cluster.can_read(client, job.file)
-    items = ((numbers, None if is_seen else job.file._read(numbers)) for numbers in batches)
+    items = ((numbers, None if is_seen else job.file.read(numbers)) for numbers in batches)
     with contextlib.closing(_cluster.results_in_order(client, job.run_remotely, items)) as outcomes:
         for index, outcome in enumerate(outcomes):
             deliver(index, outcome)
@@ -77,14 +77,14 @@ class Execution:
             wanted, max(memory.working_budget(None) // (2 * threads.available_threads()), _CPU_BYTES // 4)
         )
 
-    def _suits_threads(self, work: Pass, batches: Sequence[Array]) -> bool:
+    def _suits_threads(self, work: Pass, batches: Sequence[HostArray]) -> bool:
         """Whether each thread can take a batch all the way, which keeps it in cache, and overlaps with the others."""
         if work.function is not None or wants_gpu(self._device_for(work)):
             return False
         is_small = max(batch.size for batch in batches) * work.file.samples < _WORKER_BYTES
         return is_small and 1 < threads.available_threads() <= len(batches)
 
-    def _dispatch(self, work: Pass, job: Job, batches: Sequence[Array], deliver: Deliver) -> None:
+    def _dispatch(self, work: Pass, job: Job, batches: Sequence[HostArray], deliver: Deliver) -> None:
         if self._client is not None:
             _on_workers(self._client, job, batches, deliver)
         elif self._suits_threads(work, batches):
@@ -95,10 +95,10 @@ class Execution:
     def run(
         self,
         work: Pass,
-        file: io.File,
-        batches: Sequence[Array],
+        file: io.Dataset,
+        batches: Sequence[HostArray],
         sinks: Mapping[str, Sink],
-        bar: Any,
+        bar: Bar,
         first: int = 0,
     ) -> None:
         """`file` holds the samples of the pass's input. The sinks have had `first` batches before."""

@@ -9,15 +9,15 @@ from typing import IO, Any
 
 import seisgpu
 from seisgpu import io
-from seisgpu._progress import progress_bar
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.core import Bar, PathName, progress_bar
 from seisgpu.pipeline import _pictures, _planning
 from seisgpu.pipeline._execution import Execution
 from seisgpu.pipeline._job import OUTPUT
 from seisgpu.pipeline._outlet import Format, Outlet, Part
 from seisgpu.pipeline._passes import Link, Pass, share_out
 from seisgpu.pipeline._planning import Entry, naming
-from seisgpu.pipeline._settings import Path, Running
+from seisgpu.pipeline._settings import Running
 from seisgpu.pipeline._sink import AppendingSink, PlacingSink, Sink
 from seisgpu.pipeline._stage import Bench
 from seisgpu.pipeline._targets import Target
@@ -30,10 +30,12 @@ class Flow:
     """One run. Its outputs appear, together, when `outputs` closes without an error."""
 
     def __init__(self, target: Target, running: Running, outputs: contextlib.ExitStack) -> None:
-        self.target, self._running, self._outputs = target, running, outputs
+        self.target = target
+        self._running = running
+        self._outputs = outputs
         self.execution = Execution(running)
         self._notes: dict[str, str] = {}
-        self._drafts: dict[Path, IO[bytes]] = {}
+        self._drafts: dict[PathName, IO[bytes]] = {}
 
     def open_drafts(self, entries: Sequence[Entry]) -> None:
         """A folder that takes no new file shows now."""
@@ -44,7 +46,8 @@ class Flow:
 
     def note_steps(self, links: Sequence[Link]) -> None:
         for link in links:
-            name, note = link.title.split()[-1], link.stage.note
+            name = link.title.split()[-1]
+            note = link.stage.note
             if note:
                 self._notes[link.title] = note if name in note or not link.label else f"{name}: {note}"
 
@@ -57,7 +60,7 @@ class Flow:
         steps = notes if len(notes) == 1 else [f"({number}) {note}" for number, note in enumerate(notes, 1)]
         return self._running.get("note") or f"seisgpu {seisgpu.__version__}: {'; '.join(steps)}"
 
-    def bar(self, total: int | None, label: str = "processing") -> Any:
+    def bar(self, total: int | None, label: str = "processing") -> contextlib.AbstractContextManager[Bar]:
         return progress_bar(total, label, "trace", self._running.get("progress"))
 
     def sink(
@@ -73,7 +76,8 @@ class Flow:
         return sink
 
     def _saving_sinks(self, work: Pass) -> dict[str, Sink]:
-        sinks, so_far = {}, Pass(work.file)
+        sinks = {}
+        so_far = Pass(work.file)
         for link in work.links:
             so_far.links.append(link)
             if link.save is not None:
@@ -87,17 +91,17 @@ class Flow:
         glimpses = self.execution.glimpses
         for link in links:
             with naming(link.label):
-                self.execution.findings[link.title].report(link.file._claims.name, link.stage)
+                self.execution.findings[link.title].report(link.file.claims.name, link.stage)
             if (picture := link.picture) is not None:
                 before, after = glimpses.pop((link.title, "before")), glimpses.pop((link.title, "after"))
                 _pictures.draw(self._drafts[picture.path], picture, link.title, before, after)
         for sink in sinks.values():
             sink.finish()
 
-    def _batches(self, work: Pass) -> list[Array]:
+    def _batches(self, work: Pass) -> list[HostArray]:
         return work.batches(self.execution.batch_bytes(work))
 
-    def _run_pass(self, work: Pass, file: io.File, batches: Sequence[Array], sink: Sink) -> None:
+    def _run_pass(self, work: Pass, file: io.Dataset, batches: Sequence[HostArray], sink: Sink) -> None:
         sinks = self._saving_sinks(work) | {OUTPUT: sink}
         label = "processing" if len(self._notes) < 2 or not work.links else f"to step {work.links[-1].title}"
         with self.bar(sum(batch.size for batch in batches), label) as bar:
@@ -105,7 +109,7 @@ class Flow:
         self.conclude(work.links, sinks)
 
     @contextlib.contextmanager
-    def _set_aside(self, work: Pass, file: io.File) -> Iterator[io.File]:
+    def _set_aside(self, work: Pass, file: io.Dataset) -> Iterator[io.Dataset]:
         with self.target.scratch() as stream:
             sink = self.sink(work, stream, Outlet(work.output, self.target.path, None), "")
             self._run_pass(work, file, self._batches(work), sink)
@@ -113,47 +117,47 @@ class Flow:
             with io.Stored(work.output, io.OnDisk.of_scratch(stream, name)) as stored:
                 yield stored
 
-    def _through(self, passes: Sequence[Pass], file: io.File, held: contextlib.ExitStack) -> io.File:
+    def _through(self, passes: Sequence[Pass], file: io.Dataset, held: contextlib.ExitStack) -> io.Dataset:
         """The output of some passes. Each one's input is dropped as soon as it is done."""
         for work in passes:
             with held.pop_all():
                 file = held.enter_context(self._set_aside(work, file))
         return file
 
-    def _between(self, file: io.File) -> Format:
+    def _between(self, file: io.Dataset) -> Format:
         """For traces that are read again as a file of their own."""
         is_su = (
             file.kind == "su"
             and io.Encoding.kind_for(self.target.path, self.target.layout.kind, "su") == "su"
         )
-        return Format("su") if is_su else Format("segy", None, 6 if file._dtype.itemsize > 4 else "ieee")
+        return Format("su") if is_su else Format("segy", None, 6 if file.dtype.itemsize > 4 else "ieee")
 
-    def _reopened(self, stream: IO[bytes], before: io.File, link: Link) -> io.File:
+    def _reopened(self, stream: IO[bytes], before: io.Dataset, link: Link) -> io.Dataset:
         options: Any = {"weighting": False}
         if link.stage.whole is None:
             options |= {
-                name: value for name, value in before._claims.overrides.items() if name not in _WRITTEN
+                name: value for name, value in before.claims.overrides.items() if name not in _WRITTEN
             }
-            options["header_bytes"] = before._options.get("header_bytes")
+            options["header_bytes"] = before.options.get("header_bytes")
         name = f"the output of step {link.title}"
         with warnings.catch_warnings(action="ignore", category=io.FormatWarning):
-            file = io.File._of(io.OnDisk.of_scratch(stream, name), pathlib.Path(name), options)
-        file._is_stream = before._is_stream and link.stage.whole is None
+            file = io.Dataset(io.OnDisk.of_scratch(stream, name), pathlib.Path(name), options)
+        file.is_stream = before.is_stream and link.stage.whole is None
         return file
 
     def _run_whole(
-        self, link: Link, file: io.File, stream: IO[bytes] | None, layout: Format, note: str
+        self, link: Link, file: io.Dataset, stream: IO[bytes] | None, layout: Format, note: str
     ) -> None:
         assert link.stage.whole is not None
         if link.picture is not None:
             chosen = link.picture.before
-            part = Part(file._read(chosen), chosen, chosen, "", None)
+            part = Part(file.read(chosen), chosen, chosen, "", None)
             self.execution.glimpses[link.title, "before"] += _pictures.glimpses_of([part], chosen)
         with self.execution.seconds.timing(link.title), naming(link.label):
             link.stage.whole.run(file, self.target.path, stream, layout, note, self._running)
 
     def _to_target(
-        self, passes: Sequence[Pass], whole: Link | None, file: io.File, held: contextlib.ExitStack
+        self, passes: Sequence[Pass], whole: Link | None, file: io.Dataset, held: contextlib.ExitStack
     ) -> None:
         target = self.target
         if whole is not None:
@@ -163,7 +167,8 @@ class Flow:
             )
             self._run_whole(whole, self._through(passes, file, held), stream, target.layout, self.record())
             return
-        work, batches = passes[-1], self._batches(passes[-1])
+        work = passes[-1]
+        batches = self._batches(passes[-1])
         is_in_order = target.is_stream and work.are_in_order(batches)
         stream = self._outputs.enter_context(
             target.opened(is_in_order=is_in_order, is_shared=target.is_shared)
@@ -174,9 +179,10 @@ class Flow:
 
     @contextlib.contextmanager
     def _to_new_file(
-        self, passes: Sequence[Pass], links: Sequence[Link], file: io.File, held: contextlib.ExitStack
-    ) -> Iterator[io.File]:
-        last, layout = links[-1], self._between(file)
+        self, passes: Sequence[Pass], links: Sequence[Link], file: io.Dataset, held: contextlib.ExitStack
+    ) -> Iterator[io.Dataset]:
+        last = links[-1]
+        layout = self._between(file)
         with self.target.scratch() as stream:
             if last.stage.whole is not None:
                 self._run_whole(last, self._through(passes, file, held), stream, layout, "")
@@ -189,7 +195,7 @@ class Flow:
             with self._reopened(stream, last.output, last) as written:
                 yield written
 
-    def _check_whole(self, link: Link, is_last: bool, file: io.File) -> None:
+    def _check_whole(self, link: Link, is_last: bool, file: io.Dataset) -> None:
         assert link.stage.whole is not None
         with naming(link.label):
             if link.stage.whole.keeps_own_draft and (self.target.is_stream or not is_last):
@@ -198,7 +204,7 @@ class Flow:
                 )
             link.stage.whole.check(self.target.path, self.target.layout if is_last else self._between(file))
 
-    def _studied(self, links: Sequence[Link], file: io.File, held: contextlib.ExitStack) -> Link | None:
+    def _studied(self, links: Sequence[Link], file: io.Dataset, held: contextlib.ExitStack) -> Link | None:
         """The last link, as its study makes it. Its `file` holds the samples of its input."""
         *before, link = links
         assert link.stage.study is not None
@@ -208,7 +214,7 @@ class Flow:
             stage = link.stage.study(Bench(file, self._running, self.target.opened))
         return None if stage is None else dataclasses.replace(link, stage=stage, file=file)
 
-    def run(self, file: io.File, entries: Sequence[Entry]) -> None:
+    def run(self, file: io.Dataset, entries: Sequence[Entry]) -> None:
         pending: list[Link] = []
         with contextlib.ExitStack() as inputs:
             while True:
@@ -220,7 +226,8 @@ class Flow:
                 if links[-1].stage.study is not None:
                     if (studied := self._studied(links, file, inputs)) is None:
                         return
-                    file, pending = studied.file, [studied]
+                    file = studied.file
+                    pending = [studied]
                     continue
                 whole = links[-1] if links[-1].stage.whole is not None else None
                 is_last = not entries and not (whole and (whole.save or whole.picture))

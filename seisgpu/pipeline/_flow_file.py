@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from seisgpu import io
+from seisgpu.core import PathName
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import Definition, definition_of
-from seisgpu.pipeline._settings import READING, WORKING, WRITING, Path
+from seisgpu.pipeline._settings import READING, WORKING, WRITING
 from seisgpu.pipeline.flags import Flag, Option
 
 _MOST_BYTES = 16 * 2**20
@@ -43,7 +44,7 @@ def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
     return f"see {line!r:.80}. Text goes in quotes, lists in brackets, numbers as 0.5, and switches as true or false"
 
 
-def read_tables(path: Path) -> list[Mapping[str, Any]]:
+def read_tables(path: PathName) -> list[Mapping[str, Any]]:
     with open(path, "rb") as stream:
         content = stream.read(_MOST_BYTES)
     if len(content) == _MOST_BYTES or bytes(8) in content[:4096]:
@@ -75,14 +76,15 @@ def _by_flags(table: Mapping[str, Any], options: list[Option]) -> dict[str, Any]
     for key, value in table.items():
         name = str(key).replace("_", "-").lstrip("-")
         if name in opposites and isinstance(value, bool):
-            name, value = opposites[name], not value
+            name = opposites[name]
+            value = not value
         if name in given:
             raise ValueError(f"{name} is given twice")
         given[name] = value
     return given
 
 
-def _found(name: str, folder: pathlib.Path | None, written: Sequence[Path]) -> str:
+def _found(name: str, folder: pathlib.Path | None, written: Sequence[PathName]) -> str:
     """A file that a step reads, in the working folder or beside the flow; or one that an earlier step writes."""
     if os.path.realpath(name) in map(os.path.realpath, written):
         return name
@@ -107,7 +109,7 @@ def name_in(table: Mapping[str, Any]) -> Definition:
 def understood(
     table: Mapping[str, Any],
     folder: pathlib.Path | None,
-    written: Sequence[Path],
+    written: Sequence[PathName],
     is_first: bool,
     is_last: bool,
 ) -> Table:

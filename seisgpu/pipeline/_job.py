@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 
 from seisgpu import io
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.backend.transfers import Courier
 from seisgpu.pipeline._applying import Application, Findings, labelling
 from seisgpu.pipeline._outlet import Outlet, Part, Piece
@@ -17,8 +17,8 @@ OUTPUT = "output"
 """The key of a pass's own outlet. Those of the steps that save are their titles."""
 
 
-def read_through(courier: Courier, file: io.File, numbers: Array) -> io.Traces:
-    traces = file._read(numbers, courier.buffer((numbers.size, file.samples), file._dtype))
+def read_through(courier: Courier, file: io.Dataset, numbers: HostArray) -> io.Traces:
+    traces = file.read(numbers, courier.buffer((numbers.size, file.samples), file.dtype))
     traces.data = courier.upload(traces.data)
     return traces
 
@@ -40,7 +40,7 @@ class Seconds(dict[str, float]):
 class Outcome:
     """What has become of one batch so far."""
 
-    numbers: Array
+    numbers: HostArray
     traces: io.Traces | None = None
     parts: dict[str, list[Part]] = dataclasses.field(default_factory=dict)
     pieces: dict[str, list[Piece]] = dataclasses.field(default_factory=dict)
@@ -52,8 +52,12 @@ class Outcome:
 class Job:
     """`file` holds the samples of the first step's input."""
 
-    def __init__(self, file: io.File, links: list[Link], outlets: Mapping[str, Outlet], device: str) -> None:
-        self.file, self._outlets, self.device = file, outlets, device
+    def __init__(
+        self, file: io.Dataset, links: list[Link], outlets: Mapping[str, Outlet], device: str
+    ) -> None:
+        self.file = file
+        self._outlets = outlets
+        self.device = device
         # Planners may hold whole models, and need not travel to a worker.
         self._links = [
             dataclasses.replace(link, stage=dataclasses.replace(link.stage, onward=None)) for link in links
@@ -68,12 +72,14 @@ class Job:
                 outcome.traces.data = courier.upload(outcome.traces.data)
         return outcome
 
-    def _apply(self, link: Link, forward: Array, parts: list[Part], outcome: Outcome) -> list[Part]:
+    def _apply(
+        self, link: Link, forward: HostArray | None, parts: list[Part], outcome: Outcome
+    ) -> list[Part]:
         findings = outcome.findings.setdefault(link.title, Findings())
         results = []
         with labelling(link.label):
             for part in parts:
-                application = Application(link.stage, part, self.file._holder, findings)
+                application = Application(link.stage, part, self.file.holder, findings)
                 if link.stage.function is not None:
                     results += application.of_function(link.label)
                 else:
@@ -82,9 +88,10 @@ class Job:
 
     def compute(self, outcome: Outcome, courier: Courier) -> Outcome:
         # The upload is kept until all work on it is done, or another could take its place.
-        traces, outcome.traces = outcome.traces, None
+        traces = outcome.traces
+        outcome.traces = None
         assert traces is not None
-        roots = self.file._in_stream(outcome.numbers)
+        roots = self.file.in_stream(outcome.numbers)
         parts = [Part(traces, outcome.numbers, roots, f"traces {roots[0]} to {roots[-1]}", self.file.dt)]
         for link, forward in zip(self._links, self._forwards, strict=True):
             if link.picture is not None:
@@ -115,7 +122,7 @@ class Job:
         courier = Courier(self.device)
         return self.encode(self.compute(self.read(outcome, courier), courier), courier)
 
-    def run_remotely(self, given: tuple[Array, io.Traces | None]) -> Outcome:
+    def run_remotely(self, given: tuple[HostArray, io.Traces | None]) -> Outcome:
         """The traces come along if workers cannot read them. A task may be run again, so they are not changed."""
         numbers, traces = given
         outcome = self.run(Outcome(numbers, traces and traces.with_data(traces.data.copy())))

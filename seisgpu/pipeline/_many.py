@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack, cast
 
 from seisgpu import io
+from seisgpu.core import PathName
 from seisgpu.pipeline import _flow_file, _pictures, flags
 from seisgpu.pipeline._definition import Definition, definition_of
 from seisgpu.pipeline._planning import Entry, naming
 from seisgpu.pipeline._running import run_flow, unopened
-from seisgpu.pipeline._settings import STANDARD_STREAM, Path, Running, Source
+from seisgpu.pipeline._settings import STANDARD_STREAM, Running, Source
 from seisgpu.pipeline.steps._own import process
 
 
@@ -37,14 +38,16 @@ class Step:
 
     def __init__(
         self,
-        what: str | Callable[..., Any],
+        what: str | Callable[..., object],
         /,
         *arguments: Any,
-        save: Path | None = None,
-        picture: Path | None = None,
+        save: PathName | None = None,
+        picture: PathName | None = None,
         **options: Any,
     ) -> None:
-        self._what, self._arguments, self._options = what, arguments, options
+        self._what = what
+        self._arguments = arguments
+        self._options = options
         self._extras = {
             name: path for name, path in (("save", save), ("picture", picture)) if path is not None
         }
@@ -54,32 +57,32 @@ class Step:
         words += [f"{name}={value!r}" for name, value in (self._options | self._extras).items()]
         return f"Step({', '.join(words)})"
 
+    def _resolved(self) -> tuple[Definition, str, tuple[Any, ...]]:
+        """What defines the step, its name, and its arguments."""
+        if not isinstance(self._what, str) and not callable(self._what):
+            raise TypeError(f"a step is a Step, a name, a function or a table, but got {self._what!r:.80}")
+        if (definition := definition_of(self._what)) is not None:
+            return definition, definition.name, self._arguments
+        name = getattr(self._what, "__name__", "<lambda>").replace("<lambda>", "function")
+        return cast(Definition, definition_of(process)), name, (self._what, *self._arguments)
 
-def _resolved(step: Step) -> tuple[Definition, str, tuple[Any, ...]]:
-    """What defines a step, its name, and its arguments."""
-    if not isinstance(step._what, str) and not callable(step._what):
-        raise TypeError(f"a step is a Step, a name, a function or a table, but got {step._what!r:.80}")
-    if (definition := definition_of(step._what)) is not None:
-        return definition, definition.name, step._arguments
-    name = getattr(step._what, "__name__", "<lambda>").replace("<lambda>", "function")
-    return cast(Definition, definition_of(process)), name, (step._what, *step._arguments)
-
-
-def _entries_of(step: Step, number: int, where: str) -> list[Entry]:
-    with naming(f"step {number}{where}"):
-        definition, name, arguments = _resolved(step)
-    with naming(label := f"step {number} ({name}){where}"):
-        flags.refuse_unknown(step._options, [*definition.keywords, "save", "picture"])
-        # A step may draw a picture of its own.
-        extras = {name: path for name, path in step._extras.items() if name not in definition.keywords}
-        options = step._options | {name: path for name, path in step._extras.items() if name not in extras}
-        inspect.signature(definition.make).bind(*arguments, **options)
-        if STANDARD_STREAM in step._extras.values():
-            raise ValueError("only the target can be the standard output; give the name of a file")
-        if "picture" in step._extras:
-            _pictures.check_format(step._extras["picture"])
-        *first, last = definition.entries(f"{number} {name}", label, *arguments, **options)
-    return [*first, last._replace(save=extras.get("save"), picture=extras.get("picture"))]
+    def _entries(self, number: int, where: str) -> list[Entry]:
+        with naming(f"step {number}{where}"):
+            definition, name, arguments = self._resolved()
+        with naming(label := f"step {number} ({name}){where}"):
+            flags.refuse_unknown(self._options, [*definition.keywords, "save", "picture"])
+            # A step may draw a picture of its own.
+            extras = {name: path for name, path in self._extras.items() if name not in definition.keywords}
+            options = self._options | {
+                name: path for name, path in self._extras.items() if name not in extras
+            }
+            inspect.signature(definition.make).bind(*arguments, **options)
+            if STANDARD_STREAM in self._extras.values():
+                raise ValueError("only the target can be the standard output; give the name of a file")
+            if "picture" in self._extras:
+                _pictures.check_format(self._extras["picture"])
+            *first, last = definition.entries(f"{number} {name}", label, *arguments, **options)
+        return [*first, last._replace(save=extras.get("save"), picture=extras.get("picture"))]
 
 
 def _merged(given: Mapping[str, Any], from_flow: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,8 +96,8 @@ def _merged(given: Mapping[str, Any], from_flow: Mapping[str, Any]) -> dict[str,
 
 def run(
     source: Source,
-    target: Path,
-    steps: Path | Sequence[Step | str | Callable[..., Any] | Mapping[str, Any]],
+    target: PathName,
+    steps: PathName | Sequence[Step | str | Callable[..., object] | Mapping[str, Any]],
     **running: Unpack[Running],
 ) -> dict[str, float]:
     """Take a survey through many steps, reading it once and keeping each batch on the device between them.
@@ -128,9 +131,13 @@ def run(
     >>> sg.io.read(folder / "stack.sgy").data.argmax(axis=-1)
     array([100])
     """
-    reads, folder, where = {}, None, ""
+    reads = {}
+    folder = None
+    where = ""
     if isinstance(steps, str | os.PathLike):
-        reads, folder, where = {"the flow": steps}, pathlib.Path(steps).parent, f" of {steps}"
+        reads = {"the flow": steps}
+        folder = pathlib.Path(steps).parent
+        where = f" of {steps}"
         steps = _flow_file.read_tables(steps)
     if not isinstance(steps, list | tuple) or not steps:
         raise TypeError(
@@ -147,7 +154,7 @@ def run(
                 source = _read_with(source, table.reading)
                 running = cast(Running, _merged(running, table.writing))
             step = Step(name, **table.options | table.extras)
-        entries += _entries_of(step if isinstance(step, Step) else Step(step), number, where)
+        entries += (step if isinstance(step, Step) else Step(step))._entries(number, where)
     return run_flow(source, target, entries, running, reads)
 
 

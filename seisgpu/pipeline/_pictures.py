@@ -8,11 +8,10 @@ from typing import IO, Any
 import numpy as np
 
 from seisgpu import backend, io, survey
-from seisgpu.backend import Array
-from seisgpu.core import printable
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName, printable
 from seisgpu.pipeline._aligning import aligned, axis_of
 from seisgpu.pipeline._outlet import Part
-from seisgpu.pipeline._settings import Path
 from seisgpu.pipeline._stage import Stage
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
@@ -23,9 +22,9 @@ _MOST_TRACES = 2000
 class Picture:
     """The traces to draw, by their numbers before and after the step."""
 
-    path: Path
-    before: Array
-    after: Array
+    path: PathName
+    before: HostArray
+    after: HostArray
     subject: str
     are_the_same: bool
 
@@ -34,11 +33,11 @@ class Picture:
 class Glimpse:
     """Traces that were caught on their way, on the host and on one axis."""
 
-    numbers: Array
+    numbers: HostArray
     traces: io.Traces
 
 
-def check_format(path: Path) -> str:
+def check_format(path: PathName) -> str:
     if (suffix := pathlib.Path(path).suffix.lower()[1:]) not in FORMATS:
         raise ValueError(
             f"the name of a picture ends in one of .{', .'.join(FORMATS)}, but got {str(path)!r}"
@@ -46,10 +45,10 @@ def check_format(path: Path) -> str:
     return suffix
 
 
-def typical_traces(file: io.File, keys: Sequence[str] = ()) -> tuple[Array, str]:
+def typical_traces(file: io.Dataset, keys: Sequence[str] = ()) -> tuple[HostArray, str]:
     """The gather or the section in the middle of a file, and its name."""
     live = np.flatnonzero(file.live) if file.live.any() else np.arange(len(file))
-    keys = keys or survey.natural_keys(file.headers, file._find_rules(), file._survey)
+    keys = keys or survey.natural_keys(file.headers, file.find_rules(), file.geometry)
     values = {key: file.headers[key][live[live.size // 2]] for key in keys}
     chosen = np.flatnonzero(
         np.all([np.ones(len(file)), *(file.headers[key] == values[key] for key in keys)], axis=0)
@@ -59,14 +58,14 @@ def typical_traces(file: io.File, keys: Sequence[str] = ()) -> tuple[Array, str]
     )
 
 
-def picture_of(path: Path, stage: Stage, file: io.File) -> Picture:
+def picture_of(path: PathName, stage: Stage, file: io.Dataset) -> Picture:
     before, subject = typical_traces(file, () if stage.gathers is None else stage.gathers.keys)
-    if stage.view is None or stage.view._change.sources is None:
+    if stage.view is None or stage.view.change.sources is None:
         return Picture(path, before, before, subject, stage.whole is None)
     return Picture(path, before, typical_traces(stage.view)[0], subject, False)
 
 
-def glimpses_of(parts: Sequence[Part], wanted: Array) -> list[Glimpse]:
+def glimpses_of(parts: Sequence[Part], wanted: HostArray) -> list[Glimpse]:
     glimpses = []
     for part in parts:
         rows = np.flatnonzero(np.isin(part.numbers, wanted))
@@ -76,11 +75,11 @@ def glimpses_of(parts: Sequence[Part], wanted: Array) -> list[Glimpse]:
             numbers = part.numbers[rows] if is_kept else np.full(len(part.traces), part.numbers[0])
             rows = rows if is_kept else np.arange(len(part.traces))
             data = part.traces.data[backend.place_like(rows, part.traces.data, np.int64)]
-            glimpses.append(Glimpse(numbers, part.traces._part(backend.to_host(data), rows)))
+            glimpses.append(Glimpse(numbers, io.part_of(part.traces, backend.to_host(data), rows)))
     return glimpses
 
 
-def _panel(glimpses: Sequence[Glimpse]) -> tuple[Array, dict[str, Any]]:
+def _panel(glimpses: Sequence[Glimpse]) -> tuple[HostArray, dict[str, Any]]:
     """The samples in the order of the file, and the keywords for their vertical axis."""
     axes = [axis_of(glimpse.traces) for glimpse in glimpses]
     starts, intervals, lengths = np.array(axes).T
@@ -101,7 +100,8 @@ def draw(
     from seisgpu import plot
 
     panels = {name: _panel(glimpses) for name, glimpses in (("Before", before), ("After", after)) if glimpses}
-    (first, vertical), (last, own_vertical) = panels["Before"], panels.get("After", (np.empty(0), {}))
+    first, vertical = panels["Before"]
+    last, own_vertical = panels.get("After", (np.empty(0), {}))
     figure = Figure(figsize=(13, 6), layout="constrained")
     levels = [plot.clip_level(data, 99) for data, _ in panels.values()]
     is_comparable = picture.are_the_same and first.shape == last.shape and vertical == own_vertical

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from seisgpu import io
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.pipeline import _planning
 from seisgpu.pipeline._flow import Flow
 from seisgpu.pipeline._grouping import values_of, warn_of_return
@@ -24,7 +24,7 @@ _LEAST_FOLD = 4
 
 
 @contextlib.contextmanager
-def copied(stream: io.Stream, scratch: contextlib.AbstractContextManager[IO[bytes]]) -> Iterator[io.File]:
+def copied(stream: io.Stream, scratch: contextlib.AbstractContextManager[IO[bytes]]) -> Iterator[io.Dataset]:
     with scratch as kept:
         stream.copy_to(kept)
         with stream.as_file(io.OnDisk.of_scratch(kept, stream.name)) as file:
@@ -32,7 +32,7 @@ def copied(stream: io.Stream, scratch: contextlib.AbstractContextManager[IO[byte
 
 
 def _suits_parts(link: Link) -> bool:
-    rules = link.file._rules
+    rules = link.file.rules
     # A start with no offsets may be a stack, or only the nearest section.
     if link.stage.onward is None or (rules is not None and (rules.offsets == "none" or rules.dilemmas)):
         return False
@@ -40,11 +40,12 @@ def _suits_parts(link: Link) -> bool:
     if gathers is None:
         return True
     return (
-        gathers.runs is not None and np.count_nonzero(gathers.owners >= 0) >= _LEAST_FOLD * gathers.runs.size
+        gathers.runs is not None
+        and int(np.count_nonzero(gathers.owners >= 0)) >= _LEAST_FOLD * gathers.runs.size
     )
 
 
-def _plan_first(flow: Flow, file: io.File, entries: Sequence[Entry]) -> list[Link] | None:
+def _plan_first(flow: Flow, file: io.Dataset, entries: Sequence[Entry]) -> list[Link] | None:
     """None unless the flow is one pass that can be planned from this part. Its warnings then wait for the whole."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
@@ -63,40 +64,42 @@ class _Tally:
 
     def __init__(self) -> None:
         self._count = 0
-        self._kept: Array = np.arange(0)  # the numbers of the traces that come again with the next part
+        self._kept: HostArray = np.arange(0)  # the numbers of the traces that come again with the next part
         self._keys: set[tuple[float, ...]] | None = set()  # None once one has come back
 
-    def numbers(self, count: int) -> Array:
+    def numbers(self, count: int) -> HostArray:
         return np.r_[self._kept, self._count + np.arange(count - self._kept.size)]
 
-    def note(self, link: Link, is_done: Array, is_kept: Array) -> None:
+    def note(self, link: Link, is_done: HostArray, is_kept: HostArray) -> None:
         """Both are for the traces of the step's input."""
         numbers = self.numbers(len(link.file))
         self._count += numbers.size - self._kept.size
         self._kept = numbers[is_kept]
         if (gathers := link.stage.gathers) is None or self._keys is None:
             return
+        assert gathers.runs is not None
         keys = set(values_of(link.file, gathers.keys, gathers.runs[is_done[gathers.runs]]))
         if keys & self._keys:
             self._keys = None
-            warn_of_return(link.file._claims.name, gathers.keys)
+            warn_of_return(link.file.claims.name, gathers.keys)
         else:
             self._keys |= keys
 
 
-def _as_one_pass(file: io.File, links: Sequence[Link]) -> Pass:
+def _as_one_pass(file: io.Dataset, links: Sequence[Link]) -> Pass:
     work, *others = share_out(file, links)
     if others:
         raise ValueError(
-            f"from trace {file._in_stream(0)} of {file.path} on, the gathers of step {others[0].links[0].title} cut "
+            f"from trace {file.in_stream(0)} of {file.path} on, the gathers of step {others[0].links[0].title} cut "
             "across those before it; put a sort between them"
         )
     return work
 
 
-def _parts(stream: io.Stream, file: io.File, first: list[Link], flow: Flow) -> Iterator[tuple[Pass, int]]:
+def _parts(stream: io.Stream, file: io.Dataset, first: list[Link], flow: Flow) -> Iterator[tuple[Pass, int]]:
     """The pass for each part, and how many of its traces belong to gathers that are complete."""
-    links, tallies = first, [_Tally() for _ in first]
+    links = first
+    tallies = [_Tally() for _ in first]
     while True:
         work = _as_one_pass(file, links)
         count = len(file) if stream.has_ended else work.complete_traces()
@@ -115,14 +118,15 @@ def _parts(stream: io.Stream, file: io.File, first: list[Link], flow: Flow) -> I
         links = _planning.plan_onward(file, first, lambda step, traces: tallies[step].numbers(traces))
 
 
-def _in_order(work: Pass, batches: list[Array]) -> list[Array]:
+def _in_order(work: Pass, batches: list[HostArray]) -> list[HostArray]:
     return batches if len(batches) < 2 or work.are_in_order(batches) else [np.sort(np.concatenate(batches))]
 
 
 def _run_in_parts(
-    flow: Flow, stream: io.Stream, file: io.File, first: list[Link], outputs: contextlib.ExitStack
+    flow: Flow, stream: io.Stream, file: io.Dataset, first: list[Link], outputs: contextlib.ExitStack
 ) -> None:
-    target, done = flow.target, 0
+    target = flow.target
+    done = 0
     flow.note_steps(first)
     output = outputs.enter_context(target.opened(is_in_order=True))
     outlet = Outlet(first[-1].output, target.path, target.layout)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, io, survey
-from seisgpu.backend import Array
+from seisgpu import io, survey
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName, checks
 from seisgpu.pipeline._applying import labelling
 from seisgpu.pipeline._job import Seconds
 from seisgpu.pipeline._passes import Link
 from seisgpu.pipeline._pictures import Picture, picture_of, typical_traces
-from seisgpu.pipeline._settings import Path
 from seisgpu.pipeline._stage import COPYING, Recipe, Stage
 
 
@@ -24,8 +24,8 @@ class Entry(NamedTuple):
     title: str
     recipe: Recipe
     label: str = ""
-    save: Path | None = None
-    picture: Path | None = None
+    save: PathName | None = None
+    picture: PathName | None = None
 
 
 @contextlib.contextmanager
@@ -42,10 +42,10 @@ def naming(label: str) -> Iterator[None]:
             raise
 
 
-def check_source(file: io.File) -> io.File:
+def check_source(file: io.Dataset) -> io.Dataset:
     if not len(file):
         raise ValueError(f"{file.path} has no traces")
-    _checks.positive("dt", file.dt)
+    checks.positive("dt", file.dt)
     return file
 
 
@@ -74,11 +74,12 @@ def check_finals(entries: Sequence[Entry]) -> None:
             )
 
 
-def _usual_axis(file: io.File) -> survey.Axis | None:
+def _usual_axis(file: io.Dataset) -> survey.Axis | None:
     """The sampling of some live trace."""
-    numbers = file._probed()
-    probe = file._traces(file._headers_of(numbers), np.empty((numbers.size, 1), np.float32), numbers)
-    (starts, intervals), live = probe._sampling(), probe.live
+    numbers = file.probed()
+    probe = file.as_traces(file.headers_of(numbers), np.empty((numbers.size, 1), np.float32), numbers)
+    starts, intervals = io.sampling_of(probe)
+    live = probe.live
     return survey.Axis(starts[live][0], intervals[live][0], file.samples) if live.any() else None
 
 
@@ -109,12 +110,12 @@ def _rehearse_anyhow(entries: Sequence[Entry], axis: survey.Axis | None) -> None
             _rehearse([entry], axis)
 
 
-def _link(entry: Entry, stage: Stage, file: io.File) -> Link:
+def _link(entry: Entry, stage: Stage, file: io.Dataset) -> Link:
     picture = None if entry.picture is None else picture_of(entry.picture, stage, file)
     return Link(entry.title, stage, file, entry.save, picture, entry.label)
 
 
-def plan(file: io.File, entries: Sequence[Entry], seconds: Seconds) -> tuple[list[Link], Sequence[Entry]]:
+def plan(file: io.Dataset, entries: Sequence[Entry], seconds: Seconds) -> tuple[list[Link], Sequence[Entry]]:
     """The steps up to the first whose output has to be seen before the next can be planned; and the others."""
     links: list[Link] = []
     is_blind = False
@@ -126,7 +127,8 @@ def plan(file: io.File, entries: Sequence[Entry], seconds: Seconds) -> tuple[lis
                 _rehearse([entry], _usual_axis(file))
             with naming(entry.label):
                 links.append(link := _link(entry, entry.recipe.plan(file), file))
-        file, is_blind = link.output, is_blind or link.stage.function is not None
+        file = link.output
+        is_blind = is_blind or link.stage.function is not None
         if link.stage.function is not None and entry.label:
             _rehearse_anyhow(entries[index + 1 :], _usual_axis(file))
         if link.stage.study is not None:
@@ -139,7 +141,9 @@ def plan(file: io.File, entries: Sequence[Entry], seconds: Seconds) -> tuple[lis
     return links, ()
 
 
-def plan_onward(file: io.File, first: Sequence[Link], number: Callable[[int, int], Array]) -> list[Link]:
+def plan_onward(
+    file: io.Dataset, first: Sequence[Link], number: Callable[[int, int], HostArray]
+) -> list[Link]:
     """The steps for a later part of a stream, which is read by the rules of its `first`.
 
     ``number(step, count)`` counts the traces that reach a step. The steps end where no trace is left.
@@ -147,8 +151,8 @@ def plan_onward(file: io.File, first: Sequence[Link], number: Callable[[int, int
     links = []
     for index, link in enumerate(first):
         assert link.stage.onward is not None
-        file._rules = link.file._rules
-        file._stream_numbers = number(index, len(file))
+        file.rules = link.file.rules
+        file.stream_numbers = number(index, len(file))
         with naming(link.label):
             links.append(dataclasses.replace(link, stage=link.stage.onward(file), file=file))
         if not len(file := links[-1].output):
@@ -156,7 +160,7 @@ def plan_onward(file: io.File, first: Sequence[Link], number: Callable[[int, int
     return links
 
 
-def passing_on(link: Link, image: io.File) -> Link:
+def passing_on(link: Link, image: io.Dataset) -> Link:
     """A step that only saves or shows the output of one that works on the whole survey."""
     picture = link.picture
     if picture is not None:

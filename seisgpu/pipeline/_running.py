@@ -5,12 +5,14 @@ import os
 import pathlib
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from typing import cast
 
 from seisgpu import io
+from seisgpu.core import PathName
 from seisgpu.pipeline import _piping
 from seisgpu.pipeline._flow import Flow
 from seisgpu.pipeline._planning import Entry, check_finals, check_source, outside_inputs
-from seisgpu.pipeline._settings import STANDARD_STREAM, Path, Running, Source, Unopened, check_running
+from seisgpu.pipeline._settings import STANDARD_STREAM, Running, Source, Unopened, check_running
 from seisgpu.pipeline._targets import Target
 
 _INPUT = "the input"
@@ -27,11 +29,12 @@ def unopened(source: Source) -> Unopened:
 
 
 @contextlib.contextmanager
-def _opened(source: Source) -> Iterator[io.File | io.Stream]:
+def _opened(source: Source) -> Iterator[io.Dataset | io.Stream]:
     if isinstance(source, io.File):
-        yield source
+        yield io.dataset_of(source)
         return
-    paths, options = unopened(source)
+    paths, given = unopened(source)
+    options = cast(io.Options, given)
     if list(paths) == [STANDARD_STREAM]:
         if sys.stdin is None or sys.stdin.isatty() or not hasattr(sys.stdin, "buffer"):
             raise ValueError("the source - is the standard input, and nothing is piped to it")
@@ -42,12 +45,12 @@ def _opened(source: Source) -> Iterator[io.File | io.Stream]:
         with open(paths[0], "rb") as pipe:
             yield io.Stream(pipe, os.fspath(paths[0]), options)
     else:
-        with io.open(list(paths), **options) as file:
+        with io.open_dataset(list(paths), options) as file:
             yield file
 
 
 @contextlib.contextmanager
-def open_whole(source: Source) -> Iterator[io.File]:
+def open_whole(source: Source) -> Iterator[io.Dataset]:
     """For a look at a source. A stream is first copied to a temporary file."""
     with _opened(source) as given, contextlib.ExitStack() as stack:
         yield (
@@ -58,7 +61,11 @@ def open_whole(source: Source) -> Iterator[io.File]:
 
 
 def run_flow(
-    source: Source, target: Path, entries: Sequence[Entry], running: Running, reads: Mapping[str, object] = {}
+    source: Source,
+    target: PathName,
+    entries: Sequence[Entry],
+    running: Running,
+    reads: Mapping[str, object] = {},
 ) -> dict[str, float]:
     """The seconds that went into reading, each step and writing. `reads` are further inputs, by what they hold."""
     check_running(running)
@@ -80,7 +87,7 @@ def run_flow(
         if isinstance(given, io.Stream):
             _piping.run_on_stream(flow, given, entries, outputs)
         else:
-            with given._guarded():
+            with given.guarded():
                 flow.run(check_source(given), entries)
         with flow.execution.seconds.timing("write"):
             outputs.close()

@@ -1,16 +1,16 @@
 """The options that all steps share: how the source is read, where the work runs, and how the target is written."""
 
-import os
 import re
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypedDict
 
-from seisgpu import _checks, io
+from seisgpu import io
 from seisgpu.backend.transfers import wants_gpu
+from seisgpu.core import PathName, checks
 from seisgpu.pipeline import flags
+from seisgpu.pipeline._cluster import Client
 from seisgpu.pipeline.flags import Flag, Option
 
-Path = str | os.PathLike[str]
 Device = Literal["auto", "cpu", "cuda"]
 STANDARD_STREAM = "-"
 
@@ -18,16 +18,16 @@ STANDARD_STREAM = "-"
 class Unopened(NamedTuple):
     """Files, or the standard input, with the options for reading them."""
 
-    paths: Sequence[Path]
+    paths: Sequence[PathName]
     options: dict[str, Any]
 
 
-Source = Path | Sequence[Path] | io.File | Unopened
+Source = PathName | Sequence[PathName] | io.File | Unopened
 
 
 class Running(TypedDict, total=False):
     device: Device
-    client: Any
+    client: Client | None
     progress: bool | None
     kind: Literal["segy", "su"] | None
     byte_order: Literal["big", "little"] | None
@@ -41,19 +41,19 @@ def check_running(running: Running) -> None:
             f"unknown option {unknown.pop()!r}; there are {', '.join(Running.__annotations__)}. For options "
             "of the input, pass sg.io.open(path, ...) as source"
         )
-    _checks.choice("device", device := running.get("device", "auto"), ("auto", "cpu", "cuda"))
+    checks.choice("device", device := running.get("device", "auto"), ("auto", "cpu", "cuda"))
     if (client := running.get("client")) is None:
         wants_gpu(device)
     elif not hasattr(client, "submit"):
         raise TypeError(f"client must be a dask.distributed.Client, but got {client!r:.80}")
 
 
-def _sample_format(label: str, value: Any) -> int | str:
-    return int(value) if str(value).isdecimal() else flags.text(label, value)
+def _sample_format(label: str, value: object) -> int | str:
+    return int(str(value)) if str(value).isdecimal() else flags.text(label, value)
 
 
-def _header_bytes(label: str, value: Any) -> dict[str, Any]:
-    moved: dict[str, Any] = {}
+def _header_bytes(label: str, value: object) -> dict[str, int | tuple[int, str]]:
+    moved: dict[str, int | tuple[int, str]] = {}
     for entry in flags.texts(label, value):
         if not (parts := re.fullmatch(r"(\w+)=([0-9]+)(?::(\w+))?", entry)):
             raise ValueError(

@@ -21,7 +21,10 @@ class Sink(abc.ABC):
     """Batches may come from several threads, in any order. `keys` are those of a user's function, if there is one."""
 
     def __init__(self, stream: IO[bytes], outlet: Outlet, note: str, keys: Sequence[str]) -> None:
-        self.outlet, self._stream, self._note, self._keys = outlet, stream, note, keys
+        self.outlet = outlet
+        self._stream = stream
+        self._note = note
+        self._keys = keys
         self._lock = threading.Lock()
         self._first: Piece | None = None
         self._count = self._fold = 0
@@ -50,16 +53,16 @@ class Sink(abc.ABC):
     def _labels(self) -> Mapping[str, int]:
         file = self.outlet.file
         if not (self._has_moved and self._keys):
-            return file._labels
-        stated = file._labels.get("sorting", file._claims.sorting)
-        return {**file._labels, **survey.sorting_labels(self._keys, stated, self._fold)}
+            return file.labels
+        stated = file.labels.get("sorting", file.claims.sorting)
+        return {**file.labels, **survey.sorting_labels(self._keys, stated, self._fold)}
 
     def finish(self) -> None:
         if self._first is None or not self._count:
             raise ValueError("the function kept no trace of any gather, so there is nothing to write")
         self._complete(self._first)
         if (encoding := self._first.encoding) is not None and self._first.start:
-            template = self.outlet.file._read(np.arange(0))
+            template = self.outlet.file.read(np.arange(0))
             self._stream.seek(self._first.start + self._count * self._first.size)
             self._stream.write(encoding.tail(template))
             self._stream.seek(0)
@@ -80,7 +83,8 @@ class PlacingSink(Sink):
         self, stream: IO[bytes], outlet: Outlet, note: str, keys: Sequence[str], is_known: bool
     ) -> None:
         super().__init__(stream, outlet, note, keys)
-        self._is_known, self._is_reserved = is_known, False
+        self._is_known = is_known
+        self._is_reserved = False
         self._cleanup = contextlib.ExitStack()
         self._aside: IO[bytes] | None = None
         # For each batch, its pieces without their records, and where those that have no place were put aside.
@@ -102,7 +106,8 @@ class PlacingSink(Sink):
     def _put_aside(self, piece: Piece) -> int:
         self._aside = self._aside or self._cleanup.enter_context(io.scratch(self.outlet.name))
         place = self._aside.tell()
-        self._aside.write(piece.records)
+        assert piece.records is not None
+        self._aside.write(piece.records.data)
         return place
 
     def _put(self, batch: int, pieces: list[Piece]) -> None:
@@ -126,7 +131,8 @@ class PlacingSink(Sink):
                 if piece.numbers is None:
                     self._aside.seek(place)
                     ordered.write(self._aside.read(piece.length * piece.size))
-                for run in () if piece.numbers is None else runs_in(piece.numbers):
+                    continue
+                for run in runs_in(piece.numbers):
                     self._stream.seek(piece.start + int(piece.numbers[run.start]) * piece.size)
                     ordered.write(self._stream.read((run.stop - run.start) * piece.size))
             ordered.seek(0)
@@ -154,10 +160,13 @@ class AppendingSink(Sink):
     def _append(self, piece: Piece) -> None:
         if not piece.length:
             return
-        is_sorted = piece.numbers is None or (np.diff(piece.numbers) > 0).all()
-        values = (piece.records if is_sorted else piece.records[np.argsort(piece.numbers)]).reshape(-1)
+        records = piece.records
+        assert records is not None
+        if piece.numbers is not None and not (np.diff(piece.numbers) > 0).all():
+            records = records[np.argsort(piece.numbers)]
+        values = records.reshape(-1)
         self._stream.write(bytes(piece.start) if self._held is None else self._held)
-        self._stream.write(values[:-_HELD_BYTES])
+        self._stream.write(values[:-_HELD_BYTES].data)
         self._held = values[-_HELD_BYTES:].tobytes()
 
     def _complete(self, first: Piece) -> None:

@@ -8,23 +8,24 @@ from typing import IO, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from seisgpu import _checks, backend, io, survey
-from seisgpu.backend import Array
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import PathName, checks
 from seisgpu.pipeline._grouping import Gathers, Takes, gathers_of
 from seisgpu.pipeline._outlet import Format
-from seisgpu.pipeline._settings import Path, Running
+from seisgpu.pipeline._settings import Running
 
 
 @dataclasses.dataclass(frozen=True)
 class Batch:
     """Says which traces a step has been given."""
 
-    numbers: Array  # in the step's input, in gather order
-    edges: Array  # where each gather starts among them, and the last one stops
+    numbers: HostArray  # in the step's input, in gather order
+    edges: HostArray  # where each gather starts among them, and the last one stops
     remarks: list[tuple[str, int]] = dataclasses.field(default_factory=list)
 
     @classmethod
-    def of(cls, numbers: Array) -> "Batch":
+    def of(cls, numbers: HostArray) -> "Batch":
         return cls(numbers, np.array([0, numbers.size]))
 
     def remark(self, what: str, gather: int) -> None:
@@ -43,13 +44,13 @@ class WholeSurvey(Protocol):
     def keeps_own_draft(self) -> bool:
         """Whether it writes the target by itself, and is given no stream."""
 
-    def check(self, target: Path, layout: Format) -> None:
+    def check(self, target: PathName, layout: Format) -> None:
         """Refuse an output that cannot be written."""
 
     def run(
         self,
-        file: io.File,
-        target: Path,
+        file: io.Dataset,
+        target: PathName,
         stream: IO[bytes] | None,
         layout: Format,
         note: str,
@@ -60,12 +61,12 @@ class WholeSurvey(Protocol):
 class Bench(NamedTuple):
     """What a study works with."""
 
-    file: io.File  # its input, with samples
+    file: io.Dataset  # its input, with samples
     running: Running
     open_target: Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
 
 
-Planner = Callable[[io.File], "Stage"]
+Planner = Callable[[io.Dataset], "Stage"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,18 +92,18 @@ class Stage:
 
     @property
     def resamples(self) -> bool:
-        return self.view is not None and self.view._change.samples is not None
+        return self.view is not None and self.view.change.samples is not None
 
     def for_any_part(self) -> "Stage":
         """For a plan that rests on nothing but each trace's own headers."""
         return dataclasses.replace(self, onward=functools.partial(_again, self))
 
-    def on_gathers(self, keys: Sequence[str], file: io.File) -> "Stage":
+    def on_gathers(self, keys: Sequence[str], file: io.Dataset) -> "Stage":
         gathers = gathers_of(file, keys, self.takes)
         return dataclasses.replace(self, gathers=gathers, onward=functools.partial(self.on_gathers, keys))
 
 
-def _again(stage: Stage, _: io.File) -> Stage:
+def _again(stage: Stage, _: io.Dataset) -> Stage:
     return stage.for_any_part()
 
 
@@ -118,7 +119,7 @@ class Recipe(NamedTuple):
     )
     reads: Mapping[str, object] = {}  # by what they hold, options that may be files
     blind: Stage | None = None  # its plan, if that needs no look at the input
-    writes: Sequence[Path] = ()  # further files, which later steps may read
+    writes: Sequence[PathName] = ()  # further files, which later steps may read
     is_final: bool = False  # its result is the target, and no traces come out
 
 
@@ -126,7 +127,7 @@ def suits_any(_: survey.Axis) -> None:
     """The trial of a step that keeps the sampling, and has no option that depends on it."""
 
 
-def no_traces(axis: survey.Axis, *shape: int) -> Array:
+def no_traces(axis: survey.Axis, *shape: int) -> HostArray:
     """An empty batch, on which an array function checks its arguments and does no work."""
     return np.empty((0, *shape, axis.samples), np.float32)
 
@@ -141,9 +142,9 @@ def for_any_traces(note: str, apply: Callable[[io.Traces, Batch], Array]) -> Rec
     return Recipe(lambda _: stage, trial, blind=stage)
 
 
-def require_time(file: io.File, step: str) -> None:
+def require_time(file: io.Dataset, step: str) -> None:
     if file.domain == "depth":
-        claims = file._claims
+        claims = file.claims
         raise ValueError(
             f"{step} works on traces in time, and {claims.name} is in depth, by {claims.domain_origin}; if it is "
             "not, pass domain='time'"
@@ -154,9 +155,9 @@ def given_among(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def described(name: str, options: Mapping[str, Any]) -> str:
+def described(name: str, options: Mapping[str, object]) -> str:
     shown = {
-        key: value if isinstance(value, str) else _checks.show(backend.to_host(value))
+        key: value if isinstance(value, str) else checks.show(backend.to_host(value))
         for key, value in given_among(**options).items()
     }
     return " ".join([name, *(f"{key}={value}" for key, value in shown.items())])

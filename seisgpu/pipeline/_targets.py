@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import IO
 
 from seisgpu import io
-from seisgpu.core import printable
+from seisgpu.core import PathName, printable
 from seisgpu.pipeline._outlet import Format
-from seisgpu.pipeline._settings import STANDARD_STREAM, Path, Running
+from seisgpu.pipeline._settings import STANDARD_STREAM, Running
 
 _OUTPUT = "the standard output"
 
@@ -18,9 +18,11 @@ _OUTPUT = "the standard output"
 def _holds(given: object, identity: tuple[int, ...]) -> bool:
     """Whether an input is the file with this identity. That of `Traces` may be long gone, and its number used again."""
     if isinstance(given, io.Traces):
-        return identity in given._origin.identities
+        return identity in io.origin_of(given).identities
     if isinstance(given, io.File):
-        return identity[:2] in [each[:2] for each in given._origin.identities]
+        return _holds(io.dataset_of(given), identity)
+    if isinstance(given, io.Dataset):
+        return identity[:2] in [each[:2] for each in given.origin.identities]
     if isinstance(given, io.Stream):
         return identity[:2] in [each[:2] for each in given.identities]
     return isinstance(given, str | os.PathLike) and io.occupant(given) == identity[:2]
@@ -29,7 +31,7 @@ def _holds(given: object, identity: tuple[int, ...]) -> bool:
 class Target:
     """A file, or the standard output. Temporary files go beside `path`."""
 
-    def __init__(self, target: Path, running: Running) -> None:
+    def __init__(self, target: PathName, running: Running) -> None:
         self.is_stream = isinstance(target, str) and target == STANDARD_STREAM
         self.path = io.temporary_place() if self.is_stream else target
         kind = running.get("kind") or ("su" if self.is_stream else None)
@@ -44,7 +46,7 @@ class Target:
             self._output = sys.stdout.buffer
             io.widen_pipe(self._output)
 
-    def check(self, others: Sequence[Path], inputs: Sequence[Mapping[str, object]]) -> None:
+    def check(self, others: Sequence[PathName], inputs: Sequence[Mapping[str, object]]) -> None:
         """`others` are the further files that the flow writes. `inputs` are by what they hold."""
         paths = [*others] if self.is_stream else [self.path, *others]
         resolved = [io.checked_target(path) for path in paths]

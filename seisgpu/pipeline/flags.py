@@ -6,14 +6,15 @@ import inspect
 import os
 import re
 import typing
-from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, TypeGuard
 
 import numpy as np
 
-from seisgpu.core import nearest_name
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName, nearest_name
 
-Reader = Callable[[str, Any], Any]
+Reader = Callable[[str, object], object]
 """Gets an option's name as the user wrote it, and its value: text from a shell, or any value of TOML."""
 
 
@@ -56,7 +57,7 @@ class Option:
     def choices(self) -> tuple[str, ...]:
         return typing.get_args(self.kind) if typing.get_origin(self.kind) is Literal else ()
 
-    def read(self, label: str, value: Any) -> Any:
+    def read(self, label: str, value: object) -> object:
         if self.flag.read is not None:
             return self.flag.read(label, value)
         if self.is_switch:
@@ -69,7 +70,7 @@ class Option:
         return value
 
 
-def options_of(function: Callable[..., Any]) -> list[Option]:
+def options_of(function: Callable[..., object]) -> list[Option]:
     options = []
     for each in inspect.signature(function).parameters.values():
         if typing.get_origin(each.annotation) is Annotated:
@@ -80,7 +81,7 @@ def options_of(function: Callable[..., Any]) -> list[Option]:
     return options
 
 
-def keywords_of(options: Iterable[Option], given: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def keywords_of(options: Iterable[Option], given: Mapping[str, object], prefix: str = "") -> dict[str, Any]:
     """Python's keywords, from values by the names of flags. `prefix` goes before a name in a message."""
     keywords = {}
     for option in options:
@@ -102,7 +103,7 @@ def _refusal(label: str, wanted: str, value: object) -> ValueError:
     return ValueError(f"{label} takes {wanted}, but got {value!r:.80}")
 
 
-def _switch(label: str, value: Any) -> bool:
+def _switch(label: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise _refusal(label, "true or false", value)
     return value
@@ -115,36 +116,36 @@ def _as_number(value: Any) -> float | None:
         return None
 
 
-def number(label: str, value: Any) -> float:
+def number(label: str, value: object) -> float:
     if (result := _as_number(value)) is None:
         raise _refusal(label, "a number", value)
     return result
 
 
-def whole(label: str, value: Any) -> int:
+def whole(label: str, value: object) -> int:
     if (result := _as_number(value)) is None or not result.is_integer():
         raise _refusal(label, "a whole number", value)
     return int(result)
 
 
-def text(label: str, value: Any) -> str:
+def text(label: str, value: object) -> str:
     if not isinstance(value, str):
         raise _refusal(label, "text in quotes", value)
     return value
 
 
-def output(label: str, value: Any) -> "str | os.PathLike[str]":
+def output(label: str, value: object) -> PathName:
     return value if isinstance(value, os.PathLike) else os.path.expanduser(text(label, value))
 
 
-def _as_numbers(value: Any) -> list[float] | None:
+def _as_numbers(value: object) -> list[float] | None:
     words = re.split(r"[,:\s]+", value.strip()) if isinstance(value, str) else value
     values = [_as_number(word) for word in (words if isinstance(words, list | tuple) else [words])]
     found = [each for each in values if each is not None]
     return found if found and len(found) == len(values) else None
 
 
-def _numbers(counts: tuple[int, ...], label: str, value: Any) -> list[float]:
+def _numbers(counts: tuple[int, ...], label: str, value: object) -> list[float]:
     values = _as_numbers(value)
     if values is None or (counts and len(values) not in counts):
         raise _refusal(
@@ -158,32 +159,32 @@ def numbers(*counts: int) -> Reader:
     return functools.partial(_numbers, counts)
 
 
-def wholes(label: str, value: Any) -> list[int]:
+def wholes(label: str, value: object) -> list[int]:
     return [whole(label, each) for each in _numbers((), label, value)]
 
 
-def names(label: str, value: Any) -> list[str]:
+def names(label: str, value: object) -> list[str]:
     words = value if isinstance(value, list | tuple) else [value]
     return " ".join(text(label, word) for word in words).lower().replace(",", " ").split()
 
 
-def axis(label: str, value: Any) -> Any:
+def axis(label: str, value: object) -> HostArray:
     first, last, step = _numbers((3,), label, value)
     if not step > 0 or not 0 <= (last - first) / step < 1e6:
         raise _refusal(label, "FIRST,LAST,STEP in increasing order, with a step that fits", value)
     return first + step * np.arange(int((last - first) / step + 1e-6) + 1)
 
 
-def limits_or_axis(label: str, value: Any) -> Any:
+def limits_or_axis(label: str, value: object) -> list[float] | HostArray:
     values = _numbers((2, 3), label, value)
     return values if len(values) == 2 else axis(label, value)
 
 
-def _is_rows(value: Any) -> bool:
+def _is_rows(value: object) -> TypeGuard[Sequence[object]]:
     return isinstance(value, list | tuple) and any(isinstance(row, list | tuple) for row in value)
 
 
-def number_or_pairs(label: str, value: Any) -> Any:
+def number_or_pairs(label: str, value: object) -> float | list[list[float]] | HostArray:
     if _is_rows(value):
         return [_numbers((), label, row) for row in value]
     values = _numbers((), label, value)
@@ -192,16 +193,16 @@ def number_or_pairs(label: str, value: Any) -> Any:
     return np.reshape(values, (-1, 2)) if len(values) > 1 else values[0]
 
 
-def table(label: str, value: Any) -> Any:
+def table(label: str, value: object) -> str | float | list[list[float]] | HostArray:
     """A number, rows of numbers, or the name of a file."""
     return value if isinstance(value, str) and not _as_numbers(value) else number_or_pairs(label, value)
 
 
-def zero_for_none(label: str, value: Any) -> float | None:
+def zero_for_none(label: str, value: object) -> float | None:
     return number(label, value) or None
 
 
-def texts(label: str, value: Any) -> list[str]:
+def texts(label: str, value: object) -> list[str]:
     """What a flag that repeats was given; or a table of TOML, as NAME=VALUE."""
     if isinstance(value, Mapping):
         return [f"{name}={each}" for name, each in value.items()]

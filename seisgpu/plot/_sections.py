@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from seisgpu import _checks
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
 from seisgpu.plot._canvas import canvas, clip_level, colour_bar, one_panel, paint, times_of
 from seisgpu.plot._ticks import are_whole
 from seisgpu.plot._tint import limits_of, tint, velocities_like
@@ -17,21 +17,23 @@ from seisgpu.plot._tint import limits_of, tint, velocities_like
 MOST_WIGGLES = 300
 
 
-def _axes(values: Array, dt: float | None, x: Array, z: Array, t0: float) -> tuple[Array, Array, str, str]:
+def _axes(
+    values: HostArray, dt: float | None, x: Array, z: Array, t0: float
+) -> tuple[HostArray, HostArray, str, str]:
     if (dt is None) == (z is None):
         raise ValueError("give dt for a picture in time, or z= for one in depth")
     traces, samples = values.shape
-    across = np.arange(traces) * 1.0 if x is None else _checks.vector("x", x, traces)
+    across = np.arange(traces) * 1.0 if x is None else checks.vector("x", x, traces)
     if np.unique(across).size < traces:
         raise ValueError(
             "x holds a position twice, so traces would hide each other; pick one gather, or leave x out"
         )
-    down = _checks.rising("z", _checks.vector("z", z, samples)) if dt is None else times_of(samples, dt, t0)
+    down = checks.rising("z", checks.vector("z", z, samples)) if dt is None else times_of(samples, dt, t0)
     return across, down, "Trace" if x is None else "Position", "Depth" if dt is None else "Time (s)"
 
 
 def draw_wiggles(
-    ax: Axes, values: Array, across: Array, down: Array, level: float, *, fill: bool = True
+    ax: Axes, values: HostArray, across: HostArray, down: HostArray, level: float, *, fill: bool = True
 ) -> None:
     """A magnitude of `level` reaches the next trace."""
     chosen = np.argsort(across)[:: -(-len(values) // MOST_WIGGLES)]
@@ -103,7 +105,8 @@ def image(
     (1500.0, 2500.0)
     """
     values = one_panel("data", data)
-    (across, down, *labels), level = _axes(values, dt, x, z, t0), clip_level(values, clip)
+    across, down, *labels = _axes(values, dt, x, z, t0)
+    level = clip_level(values, clip)
     speeds = None if velocity is None else velocities_like(velocity, values.shape, down)
     ax = canvas(ax, labels[0], labels[1], title, is_whole=are_whole(across))
     paint(ax, values, across, down, colours, (-level, level))
@@ -189,7 +192,8 @@ def compare(
             f"before and after must have one shape, with three titles, but have {first.shape} and "
             f"{second.shape}, with {len(titles)}"
         )
-    (across, down, *labels), level = _axes(first, dt, x, z, t0), clip_level(first, clip)
+    across, down, *labels = _axes(first, dt, x, z, t0)
+    level = clip_level(first, clip)
     figure, panels = pyplot.subplots(1, 3, figsize=(12, 5), sharex=True, sharey=True, layout="constrained")
     for ax, values, title in zip(panels, (first, second, first - second), titles, strict=True):
         canvas(ax, labels[0], labels[1], title, is_whole=are_whole(across))

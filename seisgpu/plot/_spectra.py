@@ -1,15 +1,14 @@
 """Spectra and transform panels."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from seisgpu import _checks, filters, fk
-from seisgpu.backend import Array
+from seisgpu import backend, filters, fk
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, checks
 from seisgpu.plot._canvas import canvas, clip_level, colour_bar, one_panel, paint, times_of
-from seisgpu.radon._demultiple import cut_at
+from seisgpu.radon import cut_at
 
 FREQUENCY, WAVENUMBER, AMPLITUDE = "Frequency (Hz)", "Wavenumber (cycles per length unit)", "Amplitude (dB)"
 _RADON_LABELS = {
@@ -19,19 +18,24 @@ _RADON_LABELS = {
 }
 
 
-def _decibels(amplitudes: Array, peak: float) -> Array:
+def _decibels(amplitudes: HostArray, peak: float) -> HostArray:
     return 20 * np.log10(np.maximum(amplitudes / (peak or 1), 1e-15))
 
 
 def mean_spectrum(
-    data: Array, dt: float, gate: Sequence[float] | None = None, t0: float = 0.0
-) -> tuple[Array, Array]:
+    data: Array, dt: float, gate: Numbers | None = None, t0: float = 0.0
+) -> tuple[HostArray, HostArray]:
     frequencies, amplitudes = filters.amplitude_spectrum(data, dt, gate=gate, taper=0.05, t0=t0)
     return frequencies, one_panel("data", amplitudes.reshape(-1, frequencies.size)).mean(axis=0)
 
 
 def draw_spectrum(
-    ax: Axes, frequencies: Array, amplitudes: Array, peak: float, label: str | None, depth: float = 80.0
+    ax: Axes,
+    frequencies: HostArray,
+    amplitudes: HostArray,
+    peak: float,
+    label: str | None,
+    depth: float = 80.0,
 ) -> None:
     ax.plot(frequencies, _decibels(amplitudes, peak), label=label, linewidth=1)
     ax.set_ylim(-depth, 3)
@@ -40,7 +44,7 @@ def draw_spectrum(
 
 
 def paint_fk(
-    ax: Axes, amplitudes: Array, kx: Array, frequencies: Array, peak: float, depth: float = 60.0
+    ax: Axes, amplitudes: HostArray, kx: HostArray, frequencies: HostArray, peak: float, depth: float = 60.0
 ) -> AxesImage:
     picture = paint(ax, _decibels(amplitudes, peak), kx, frequencies, "magma", (-depth, 0))
     ax.invert_yaxis()
@@ -51,7 +55,7 @@ def amplitude_spectrum(
     data: Array,
     dt: float,
     *,
-    gate: Sequence[float] | None = None,
+    gate: Numbers | None = None,
     t0: float = 0.0,
     depth: float = 80.0,
     label: str | None = None,
@@ -83,7 +87,7 @@ def amplitude_spectrum(
     30.0
     """
     frequencies, mean = mean_spectrum(data, dt, gate, t0)
-    depth = _checks.positive("depth", depth)
+    depth = checks.positive("depth", depth)
     ax = canvas(ax, FREQUENCY, AMPLITUDE, title)
     draw_spectrum(ax, frequencies, mean, mean.max(), label, depth)
     ax.set_xlim(0, 0.5 / dt)
@@ -95,7 +99,7 @@ def fk_spectrum(
     dt: float,
     dx: float | Array,
     *,
-    velocities: Sequence[float] = (),
+    velocities: Numbers = (),
     depth: float = 60.0,
     title: str = "",
     ax: Axes | None = None,
@@ -124,8 +128,9 @@ def fk_spectrum(
     126
     """
     spectrum = fk.transform(one_panel("data", data), dt, dx)
-    depth = _checks.positive("depth", depth)
-    speeds = _checks.velocities("velocities", velocities).ravel() if np.size(velocities) else ()
+    depth = checks.positive("depth", depth)
+    velocities = backend.unwrapped(velocities, "velocities")
+    speeds = checks.velocities("velocities", velocities).ravel() if np.size(velocities) else ()
     amplitudes = np.abs(spectrum.values)
     ax = canvas(ax, WAVENUMBER, FREQUENCY, title)
     colour_bar(
@@ -171,10 +176,12 @@ def radon_panel(
     >>> ax.lines[0].get_xdata()[[0, -1]]
     array([0.2 , 0.05])
     """
-    _checks.choice("kind", kind, _RADON_LABELS)
+    checks.choice("kind", kind, _RADON_LABELS)
     values = one_panel("model", model)
-    axis, times = _checks.vector("parameters", parameters, len(values)), times_of(values.shape[1], dt, t0)
-    cuts, level = None if cut is None else cut_at("cut", cut, times, times.size), clip_level(values, clip)
+    axis = checks.vector("parameters", parameters, len(values))
+    times = times_of(values.shape[1], dt, t0)
+    cuts = None if cut is None else cut_at("cut", cut, times, times.size)
+    level = clip_level(values, clip)
     ax = canvas(ax, _RADON_LABELS[kind], "Intercept time (s)", title)
     paint(ax, values, axis, times, "gray_r", (-level, level))
     if cuts is not None:
@@ -216,8 +223,9 @@ def velocity_spectrum(
     'Velocity'
     """
     values = one_panel("spectrum", spectrum)
-    axis, times = _checks.vector("velocities", velocities, len(values)), times_of(values.shape[1], dt, t0)
-    pairs = np.empty((0, 2)) if picks is None else _checks.numbers_of("picks", picks)
+    axis = checks.vector("velocities", velocities, len(values))
+    times = times_of(values.shape[1], dt, t0)
+    pairs = np.empty((0, 2)) if picks is None else checks.numbers_of("picks", picks)
     if pairs.shape[1:] != (2,):
         raise ValueError(f"picks must be rows of (time, velocity), but has shape {pairs.shape}")
     ax = canvas(ax, "Velocity", "Time (s)", title)

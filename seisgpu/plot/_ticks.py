@@ -11,19 +11,20 @@ from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, Locator
+from numpy.typing import ArrayLike
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 _MOST_TICKS = 10
 # In font sizes: the space between labels, and how far one may stick out toward the next panel.
 _GAP, _OVERHANG = 1.2, 0.4
 
 
-def are_whole(values: Array) -> bool:
+def are_whole(values: HostArray) -> bool:
     return bool((values == np.rint(values)).all())
 
 
-def _in_full(values: Array) -> list[str]:
+def _in_full(values: ArrayLike) -> list[str]:
     """With as few decimals as say them all. Only very small or large numbers get an exponent, each its own."""
     values = np.asarray(values, float)
     largest = np.abs(values).max(initial=0)
@@ -36,7 +37,7 @@ def _in_full(values: Array) -> list[str]:
 class PlainLabels(Formatter):
     """Numbers with no common offset or factor. With `values`, position n is labelled with the nth of them."""
 
-    def __init__(self, values: Array = None) -> None:
+    def __init__(self, values: HostArray | None = None) -> None:
         self._values = values
 
     def __call__(self, x: float, pos: int | None = None) -> str:
@@ -67,14 +68,16 @@ class SpacedTicks(Locator):
     def __init__(self, *, is_whole: bool = False) -> None:
         self._is_whole = is_whole
 
-    def __call__(self) -> Array:
+    # Matplotlib's own locators give arrays too, whatever its stubs say.
+    def __call__(self) -> HostArray:  # type: ignore[override]
         return self.tick_values(*self.axis.get_view_interval())
 
-    def tick_values(self, vmin: float, vmax: float) -> Array:
+    def tick_values(self, vmin: float, vmax: float) -> HostArray:  # type: ignore[override]
         low, high = sorted(self.nonsingular(vmin, vmax))
         font = self.axis.get_major_ticks(1)[0].label1.get_fontproperties().copy()
-        gap, length = _GAP * font.get_size_in_points(), self._length()
-        fallback: Array = np.empty(0)
+        gap = _GAP * font.get_size_in_points()
+        length = self._length()
+        fallback: HostArray = np.empty(0)
         for step in self._steps(high - low):
             ticks = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
             places = (ticks - low) / (high - low) * length
@@ -100,11 +103,12 @@ class SpacedTicks(Locator):
 
     def _length(self) -> float:
         """In points. Panels that share an axis share its ticks, so the smallest counts."""
-        ax, is_across = self.axis.axes, self.axis.axis_name == "x"
+        ax = self.axis.axes
+        is_across = self.axis.axis_name == "x"
         panels = (ax.get_shared_x_axes() if is_across else ax.get_shared_y_axes()).get_siblings(ax)
         return min(each.bbox.width if is_across else each.bbox.height for each in panels) * 72 / ax.figure.dpi
 
-    def _sizes(self, ticks: Array, font: FontProperties) -> Array:
+    def _sizes(self, ticks: HostArray, font: FontProperties) -> HostArray:
         """Of the labels along the axis, in points."""
         if self.axis.axis_name == "y":
             return np.full(ticks.size, font.get_size_in_points())
@@ -113,7 +117,7 @@ class SpacedTicks(Locator):
         )
 
 
-def space_ticks(axis: Axis, *, is_whole: bool = False, values: Array = None) -> None:
+def space_ticks(axis: Axis, *, is_whole: bool = False, values: HostArray | None = None) -> None:
     """`values` label the whole positions from 0, in place of those numbers."""
     axis.set_major_locator(SpacedTicks(is_whole=is_whole or values is not None))
     axis.set_major_formatter(PlainLabels(values))

@@ -8,14 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
 
-from seisgpu import _checks, backend
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
 from seisgpu.plot._canvas import paint
 
 _OPACITY = 0.4
 
 
-def velocities_like(velocity: float | Array, shape: tuple[int, int], down: Array) -> Array:
+def velocities_like(velocity: float | Array, shape: tuple[int, int], down: HostArray) -> HostArray:
     """A (trace, sample) array, from one such or from a single function."""
     values = backend.to_host(velocity)
     is_blank = np.isnan(values) if values.dtype.kind == "f" and values.shape == shape else False
@@ -25,13 +26,13 @@ def velocities_like(velocity: float | Array, shape: tuple[int, int], down: Array
                 f"velocity must be a number, an array of shape {shape} or {shape[1:]}, or rows of (time or depth, "
                 f"velocity), but has shape {values.shape}"
             )
-        levels, speeds = _checks.numbers_of("velocity", values).T
-        values = np.interp(down, _checks.rising("the times or depths of velocity", levels), speeds)
-    _checks.velocities("velocity", values[~is_blank] if np.any(is_blank) else values)
+        levels, speeds = checks.numbers_of("velocity", values).T
+        values = np.interp(down, checks.rising("the times or depths of velocity", levels), speeds)
+    checks.velocities("velocity", values[~is_blank] if np.any(is_blank) else values)
     return np.broadcast_to(values.astype(float), shape)
 
 
-def limits_of(velocities: Sequence[Array]) -> tuple[float, float]:
+def limits_of(velocities: Sequence[HostArray]) -> tuple[float, float]:
     known = [values[np.isfinite(values)] for values in velocities]
     if not any(values.size for values in known):
         raise ValueError(
@@ -43,7 +44,9 @@ def limits_of(velocities: Sequence[Array]) -> tuple[float, float]:
     return (low, high) if high - low > 1e-3 * high else (0.95 * low, 1.05 * high)
 
 
-def tint(ax: Axes, velocities: Array, across: Array, down: Array, limits: tuple[float, float]) -> AxesImage:
+def tint(
+    ax: Axes, velocities: HostArray, across: HostArray, down: HostArray, limits: tuple[float, float]
+) -> AxesImage:
     # With the opacity in the colours, the bar and unevenly spaced images have it too.
     colours = ListedColormap(colormaps["turbo"](np.linspace(0.05, 0.95, 256), alpha=_OPACITY))
     return paint(ax, velocities, across, down, colours, limits)

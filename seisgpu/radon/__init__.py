@@ -1,6 +1,8 @@
 """Radon transforms, their inversion, demultiple and reconstruction."""
 
 from seisgpu.radon._axes import AliasWarning, moveout_axis, slowness_axis
+from seisgpu.radon._demultiple import cut_at as cut_at
+from seisgpu.radon._demultiple import damping_of_range as damping_of_range
 from seisgpu.radon._demultiple import demultiple, hyperbolic_demultiple
 from seisgpu.radon._fourier import LinearRadon, ParabolicRadon
 from seisgpu.radon._hyperbolic import HyperbolicRadon

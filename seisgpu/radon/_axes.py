@@ -2,13 +2,11 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu._geometry import check_offsets, check_spread
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, check_offsets, check_spread, checks
 
 # Steps are this share of the largest one that does not alias.
 _SAFETY = 0.8
@@ -25,14 +23,14 @@ class AliasWarning(UserWarning):
     """
 
 
-def _usual_gap(curve: Array) -> float:
+def _usual_gap(curve: HostArray) -> float:
     """The step of the curve from trace to trace that three quarters of the spread exceed."""
     gaps = np.diff(np.sort(curve.reshape(-1, curve.shape[-1])[:64]))
     gaps = gaps[gaps > 1e-9 * np.ptp(curve)]
     return float(np.quantile(gaps, 0.25)) if gaps.size else 0.0
 
 
-def warn_of_aliasing(name: str, axis: Array, curve: Array, dt: float, band: Sequence[float] | None) -> None:
+def warn_of_aliasing(name: str, axis: HostArray, curve: HostArray, dt: float, band: Numbers | None) -> None:
     if axis.size < 3 or curve.size < 3:
         return
     # With no band given, only aliasing that reaches well into the usual signal band is worth a warning.
@@ -44,19 +42,19 @@ def warn_of_aliasing(name: str, axis: Array, curve: Array, dt: float, band: Sequ
         if shift * top > 1 + 1e-6:
             helper = "moveout_axis" if name == "moveouts" else "slowness_axis"
             warnings.warn(
-                f"{name}={_checks.show(axis)} aliases above {1 / shift:.3g} Hz, since {cause}; lower band, "
+                f"{name}={checks.show(axis)} aliases above {1 / shift:.3g} Hz, since {cause}; lower band, "
                 f"or see sg.radon.{helper}",
                 AliasWarning,
                 stacklevel=4,
             )
 
 
-def _axis(limits: Sequence[float] | None, dt: float, curve: Array, band: Sequence[float] | None) -> Array:
-    dt = _checks.positive("dt", dt)
+def _axis(limits: Numbers | None, dt: float, curve: HostArray, band: Numbers | None) -> HostArray:
+    dt = checks.positive("dt", dt)
     top = (
         0.5 / dt
         if band is None
-        else _checks.positive("the top of band", _checks.frequencies("band", band, dt, 2)[1])
+        else checks.positive("the top of band", checks.frequencies("band", band, dt, 2)[1])
     )
     if not (spread := np.ptp(curve, axis=-1).max()):
         raise ValueError("offsets must differ within a gather, or there is no moveout to sample")
@@ -64,22 +62,25 @@ def _axis(limits: Sequence[float] | None, dt: float, curve: Array, band: Sequenc
     if limits is None:
         half = math.floor(0.5 / (top * _usual_gap(curve)) / step)
         return step * np.arange(-half, half + 1)
-    low, high = _checks.rising("limits", _checks.vector("limits", limits, 2))
+    low, high = checks.rising("limits", checks.vector("limits", limits, 2))
     if high - low > 1e5 * step:
         raise ValueError(
-            f"limits=({low:g}, {high:g}) would take {(high - low) / step:.3g} steps; check their unit"
+            f"limits=({low:g}, {high:g}) would take {(high - low) / step:.3g} steps at dt={dt:g}; check the "
+            "units of both, and of offsets and any reference_offset"
         )
+    if high - low < step and (hint := checks.milliseconds_hint(dt)):
+        raise ValueError(f"limits=({low:g}, {high:g}) are under two samples apart{hint}")
     return step * np.arange(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)
 
 
 def moveout_axis(
-    limits: Sequence[float],
+    limits: Numbers,
     dt: float,
     offsets: Array,
     *,
-    band: Sequence[float] | None = None,
+    band: Numbers | None = None,
     reference_offset: float | None = None,
-) -> Array:
+) -> HostArray:
     """Choose moveouts that cover a range with no aliasing between neighbours.
 
     The step is 0.8 / (f u), for the top frequency f and the range u of (offset / reference_offset)^2.
@@ -105,14 +106,18 @@ def moveout_axis(
     reference = (
         np.abs(offsets).max()
         if reference_offset is None
-        else _checks.positive("reference_offset", reference_offset)
+        else checks.positive("reference_offset", reference_offset)
     )
-    return _axis(_checks.vector("limits", limits, 2), dt, (offsets / reference) ** 2, band)
+    return _axis(checks.vector("limits", limits, 2), dt, (offsets / reference) ** 2, band)
 
 
 def slowness_axis(
-    limits: Sequence[float] | None, dt: float, offsets: Array, *, band: Sequence[float] | None = None
-) -> Array:
+    limits: Numbers | None,
+    dt: float,
+    offsets: Array,
+    *,
+    band: Numbers | None = None,
+) -> HostArray:
     """Choose slownesses that cover a range with no aliasing between neighbours.
 
     The step is 0.8 / (f H), for the top frequency f and the length H of the spread.

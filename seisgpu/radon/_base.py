@@ -6,27 +6,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_batch, check_offsets
-from seisgpu._signal import keep_mutes, peaks_of
-from seisgpu.backend import Array
-from seisgpu.linalg import LinearOperator
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import PerGather, check_batch, check_offsets, checks, keep_mutes, peaks_of
+from seisgpu.linalg import LinearOperator, accept_operand
 from seisgpu.radon._axes import AliasWarning
-from seisgpu.radon._methods import Method, MethodName, SolverName
+from seisgpu.radon._methods import Method, MethodName, SolverName, mean_power, trace_energies
 
 Step = Callable[[Array, Array, Array, slice], None]
 
 
 class Radon(LinearOperator):
     def __init__(self, nt: int, dt: float, offsets: Array, parameters: Array, fold: Array) -> None:
-        self.nt, self.dt = _checks.count("nt", nt), _checks.positive("dt", dt)
+        self.nt = checks.count("nt", nt)
+        self.dt = checks.positive("dt", dt)
         self.offsets = check_offsets(offsets)
         self._present = None
         traces = self.offsets.shape[-1]
         if fold is not None:
-            counts = _checks.numbers_of("fold", fold)
+            counts = checks.numbers_of("fold", fold)
             if counts.size and (counts.min() < 0 or counts.max() > traces or (counts % 1).any()):
-                raise ValueError(f"fold={_checks.show(counts)} must count traces, from 0 to {traces}")
+                raise ValueError(f"fold={checks.show(counts)} must count traces, from 0 to {traces}")
             if self.offsets.ndim > 1:
                 check_batch("fold", counts.shape, self.offsets.shape[:-1])
             present = np.arange(traces) < counts[..., None]
@@ -68,7 +68,7 @@ class Radon(LinearOperator):
         """
 
     @abc.abstractmethod
-    def _model_times(self) -> Array:
+    def _model_times(self) -> HostArray:
         """The times of a fit's samples, from the record's first. The first `nt` are the record's."""
 
     @abc.abstractmethod
@@ -103,7 +103,7 @@ class Radon(LinearOperator):
 
         return method.in_time(forward, adjoint, traces, shape, items)
 
-    def _extract(self, data: Array, method: Method, share: Array, *, subtract: bool) -> Array:
+    def _extract(self, data: Array, method: Method, share: HostArray, *, subtract: bool) -> Array:
         """The part of the data that a `share` of the fitted model explains, or the rest. Mutes stay zero."""
         rows = used_rows(share)
         mask = backend.Constant(share[rows])
@@ -142,7 +142,7 @@ class Radon(LinearOperator):
             by CGLS. High resolution has a weight for each parameter. Sparse has one for each model sample,
             from the Cauchy norm; it is the slowest, and for hyperbolas it also serves as high resolution.
         damping : float
-            :math:`\mu`, relative to the diagonal of the normal matrix.
+            :math:`\mu`, relative to the diagonal of the normal matrix. Noisy data want more, and so does a finer axis.
         weights : {"iterated", "low_frequencies"} or array of shape (..., parameter)
             For high resolution: learnt from the whole band; carried up from low frequencies, which are not
             aliased; or given, large where events are expected.
@@ -151,6 +151,7 @@ class Radon(LinearOperator):
         iterations, tolerance : optional
             Limits of conjugate gradients, which warn if they miss a tolerance. High resolution goes on to
             1e-3. Fits in time stop early on purpose: after 30 steps, or 15 in each of five sparse passes.
+            With a tolerance, the sparse fit makes up to 40 passes, until one lowers its cost by less than that share.
 
         Returns
         -------
@@ -164,7 +165,7 @@ class Radon(LinearOperator):
         >>> round(float(model[20, 100]), 1)
         1.0
         """
-        data = self._accept(data, "data", self.data_shape)
+        data = accept_operand(self, data, "data", self.data_shape)
         batch = data.shape[:-2]
         fitting = Method(batch, self.model_shape[0], method, damping, weights, solver, iterations, tolerance)
 
@@ -193,7 +194,7 @@ class Radon(LinearOperator):
         offsets : array, shape (new trace,) or (..., new trace), optional
             Where to make traces. Default: at the dead ones, with the live ones returned unchanged.
         method, damping, weights, iterations
-            As for `invert`.
+            As for `invert`. In noise, a wide gap wants a damping of 0.1 or more.
 
         Returns
         -------
@@ -207,8 +208,9 @@ class Radon(LinearOperator):
         >>> op.reconstruct(data, offsets=[0, 500, 1000]).argmax(axis=-1)[[0, 2]] * 0.004
         array([0.4 , 0.44])
         """
-        data = self._accept(data, "data", self.data_shape)
-        batch, target = data.shape[:-2], self
+        data = accept_operand(self, data, "data", self.data_shape)
+        batch = data.shape[:-2]
+        target = self
         fitting = Method(batch, self.model_shape[0], method, damping, weights, iterations=iterations)
         if offsets is not None:
             new = check_offsets(offsets)
@@ -218,7 +220,8 @@ class Radon(LinearOperator):
             # New traces are dead ones of a larger gather, whose padding then suits them too.
             with warnings.catch_warnings(action="ignore", category=AliasWarning):
                 target = self._with_offsets(np.concatenate(both, axis=-1))
-        known, rows = self.data_shape[0], target.data_shape[0]
+        known = self.data_shape[0]
+        rows = target.data_shape[0]
 
         def step(out: Array, block: Array, geometry: Array, items: slice) -> None:
             traces = backend.allocate((len(block), rows, self.nt), block.dtype, block, zeroed=True)
@@ -233,10 +236,16 @@ class Radon(LinearOperator):
 
         result = target._map(step, data, rows - known or known, fitting.panels)
         fitting.report()
+        with backend.device_of(data):
+            made = result - data if offsets is None else result
+        # New traces may be as strong as the strongest old one, as at near offsets.
+        fitting.report_growth(
+            "the new traces", mean_power(made), np.atleast_1d(trace_energies(data).max(axis=-1)), 1.25
+        )
         return result
 
 
-def used_rows(share: Array) -> slice:
+def used_rows(share: HostArray) -> slice:
     """The parameters from the first to the last that has a share in anything."""
     used = np.flatnonzero(share.any(axis=1))
     return slice(int(used[0]), int(used[-1]) + 1) if used.size else slice(0, 1)

@@ -2,14 +2,12 @@
 
 import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_spread
-from seisgpu._signal import spectra_of, traces_of
-from seisgpu.backend import Array, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray, primitives
+from seisgpu.core import Numbers, PerGather, check_spread, checks, spectra_of, traces_of
 from seisgpu.radon._axes import warn_of_aliasing
 from seisgpu.radon._base import Radon, Step, live_traces, used_rows
 from seisgpu.radon._methods import Method
@@ -19,34 +17,41 @@ from seisgpu.radon._projector import Projector
 _AXIS_TOLERANCE = 1e-3
 # Samples of padding for the tails of fractional shifts.
 _MARGIN = 32
+_MANY_MOVEOUTS = 1000
 
 
 class FourierRadon(Radon):
     """A transform in which parameter p delays trace j by ``p * curve[j]`` seconds."""
 
     def _plan(
-        self, name: str, axis: Array, curve: Array, padding: float, band: Sequence[float] | None
+        self, name: str, axis: HostArray, curve: HostArray, padding: float, band: Numbers | None
     ) -> None:
         check_spread(self.offsets)
         self._first = float(axis[0])
-        self._step = _checks.even_step(name, axis, _AXIS_TOLERANCE, "make them with numpy.linspace")
-        self._length = backend.fast_length(self.nt + math.ceil(padding / self.dt) + _MARGIN)
-        self._bins = _checks.band_bins(band, self.dt, self._length)
+        self._step = checks.even_step(name, axis, _AXIS_TOLERANCE, "make them with numpy.linspace")
+        self._length = self._padded_length(padding)
+        self._bins = checks.band_bins(band, self.dt, self._length)
         self._delays = PerGather(curve / (self._length * self.dt))
         self._band = band
         warn_of_aliasing(name, axis, curve, self.dt, band)
 
-    def _check_shifts(self, name: str, axis: Array, longest: float, unit: str) -> None:
+    def _padded_length(self, padding: float) -> int:
+        return backend.fast_length(self.nt + math.ceil(padding / self.dt) + _MARGIN)
+
+    def _check_shifts(
+        self, name: str, axis: HostArray, longest: float, unit: str, records: float = 20
+    ) -> None:
         record = self.nt * self.dt
-        if longest > 20 * record:
+        if longest > records * record:
             raise ValueError(
-                f"{name}={_checks.show(axis)} shifts traces by up to {longest:g} s, in a record of "
-                f"{record:g} s; {name} are in {unit}"
+                f"{name}={checks.show(axis)} shifts traces by up to {longest:g} s, in a record of "
+                f"{record:g} s at dt={self.dt:g}, for offsets up to {np.abs(self.offsets).max():g}; "
+                f"{name} are in {unit}"
             )
-        if 0 < longest < 2 * self.dt and _checks.milliseconds_hint(self.dt):
+        if 0 < longest < 2 * self.dt and checks.milliseconds_hint(self.dt):
             raise ValueError(
                 f"{name} shift traces by {longest:g} s at most, under two "
-                f"samples{_checks.milliseconds_hint(self.dt)}"
+                f"samples{checks.milliseconds_hint(self.dt)}"
             )
 
     def _stack(self, spectra: Array, delays: Array, first: float | None = None) -> Array:
@@ -76,7 +81,7 @@ class FourierRadon(Radon):
     def _stack_into(self, out: Array, traces: Array, geometry: Array) -> None:
         self._show(out, self._stack(spectra_of(traces, self._length, self._bins), geometry))
 
-    def _model_times(self) -> Array:
+    def _model_times(self) -> HostArray:
         samples = np.arange(self._length)
         # The end of the padding holds the times before the record.
         samples[self.nt + (self._length - self.nt) // 2 :] -= self._length
@@ -114,7 +119,7 @@ class FourierRadon(Radon):
     ) -> None:
         self._spread(out, self._masked(fit, out, mask, rows), geometry, rows.start)
 
-    def _extract(self, data: Array, method: Method, share: Array, *, subtract: bool) -> Array:
+    def _extract(self, data: Array, method: Method, share: HostArray, *, subtract: bool) -> Array:
         each_by_itself = functools.partial(super()._extract, method=method, share=share, subtract=subtract)
         is_linear = method.name == "least_squares" and share.shape[1] == 1
         if not (is_linear and self.batch_shape == () and self._present is None):
@@ -136,7 +141,8 @@ class FourierRadon(Radon):
         return projector.extract(data, each_by_itself, subtract=subtract)
 
     def _map(self, step: Step, values: Array, rows: int, panels: float = 1, name: str | None = None) -> Array:
-        batch, size = values.shape[:-2], backend.real_type(values).itemsize
+        batch = values.shape[:-2]
+        size = backend.real_type(values).itemsize
         tallest = max(self.model_shape[0], self.data_shape[0])
         spectra = (panels * self.model_shape[0] + 3 * self.data_shape[0]) * 2 * len(self._bins)
 
@@ -190,18 +196,22 @@ class ParabolicRadon(FourierRadon):
         offsets: Array,
         moveouts: Array,
         *,
-        band: Sequence[float] | None = None,
+        band: Numbers | None = None,
         reference_offset: float | None = None,
         fold: Array = None,
     ) -> None:
-        self.moveouts = _checks.vector("moveouts", moveouts)
+        self.moveouts = checks.vector("moveouts", moveouts)
         super().__init__(nt, dt, offsets, self.moveouts, fold)
         farthest = float(np.abs(self.offsets).max(initial=0)) or 1.0
         self.reference_offset = (
-            farthest if reference_offset is None else _checks.positive("reference_offset", reference_offset)
+            farthest if reference_offset is None else checks.positive("reference_offset", reference_offset)
         )
         span = np.ptp(np.append(self.moveouts, 0)) * max(farthest / self.reference_offset, 1) ** 2
-        self._check_shifts("moveouts", self.moveouts, span, "seconds at reference_offset, not milliseconds")
+        # A fit costs the square of the count, so a long axis gets less benefit of the doubt.
+        records = 1 if self.moveouts.size > _MANY_MOVEOUTS else 20
+        self._check_shifts(
+            "moveouts", self.moveouts, span, "seconds at reference_offset, not milliseconds", records
+        )
         self._plan("moveouts", self.moveouts, (self.offsets / self.reference_offset) ** 2, span, band)
 
     def _with_offsets(self, offsets: Array) -> "ParabolicRadon":
@@ -249,10 +259,10 @@ class LinearRadon(FourierRadon):
         offsets: Array,
         slownesses: Array,
         *,
-        band: Sequence[float] | None = None,
+        band: Numbers | None = None,
         fold: Array = None,
     ) -> None:
-        self.slownesses = _checks.vector("slownesses", slownesses)
+        self.slownesses = checks.vector("slownesses", slownesses)
         super().__init__(nt, dt, offsets, self.slownesses, fold)
         ends = [self.offsets.min(initial=0), self.offsets.max(initial=0)]
         span = np.ptp(np.append(np.outer(ends, self.slownesses), 0))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_moveout, check_spread
-from seisgpu.backend import Array, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray, primitives
+from seisgpu.core import PerGather, check_moveout, check_spread, checks, wide_enough
 from seisgpu.radon._base import Radon, Step
 from seisgpu.radon._methods import Method
 
@@ -12,7 +12,7 @@ from seisgpu.radon._methods import Method
 class HyperbolicRadon(Radon):
     r"""The hyperbolic Radon transform, or velocity stack, for gathers before NMO.
 
-    .. math:: d(h, \sqrt{\tau^2 + h^2 / v^2}) \mathrel{+}= m(v, \tau)
+    .. math:: d(h, \sqrt{\tau^2 + h^2 / v^2}) \;\text{+=}\; m(v, \tau)
 
     Times are worked out on the fly and interpolated linearly (Sacchi 2002, section 7.6). `forward` makes data
     from a model of shape (..., velocity, time), `adjoint` stacks along the hyperbolas, and `invert` fits.
@@ -38,9 +38,9 @@ class HyperbolicRadon(Radon):
     def __init__(
         self, nt: int, dt: float, offsets: Array, velocities: Array, *, fold: Array = None, t0: float = 0.0
     ) -> None:
-        self.velocities = _checks.velocities("velocities", _checks.vector("velocities", velocities))
+        self.velocities = checks.velocities("velocities", checks.vector("velocities", velocities))
         super().__init__(nt, dt, offsets, self.velocities, fold)
-        self.t0 = _checks.number("t0", t0)
+        self.t0 = checks.number("t0", t0)
         check_spread(self.offsets)
         check_moveout("velocities", self.velocities, self.offsets, self.dt, self.nt, self.t0)
         self._offsets = PerGather(self.offsets)
@@ -49,12 +49,16 @@ class HyperbolicRadon(Radon):
     def _with_offsets(self, offsets: Array) -> "HyperbolicRadon":
         return HyperbolicRadon(self.nt, self.dt, offsets, self.velocities, t0=self.t0)
 
-    def _model_times(self) -> Array:
+    def _model_times(self) -> HostArray:
         return np.arange(self.nt) * self.dt
 
     def _map(self, step: Step, values: Array, rows: int, panels: float = 1, name: str | None = None) -> Array:
         def run(out: Array, block: Array, items: slice) -> None:
-            step(out, block, self._offsets.rows(values.shape[:-2], items, block), items)
+            block = wide_enough(block, self.t0 / self.dt + self.nt)
+            result = out if block.dtype == out.dtype else backend.allocate(out.shape, block.dtype, block)
+            step(result, block, self._offsets.rows(values.shape[:-2], items, block), items)
+            if result is not out:
+                out[...] = result
 
         size = (
             2

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu._signal import host_peaks, keep_mutes, spectra_of
 from seisgpu.backend import Array, primitives
 from seisgpu.backend.settings import BAND
-from seisgpu.core import LARGEST_REMEMBERED, recall
+from seisgpu.core import LARGEST_REMEMBERED, host_peaks, keep_mutes, recall, spectra_of
 
 # The matrices are read once for each block, so it should have this many gathers.
 _TOGETHER = 24
@@ -32,14 +31,17 @@ class Projector(NamedTuple):
 
         The choice does not rest on what is kept, so that a call always rounds alike.
         """
-        gathers, traces = math.prod(data.shape[:-2]), data.shape[-2]
+        gathers = math.prod(data.shape[:-2])
+        traces = data.shape[-2]
         size = 2 * traces**2 * len(self.bins) * backend.real_type(data).itemsize
         is_quicker = traces <= 3 * self.parameters and gathers >= max(traces / 2, _TOGETHER)
         return is_quicker and size <= LARGEST_REMEMBERED and backend.has_room(size, data)
 
     def _matrices(self, like: Array) -> backend.Constant:
-        traces, bins = like.shape[-2], len(self.bins)
-        bands, dtype = -(-bins // BAND), backend.real_type(like)
+        traces = like.shape[-2]
+        bins = len(self.bins)
+        bands = -(-bins // BAND)
+        dtype = backend.real_type(like)
         matrices = backend.allocate((bands, traces, traces, 2, BAND), dtype, None)
 
         def fill(columns: slice) -> None:
@@ -57,7 +59,7 @@ class Projector(NamedTuple):
         """A dead trace changes the matrix, so gathers that have one go to `each_by_itself`."""
         traces = data.shape[-2]
         peaks = host_peaks(data).reshape(-1, traces)
-        is_whole = peaks.all(axis=1)
+        is_whole = np.all(peaks, axis=1)
         if not np.isfinite(peaks).all() or 2 * is_whole.sum() < is_whole.size:
             return each_by_itself(data)
         key = (self.key, self.length, self.bins, backend.real_type(data), backend.namespace(data).__name__)

@@ -2,20 +2,20 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu import _checks, filters
-from seisgpu.backend import Array
-from seisgpu.core import Record, compact_groups
+from seisgpu import filters
+from seisgpu.backend import HostArray
+from seisgpu.core import Numbers, Record, checks, compact_groups
 from seisgpu.statics._lags import Batch, Correlator, Speeds
 from seisgpu.statics._model import LagModel
 from seisgpu.statics._surface import Surface, usual_count
 
 _PILOT = 24  # traces
-_BATCH_SAMPLES, _TRIED_BATCHES = 2**19, 24
+_BATCH_SAMPLES = 2**19
+_TRIED_BATCHES = 24
 # The default greatest lag: in seconds, and as a share of a short record.
 _USUAL_LAG, _LAG_SHARE = 0.032, 1 / 25
 # In periods, the rms change at which the rounds end.
@@ -29,21 +29,21 @@ class Search:
     """The options of `residual`."""
 
     max_lag: float | None = None
-    gate: Sequence[float] | None = None
+    gate: Numbers | None = None
     stretch: float | None = 0.5
     iterations: int = 8
 
     def __post_init__(self) -> None:
-        _checks.count("iterations", self.iterations)
-        _checks.stretch_limit(self.stretch)
+        checks.count("iterations", self.iterations)
+        checks.stretch_limit(self.stretch)
 
     def on(self, t0: float, dt: float, samples: int) -> tuple[slice, int]:
         """The gate and the greatest lag, in samples."""
-        gate = _checks.gate(self.gate, dt, samples, t0)
+        gate = checks.gate(self.gate, dt, samples, t0)
         if self.max_lag is None:
             reach = max(round(min(_USUAL_LAG / dt, _LAG_SHARE * samples)), 3)
         else:
-            reach = _checks.duration("max_lag", self.max_lag, dt, samples, least=2)
+            reach = checks.duration("max_lag", self.max_lag, dt, samples, least=2)
         if gate.stop - gate.start < 4 * reach:
             raise ValueError(
                 f"a gate of {(gate.stop - gate.start) * dt:g} s is too short for lags of up to {reach * dt:g} s; "
@@ -55,8 +55,8 @@ class Search:
 class Found(NamedTuple):
     """Seconds to add to the times of each source and receiver; and the traces' coherence before and after."""
 
-    sources: Array
-    receivers: Array
+    sources: HostArray
+    receivers: HostArray
     before: float
     after: float
 
@@ -73,9 +73,11 @@ class Estimator:
     """`centres` are the bins' complex points."""
 
     def __init__(
-        self, record: Record, surface: Surface, centres: Array, speeds: Speeds, search: Search
+        self, record: Record, surface: Surface, centres: HostArray, speeds: Speeds, search: Search
     ) -> None:
-        self._record, self._surface, self._iterations = record, surface, search.iterations
+        self._record = record
+        self._surface = surface
+        self._iterations = search.iterations
         self._centres = centres
         gate, reach = search.on(record.t0, record.dt, record.samples)
         conditioner = filters.Conditioner.of(record, surface.numbers)
@@ -88,15 +90,17 @@ class Estimator:
             itertools.pairwise(np.r_[np.flatnonzero(np.diff(parts, prepend=-1)), parts.size])
         )
 
-    def _item(self, first: int, stop: int, delays: Array) -> tuple[Array, Batch]:
-        edges, numbers = self._edges[first : stop + 1], self._surface.numbers
+    def _item(self, first: int, stop: int, delays: HostArray) -> tuple[HostArray, Batch]:
+        edges = self._edges[first : stop + 1]
+        numbers = self._surface.numbers
         rows = self._order[edges[0] : edges[-1]]
         groups = np.repeat(np.arange(stop - first, dtype=np.int32), np.diff(edges))
         is_first = np.diff(self._surface.bins[rows], prepend=-1) != 0
-        bins, firsts = np.cumsum(is_first, dtype=np.int32) - 1, numbers[rows[is_first]]
+        bins = np.cumsum(is_first, dtype=np.int32) - 1
+        firsts = numbers[rows[is_first]]
         return numbers[rows], Batch(groups, bins, firsts, self._surface.offsets[rows], delays[rows])
 
-    def coherence(self, delays: Array, *, with_nmo: bool = True) -> float:
+    def coherence(self, delays: HostArray, *, with_nmo: bool = True) -> float:
         """How alike the traces of some gathers are after these delays, from about 0 to 1."""
         items = [
             self._item(*each, delays) for each in self._batches[:: len(self._batches) // _TRIED_BATCHES + 1]
@@ -107,7 +111,7 @@ class Estimator:
         return sum(each.shared for each in found) / (sum(each.energy for each in found) or 1)
 
     def _improved(
-        self, found: Found, earlier: Array, correlator: Correlator, model: LagModel, label: str
+        self, found: Found, earlier: HostArray, correlator: Correlator, model: LagModel, label: str
     ) -> Found:
         """Solving for the whole static each time lets the damping undo what noise put into earlier rounds."""
         statics = self._of_traces(found)
@@ -123,10 +127,10 @@ class Estimator:
     def _model(self) -> LagModel:
         return LagModel(self._surface, self._centres, self._correlator.conditioner.period)
 
-    def _of_traces(self, found: Found) -> Array:
+    def _of_traces(self, found: Found) -> HostArray:
         return found.sources[self._surface.sources] + found.receivers[self._surface.receivers]
 
-    def _first_guess(self, none: Found, earlier: Array) -> Found:
+    def _first_guess(self, none: Found, earlier: HostArray) -> Found:
         """Statics of half a period leave a pilot with no wavelet, but still with the energy in its place."""
         coarse = dataclasses.replace(self._correlator, by_energy=True)
         guess = self._improved(none, earlier, coarse, self._model(), "statics, first guess")
@@ -135,7 +139,8 @@ class Estimator:
         )
 
     def _require_signal(self, coherence: float, without_nmo: float) -> None:
-        correlator, name = self._correlator, self._record.name
+        correlator = self._correlator
+        name = self._record.name
         if without_nmo > 1.2 * coherence and self._has_signal(without_nmo):
             raise ValueError(
                 f"the gathers of {name} stack better without NMO than with these velocities; statics takes traces "
@@ -154,13 +159,15 @@ class Estimator:
         freedom = 2 * conditioner.bandwidth * conditioner.dt * (gate.stop - gate.start)
         return bool(coherence * np.sqrt(freedom * np.median(np.diff(self._edges))) > _LEAST_SIGNAL)
 
-    def run(self, earlier: Array) -> Found:
+    def run(self, earlier: HostArray) -> Found:
         """The traces are first delayed by the `earlier` seconds."""
-        surface, before = self._surface, self.coherence(earlier)
+        surface = self._surface
+        before = self.coherence(earlier)
         none = Found(
             np.zeros(surface.sources.max() + 1), np.zeros(surface.receivers.max() + 1), before, before
         )
-        found, model = self._first_guess(none, earlier), self._model()
+        found = self._first_guess(none, earlier)
+        model = self._model()
         for round_ in range(self._iterations):
             last = self._of_traces(found)
             found = self._improved(found, earlier, self._correlator, model, f"statics, round {round_ + 1}")

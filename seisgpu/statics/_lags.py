@@ -7,27 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend, filters, velocity
-from seisgpu._signal import ratio, running_sum
-from seisgpu.backend import Array
-from seisgpu.core import Padded
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Padded, ratio, running_sum
 
-Speeds = Callable[[Array], Array]
+Speeds = Callable[[HostArray], HostArray]
 """(trace, time) rms velocities on the host, at the places of some traces."""
 
 
 class Batch(NamedTuple):
     """Whole pilot gathers, numbered from 0 in `groups`, with the seconds by which to delay each trace."""
 
-    groups: Array
-    bins: Array  # likewise from 0
-    firsts: Array  # for each bin, the number of one of its traces
-    offsets: Array
-    delays: Array
+    groups: HostArray
+    bins: HostArray  # likewise from 0
+    firsts: HostArray  # for each bin, the number of one of its traces
+    offsets: HostArray
+    delays: HostArray
 
 
 class Lags(NamedTuple):
-    seconds: Array
-    sureness: Array  # the power of the pilot in each trace; 0 where there is no peak
+    seconds: HostArray
+    sureness: HostArray  # the power of the pilot in each trace; 0 where there is no peak
     shared: float  # the energy that the traces have in common with their pilots
     energy: float
 
@@ -45,23 +44,29 @@ class Correlator:
     by_energy: bool = False
 
     def _flattened(self, data: Array, batch: Batch) -> Array:
-        dt, data, bins = self.conditioner.dt, self.conditioner(data), Padded(batch.bins)
+        dt = self.conditioner.dt
+        data = self.conditioner(data)
+        bins = Padded(batch.bins)
         if batch.delays.any():
             data = filters.shift(data, dt, batch.delays)
         if not batch.offsets.any():
             return data
-        offsets, speeds = bins.pad(batch.offsets), self.speeds(batch.firsts)
+        offsets = bins.pad(batch.offsets)
+        speeds = self.speeds(batch.firsts)
         return bins.unpad(velocity.nmo(bins.pad(data), dt, offsets, speeds, stretch=self.stretch, t0=self.t0))
 
     def __call__(self, data: Array, batch: Batch) -> Lags:
-        xp, padded = backend.namespace(data), Padded(batch.groups)
+        xp = backend.namespace(data)
+        padded = Padded(batch.groups)
         half = round(self.conditioner.period / self.conditioner.dt / 2)
         gathers = padded.pad(self._flattened(data, batch))[..., self.gate]
         is_live = (gathers != 0).astype(data.dtype)
         if self.by_energy:
             gathers = running_sum(gathers * gathers, max(half // 2, 1)) * is_live
             gathers -= is_live * ratio(gathers.sum(axis=-1), is_live.sum(axis=-1))[..., None]
-        stacks, energies, folds = gathers.sum(axis=1), (gathers * gathers).sum(axis=1), is_live.sum(axis=1)
+        stacks = gathers.sum(axis=1)
+        energies = (gathers * gathers).sum(axis=1)
+        folds = is_live.sum(axis=1)
         shares = ratio(xp.ones_like(folds), folds - 1)
         # The share of the stack's power that is signal keeps times with only noise out of the pilot.
         powers = running_sum(stacks * stacks, half)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from seisgpu import backend
-from seisgpu._signal import largest, ratio
-from seisgpu.backend import Array
-from seisgpu.core import Record
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Record, largest, ratio
 from seisgpu.statics._solver import Solver, Term
 from seisgpu.statics._surface import Surface, about_zero, usual_count
 
-_BATCH_SAMPLES, _OFFSET_CLASSES, _LEAST_NOISE = 2**20, 64, 0.01
+_BATCH_SAMPLES = 2**20
+_OFFSET_CLASSES = 64
+_LEAST_NOISE = 0.01
 # With less, a free term for each bin would leave nothing to the stations.
 _LEAST_FOLD = 3
 
@@ -23,7 +24,7 @@ def _rms(data: Array, gate: slice) -> Array:
     return backend.to_host(peaks[:, 0] * backend.namespace(part).sqrt(means))
 
 
-def station_gains(record: Record, surface: Surface, gate: slice) -> tuple[Array, Array]:
+def station_gains(record: Record, surface: Surface, gate: slice) -> tuple[HostArray, HostArray]:
     """Factors for each source and each receiver. What goes with offset or midpoint stays, as does the mean level."""
     batches = backend.spans(surface.numbers.size, max(_BATCH_SAMPLES // record.samples, 1))
     levels = np.concatenate(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.core import compact_groups
 from seisgpu.statics._solver import Solver, Term
 from seisgpu.statics._surface import Surface, about_zero, usual_count
@@ -16,8 +16,9 @@ _MOST_DAMPING = 0.03
 
 
 class LagModel:
-    def __init__(self, surface: Surface, centres: Array, period: float) -> None:
-        self._surface, self._period = surface, period
+    def __init__(self, surface: Surface, centres: HostArray, period: float) -> None:
+        self._surface = surface
+        self._period = period
         patches = compact_groups(centres, np.bincount(surface.bins), _PATCH)[surface.bins].astype(np.int32)
         self._moveouts = [
             surface.offset_term(_CLASSES, is_free=False),
@@ -41,7 +42,7 @@ class LagModel:
         self._counts[:2] = usual_count(surface.sources), usual_count(surface.receivers)
         self._caution = 1.0
 
-    def _wrong_moveout(self, parts: list[Array]) -> float:
+    def _wrong_moveout(self, parts: list[HostArray]) -> float:
         """Its rms within the bins."""
         bins = self._surface.bins
         fitted = sum(
@@ -49,7 +50,7 @@ class LagModel:
         )
         return float(np.std(fitted - (np.bincount(bins, fitted) / np.bincount(bins))[bins]))
 
-    def solve(self, statics: Array, weights: Array) -> tuple[Array, Array]:
+    def solve(self, statics: HostArray, weights: HostArray) -> tuple[HostArray, HostArray]:
         """Those of each source and receiver, from one for each trace.
 
         Long waves of statics look almost like wrong moveout, and magnify whatever of it the model misses. So the

@@ -1,55 +1,51 @@
 """Surface-consistent statics and gains for traces that are in an array."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import check_moveout
-from seisgpu.backend import Array
-from seisgpu.core import Record
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, Record, check_moveout, checks
 from seisgpu.statics._delays import Estimator, Search, check_fold
 from seisgpu.statics._levels import station_gains
 from seisgpu.statics._surface import Surface, about_centres
 from seisgpu.velocity import speeds_at
 
 
-def _points(name: str, values: Array, count: int) -> Array:
-    points = _checks.numbers_of(name, values)
-    if points.shape not in ((count,), (count, 2)):
-        raise ValueError(f"{name} must have shape ({count},) or ({count}, 2), but has shape {points.shape}")
-    return points @ [1, 1j] if points.ndim == 2 else points + 0j
-
-
-def _numbered(points: Array, length: float) -> Array:
+def _numbered(points: HostArray, length: float) -> HostArray:
     """Points are the same if only rounding parts them, on the scale of `length`."""
     return np.unique(np.round((points - points[0]) / (1e-5 * length)), return_inverse=True)[1]
 
 
 def _survey(
     data: Array, dt: float, t0: float, sources: Array, receivers: Array, bins: Array
-) -> tuple[Record, Surface, Array]:
+) -> tuple[Record, Surface, HostArray]:
     """The last has the centres of the bins."""
     if data.ndim != 2 or not data.size:
         raise ValueError(
             f"data must hold all traces of a survey, as (trace, time), but has shape {data.shape}"
         )
-    sources, receivers = _points("sources", sources, len(data)), _points("receivers", receivers, len(data))
-    offsets, midpoints = np.abs(receivers - sources), (sources + receivers) / 2
+    sources, receivers = (
+        checks.points("sources", sources, len(data)),
+        checks.points("receivers", receivers, len(data)),
+    )
+    offsets = np.abs(receivers - sources)
+    midpoints = (sources + receivers) / 2
     if not offsets.any():
         raise ValueError("the stations of data cannot be told apart, since each source lies at its receiver")
     if bins is None:
         owners = _numbered(midpoints, offsets.max())
     else:
-        owners = np.unique(_checks.vector("bins", bins, len(data)), return_inverse=True)[1]
+        owners = np.unique(checks.vector("bins", bins, len(data)), return_inverse=True)[1]
     stations = _numbered(sources, offsets.max()), _numbered(receivers, offsets.max())
     centres, asides = about_centres(midpoints, owners)
     surface = Surface(np.arange(len(data)), *stations, owners, offsets, asides)
     surface.check("data")
-    return Record.of_array(data, _checks.positive("dt", dt), _checks.number("t0", t0)), surface, centres
+    return Record.of_array(data, checks.positive("dt", dt), checks.number("t0", t0)), surface, centres
 
 
-def _of_traces(surface: Surface, sources: Array, receivers: Array, data: Array) -> tuple[Array, Array]:
+def _of_traces(
+    surface: Surface, sources: HostArray, receivers: HostArray, data: Array
+) -> tuple[Array, Array]:
     dtype = backend.real_type(data)
     return (
         backend.place_like(sources[surface.sources], data, dtype),
@@ -66,7 +62,7 @@ def residual(
     *,
     bins: Array = None,
     max_lag: float | None = None,
-    gate: Sequence[float] | None = None,
+    gate: Numbers | None = None,
     stretch: float | None = 0.5,
     iterations: int = 8,
     t0: float = 0.0,
@@ -113,10 +109,8 @@ def residual(
     >>> round(float(statics[1][10] - statics[1][8]), 3)
     -0.01
     """
-    data, search = (
-        backend.as_samples(data, "data", ("trace", "time")),
-        Search(max_lag, gate, stretch, iterations),
-    )
+    data = backend.as_samples(data, "data", ("trace", "time"))
+    search = Search(max_lag, gate, stretch, iterations)
     record, surface, centres = _survey(data, dt, t0, sources, receivers, bins)
     check_fold(surface, "data")
     speeds = speeds_at("velocity", velocity, (len(data),), record.times)
@@ -134,7 +128,7 @@ def gains(
     receivers: Array,
     *,
     bins: Array = None,
-    gate: Sequence[float] | None = None,
+    gate: Numbers | None = None,
     t0: float = 0.0,
 ) -> tuple[Array, Array]:
     r"""Find the factors that balance sources and receivers (Taner & Koehler 1981).
@@ -168,5 +162,5 @@ def gains(
     """
     data = backend.as_samples(data, "data", ("trace", "time"))
     record, surface, _ = _survey(data, dt, t0, sources, receivers, bins)
-    found = station_gains(record, surface, _checks.gate(gate, record.dt, record.samples, record.t0))
+    found = station_gains(record, surface, checks.gate(gate, record.dt, record.samples, record.t0))
     return _of_traces(surface, *found, data)

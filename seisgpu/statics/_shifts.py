@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from seisgpu import _checks, filters
-from seisgpu._signal import keep_mutes
-from seisgpu.backend import Array
+from seisgpu import filters
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks, keep_mutes
 
 
 def datum(
@@ -31,13 +31,14 @@ def datum(
     >>> sg.statics.datum([120, 120], [100, 80], 100, 2000)
     (array([-0.01, -0.01]), array([0.  , 0.01]))
     """
-    level, speed = _checks.number("elevation", elevation), _checks.positive("velocity", velocity)
-    sources = _checks.numbers_of("source_elevations", source_elevations)
-    receivers = _checks.numbers_of("receiver_elevations", receiver_elevations)
+    level = checks.number("elevation", elevation)
+    speed = checks.positive("velocity", velocity)
+    sources = checks.numbers_of("source_elevations", source_elevations)
+    receivers = checks.numbers_of("receiver_elevations", receiver_elevations)
     return (level - sources) / speed, (level - receivers) / speed
 
 
-def shift_keeping_mutes(data: Array, dt: float, delays: Array) -> Array:
+def shift_keeping_mutes(data: Array, dt: float, delays: HostArray) -> Array:
     """Interpolation alone would ring into the mutes, and so into the fold."""
     shifted = filters.shift(data, dt, delays)
     keep_mutes(shifted, shifted, filters.shift(data, dt, dt * np.rint(delays / dt)))

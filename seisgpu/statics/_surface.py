@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.statics._solver import Term
 
 # Half of the traces must share their station with so many, counting themselves.
 FEWEST_AT_STATION = 3
 
 
-def usual_count(numbers: Array) -> float:
+def usual_count(numbers: HostArray) -> float:
     """How many traces share the number of a typical one."""
     return float(np.median(np.bincount(numbers)[numbers]))
 
 
-def about_centres(midpoints: Array, bins: Array) -> tuple[Array, Array]:
+def about_centres(midpoints: HostArray, bins: HostArray) -> tuple[HostArray, HostArray | None]:
     """The mean midpoint of each bin; and the way from there to each trace's, or None if that is only rounding."""
     centres = (np.bincount(bins, midpoints.real) + 1j * np.bincount(bins, midpoints.imag)) / np.bincount(bins)
     asides = (midpoints - centres[bins]).astype(np.complex64)
@@ -30,12 +30,12 @@ class Surface(NamedTuple):
     `asides` lead from the mean midpoint of its bin to its own, as complex lengths; None if they are unknown.
     """
 
-    numbers: Array
-    sources: Array
-    receivers: Array
-    bins: Array
-    offsets: Array
-    asides: Array
+    numbers: HostArray
+    sources: HostArray
+    receivers: HostArray
+    bins: HostArray
+    offsets: HostArray
+    asides: HostArray | None
 
     def check(self, name: str) -> None:
         for end, stations in (("source", self.sources), ("receiver", self.receivers)):
@@ -75,7 +75,7 @@ class Surface(NamedTuple):
         return Term(np.searchsorted(edges, distances).astype(np.int32), is_free=is_free)
 
 
-def about_zero(values: Array, stations: Array, weights: Array) -> Array:
+def about_zero(values: HostArray, stations: HostArray, weights: HostArray) -> HostArray:
     """Those of stations, less their mean over the traces. One with no measured trace gets zero."""
     counts = np.bincount(stations, weights > 0)
     return np.where(counts > 0, values - values @ counts / max(counts.sum(), 1), 0)

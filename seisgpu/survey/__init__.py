@@ -7,7 +7,18 @@ give the bins, and a `Model` placed on a `Site` gives a `Field` of velocities.
 from seisgpu.survey._binner import Binner
 from seisgpu.survey._binning import lay_grid
 from seisgpu.survey._bins import AREA_KEYS, Bins, step_among
-from seisgpu.survey._claims import UNIT_CODES, Claims, Fields, Overrides, length_factor, overrides_among
+from seisgpu.survey._chart import ANGLE_CODES, PLACE_HEADERS, SAMPLING_HEADERS, Chart, Places, chart_of
+from seisgpu.survey._claims import (
+    UNIT_CODES,
+    Claims,
+    Coordinates,
+    Fields,
+    Overrides,
+    check_given_scalar,
+    length_factor,
+    overrides_among,
+    scaled,
+)
 from seisgpu.survey._columns import Columns, Request, check_extent, choose_columns, grid_to_migrate
 from seisgpu.survey._elevations import receiver_elevations, source_elevations, station_heights
 from seisgpu.survey._errors import FormatError, FormatWarning, doubt
@@ -54,8 +65,9 @@ from seisgpu.survey._midpoints import Midpoints
 from seisgpu.survey._model import Model, VelocityUnit, model_of_mute, model_of_picks
 from seisgpu.survey._numbering import numbered_bins
 from seisgpu.survey._picks import Domain, Kind, Picks, Unit
+from seisgpu.survey._placing import place
 from seisgpu.survey._raster import Raster, check_bin_sizes, raster_of
-from seisgpu.survey._rules import Rules
+from seisgpu.survey._rules import End, Rules
 from seisgpu.survey._shapes import main_course
 from seisgpu.survey._site import Placement, Site
 from seisgpu.survey._spread import (
@@ -67,7 +79,7 @@ from seisgpu.survey._spread import (
     spreads_with_dead,
 )
 from seisgpu.survey._stacks import Stacks, stacks_of
-from seisgpu.survey._stamps import ImageStamps, Stamp, ends_stamp
+from seisgpu.survey._stamps import ImageStamps, Stamp, ends_stamp, stamp_at
 from seisgpu.survey._statics import STATED_CHOICES, Reference, Stated, Statics, datum_for, likeness
 from seisgpu.survey._stations import stations_of
 from seisgpu.survey._su import holds_centres, is_a_float, su_interval
@@ -89,11 +101,15 @@ from seisgpu.survey._timing import (
     weight_factors,
 )
 from seisgpu.survey._vendors import are_exchanged
+from seisgpu.survey._wording import labels_in
 
 __all__ = [
+    "ANGLE_CODES",
     "AREA_KEYS",
     "EVIDENCE",
+    "PLACE_HEADERS",
     "RADAR_FACTOR",
+    "SAMPLING_HEADERS",
     "SEGY_DEPTH",
     "SEISMIC",
     "STATED_CHOICES",
@@ -102,9 +118,12 @@ __all__ = [
     "Axis",
     "Binner",
     "Bins",
+    "Chart",
     "Claims",
     "Columns",
+    "Coordinates",
     "Domain",
+    "End",
     "Field",
     "Fields",
     "FormatError",
@@ -120,6 +139,7 @@ __all__ = [
     "Overrides",
     "Picks",
     "Placement",
+    "Places",
     "Raster",
     "Reference",
     "Request",
@@ -137,9 +157,11 @@ __all__ = [
     "as_points",
     "as_rows",
     "bins_as_before",
+    "chart_of",
     "check_bin_sizes",
     "check_delays",
     "check_extent",
+    "check_given_scalar",
     "check_shots_apart",
     "choose_columns",
     "common_axis",
@@ -161,6 +183,7 @@ __all__ = [
     "is_a_float",
     "is_time_or_depth",
     "kinds_of",
+    "labels_in",
     "lay_grid",
     "length_factor",
     "likeness",
@@ -181,12 +204,14 @@ __all__ = [
     "order_in_section",
     "overrides_among",
     "own_keys",
+    "place",
     "raster_of",
     "receiver_elevations",
     "require_live",
     "require_one_component",
     "rms_field",
     "sampling_summary",
+    "scaled",
     "section_keys",
     "section_labels",
     "signed_along",
@@ -196,6 +221,7 @@ __all__ = [
     "spreads_of",
     "spreads_with_dead",
     "stacks_of",
+    "stamp_at",
     "start_times",
     "stated_delays",
     "stated_domain",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Fields
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._frame import COUNIT, as_rows
@@ -23,11 +23,11 @@ class Binner(NamedTuple):
     """Stamps any traces of a file with their new bins."""
 
     rules: Rules
-    owners: Array
-    numbers: dict[str, Array]
-    centres: Array  # in the file's own coordinates
+    owners: HostArray
+    numbers: dict[str, HostArray]
+    centres: HostArray  # in the file's own coordinates
     scalar: int
-    is_lost: Array  # live, with no position
+    is_lost: HostArray  # live, with no position
 
     @classmethod
     def of(cls, geometry: Geometry, grid: Grid) -> "Binner":
@@ -46,8 +46,9 @@ class Binner(NamedTuple):
         scalar = max(scalar_for(centres, geometry.count_size), scalar_for(np.array([widest + 1j / 7])))
         return cls(geometry.rules, bins.owners, dict(bins.numbers), centres, scalar, bins.strays)
 
-    def stamp(self, fields: Fields, traces: Array) -> Stamp:
-        rules, owners = self.rules, self.owners[traces]
+    def stamp(self, fields: Fields, traces: HostArray) -> Stamp:
+        rules = self.rules
+        owners = self.owners[traces]
         is_binned = owners >= 0
         ends = [rules.points(fields, end) for end in ("source", "receiver")]
         if rules.positions != "ends":

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import AREA_KEYS, Bins, bins_of, ranks_of
 from seisgpu.survey._frame import nearest_gap, radius_of, some_of
 from seisgpu.survey._geometry import BLOCK, Geometry
@@ -18,7 +18,7 @@ _IN_STEP = 0.3
 _MOST_BINS = 2**31 - 1
 
 
-def _ends(geometry: Geometry) -> tuple[Array, Array]:
+def _ends(geometry: Geometry) -> tuple[HostArray, HostArray]:
     """The distinct sources and receivers of a sample of traces."""
     points = geometry.midpoints[geometry.sample]
     halves = 0 if geometry.spans is None else geometry.spans[geometry.sample].astype(complex) / 2
@@ -43,7 +43,7 @@ def covers_area(geometry: Geometry) -> bool:
         return width_about(curve_through(points, step, 3 * gap), points) > 0.7 * gap + 2 * geometry.resolution
     reach = _reach(geometry)
 
-    def is_wider(cloud: Array, share: float) -> bool:
+    def is_wider(cloud: HostArray, share: float) -> bool:
         return width_about(curve_through(cloud, step, reach), cloud) > share * reach
 
     sources, receivers = _ends(geometry)
@@ -61,7 +61,8 @@ def _reach(geometry: Geometry) -> float:
 
 def path_of_line(geometry: Geometry, step: float) -> Line:
     """Straight if the sources or the midpoints allow it, and else along the middle of the midpoints."""
-    points, (sources, receivers) = geometry.midpoints[geometry.sample], _ends(geometry)
+    points = geometry.midpoints[geometry.sample]
+    sources, receivers = _ends(geometry)
     if sources.size > 2 and radius_of(sources) > radius_of(points) / 8:
         # The slanted ends of a feathered line's midpoints would turn it, so a straight row of stations decides.
         for stations in (receivers, sources):
@@ -70,10 +71,8 @@ def path_of_line(geometry: Geometry, step: float) -> Line:
                 step * (1 + (stations is sources)), width_about(line, points) / 3
             ):
                 return line
-    line, curve = (
-        straight_through(points, main_course(points)),
-        curve_through(points, step, max(_reach(geometry), 3 * step)),
-    )
+    line = straight_through(points, main_course(points))
+    curve = curve_through(points, step, max(_reach(geometry), 3 * step))
     return line if width_about(line, points) <= 1.3 * width_about(curve, points) + step else curve
 
 
@@ -85,16 +84,16 @@ def course_of_area(geometry: Geometry, step: float | None) -> complex:
     return row_course(stations, step or nearest_gap(stations) / 2)
 
 
-def _beats(positions: Array, step: float) -> Array:
+def _beats(positions: HostArray, step: float) -> HostArray:
     """The mean phase of positions within a bin, and within its half, third and quarter."""
     return np.exp(2j * np.pi * np.outer(np.arange(1, 5), some_of(positions) / step)).mean(axis=1)
 
 
-def keeps_step(positions: Array, step: float) -> bool:
+def keeps_step(positions: HostArray, step: float) -> bool:
     return step > 0 and bool(abs(_beats(positions, step)[0]) > 2 * _IN_STEP)
 
 
-def _centre(positions: Array, step: float) -> float:
+def _centre(positions: HostArray, step: float) -> float:
     """The centre of a bin, such that midpoints keep away from the edges."""
     for parts, beat in enumerate(_beats(positions, step), 1):
         if abs(beat) > _IN_STEP:
@@ -114,7 +113,7 @@ def _require_size(geometry: Geometry, steps: tuple[float, ...], counts: float) -
         )
 
 
-def _laid(geometry: Geometry, codes: Array, members: Array) -> tuple[Bins, Array]:
+def _laid(geometry: Geometry, codes: HostArray, members: HostArray) -> tuple[Bins, HostArray]:
     """The bins that hold traces, and the code of each."""
     owners = np.full(len(members), -1, np.int32)
     owners[members] = ranks_of(codes.copy())
@@ -132,7 +131,8 @@ def lay_line(geometry: Geometry, line: Line, step: float, *, is_reversed: bool =
     slots = np.rint((along - centre) / step).astype(np.int64)
     bins, own = _laid(geometry, slots, geometry.placed)
     columns = sign * (centre + step * own) + 0j
-    bins.keys, bins.points = ("cdp",), line.place(columns)
+    bins.keys = ("cdp",)
+    bins.points = line.place(columns)
     bins.numbers = {"cdp": own - own[0] + 1, "iline": 0 * own, "xline": 0 * own}
     return Grid(bins, line, columns, (step, 0.0), is_laid=True)
 
@@ -149,19 +149,22 @@ def lay_area(geometry: Geometry, course: complex, dx: float, dy: float) -> Grid:
         slots[:, rows] = np.rint(away.imag / dy), np.rint(away.real / dx)
     rows, columns = slots[:, geometry.placed]
     del slots
-    first_row, first_column, width = int(rows.min()), int(columns.min()), int(np.ptp(columns)) + 1
+    first_row = int(rows.min())
+    first_column = int(columns.min())
+    width = int(np.ptp(columns)) + 1
     bins, own = _laid(
         geometry, (rows - first_row) * np.int64(width) + (columns - first_column), geometry.placed
     )
     area = Area(complex(area.place(centre + dx * first_column + 1j * dy * first_row)), course)
     local = dx * (own % width) + 1j * dy * (own // width)
-    bins.keys, bins.points = AREA_KEYS, area.place(local)
+    bins.keys = AREA_KEYS
+    bins.points = area.place(local)
     bins.numbers = {"cdp": own + 1, "iline": own // width + 1, "xline": own % width + 1}
     bins.lattice = Lattice(complex(area.place(-dx - 1j * dy)), 1j * dy * course, dx * course)
     return Grid(bins, area, local, (dx, dy), is_laid=True)
 
 
-def _fits_better_turned(points: Array, course: complex, dx: float, dy: float) -> bool:
+def _fits_better_turned(points: HostArray, course: complex, dx: float, dy: float) -> bool:
     """Whether midpoints keep time with the bins only if dx is taken across the rows."""
 
     def fit(way: complex) -> float:

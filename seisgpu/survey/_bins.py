@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._frame import as_rows, radius_of
 from seisgpu.survey._geometry import BLOCK, NUMBERS, Geometry
 from seisgpu.survey._shapes import Lattice
@@ -19,23 +19,23 @@ class Bins:
     """Bins in increasing order of their `keys`. One whose traces are all dead has a fold of zero."""
 
     keys: tuple[str, ...]
-    owners: Array  # the bin of each trace, or -1
-    firsts: Array  # a trace of each bin, live if it has one
-    fold: Array
-    numbers: Mapping[str, Array]
-    points: Array  # NaN where unknown
-    strays: Array  # the live traces whose own coordinates cannot be used
+    owners: HostArray  # the bin of each trace, or -1
+    firsts: HostArray  # a trace of each bin, live if it has one
+    fold: HostArray
+    numbers: Mapping[str, HostArray]
+    points: HostArray  # NaN where unknown
+    strays: HostArray  # the live traces whose own coordinates cannot be used
     lattice: Lattice | None = None
     unnumbered: int = 0  # traces that were put in the nearest bin
 
     def __len__(self) -> int:
         return len(self.firsts)
 
-    def along_line(self) -> Array:
+    def along_line(self) -> HostArray:
         """The numbers of a line's bins; their count from zero if no header gives them."""
         return self.numbers[self.keys[0]].astype(np.int64) if self.keys else np.arange(len(self))
 
-    def in_file_order(self) -> Array:
+    def in_file_order(self) -> HostArray:
         """The bins as a sorted stack had them, whichever way it ran; in increasing order for any other file."""
         order = np.argsort(self.firsts)
         if not self.keys:
@@ -49,16 +49,16 @@ class Bins:
         return np.arange(len(self))
 
 
-def _is_one_way(steps: Array) -> bool:
+def _is_one_way(steps: HostArray) -> bool:
     return not ((steps > 0).any() and (steps < 0).any())
 
 
-def step_among(numbers: Array) -> int:
+def step_among(numbers: HostArray) -> int:
     """The step in which some numbers count."""
     return int(np.gcd.reduce(np.diff(np.unique(numbers)))) or 1
 
 
-def _carried_on(live: Array, dead: Array) -> Array:
+def _carried_on(live: HostArray, dead: HostArray) -> HostArray:
     """Whether the numbers of dead traces lie among those of live ones, or go on from them with no gap."""
     own = np.unique(live)
     step = step_among(own)
@@ -73,7 +73,7 @@ def _carried_on(live: Array, dead: Array) -> Array:
     return np.isin(dead, every[(runs >= first) & (runs <= last)])
 
 
-def _members(geometry: Geometry, keys: tuple[str, ...]) -> Array:
+def _members(geometry: Geometry, keys: tuple[str, ...]) -> HostArray:
     """Live traces, and the dead ones that hold a place in the survey."""
     live = geometry.kinds.live
     dead = np.flatnonzero(geometry.kinds.dead)
@@ -85,7 +85,7 @@ def _members(geometry: Geometry, keys: tuple[str, ...]) -> Array:
     return members
 
 
-def ranks_of(codes: Array) -> Array:
+def ranks_of(codes: HostArray) -> HostArray:
     """Each code's place among the distinct ones. Spoils `codes`."""
     codes -= codes.min()
     if codes.max() > 4 * codes.size + 2**16:
@@ -95,9 +95,10 @@ def ranks_of(codes: Array) -> Array:
     return (np.cumsum(is_used, dtype=np.int32) - 1)[codes]
 
 
-def bins_of(geometry: Geometry, keys: tuple[str, ...], owners: Array) -> Bins:
+def bins_of(geometry: Geometry, keys: tuple[str, ...], owners: HostArray) -> Bins:
     count = int(owners.max()) + 1
-    firsts, fold = np.full(count, len(owners)), np.zeros(count, np.int32)
+    firsts = np.full(count, len(owners))
+    fold = np.zeros(count, np.int32)
     for rows in backend.spans(len(owners), BLOCK):
         traces = rows.start + np.flatnonzero(geometry.kinds.live[rows] & (owners[rows] >= 0))
         np.minimum.at(firsts, owners[traces], traces)
@@ -147,16 +148,18 @@ def _without_blank_bin(geometry: Geometry, bins: Bins) -> Bins:
     found = bins_of(geometry, bins.keys, owners)
     found.firsts = np.delete(bins.firsts, blank)
     found.numbers = {name: np.delete(values, blank) for name, values in bins.numbers.items()}
-    found.points, found.unnumbered = np.delete(bins.points, blank), traces.size
+    found.points = np.delete(bins.points, blank)
+    found.unnumbered = traces.size
     return found
 
 
-def centres_of(geometry: Geometry, bins: Bins) -> Array:
+def centres_of(geometry: Geometry, bins: Bins) -> HostArray:
     """The stated centre of each bin, or else the mean of its midpoints."""
     sums, counts = np.zeros(len(bins), complex), np.zeros(len(bins), np.int32)
     source = geometry.midpoints if geometry.centres is None else geometry.centres
     for rows in backend.spans(len(bins.owners) if geometry.has_positions else 0, BLOCK):
-        owners, points = bins.owners[rows], source[rows]
+        owners = bins.owners[rows]
+        points = source[rows]
         counted = geometry.kinds.live[rows] & ~bins.strays[rows] & (owners >= 0) & ~np.isnan(points.real)
         np.add.at(sums, owners[counted], points[counted])
         np.add.at(counts, owners[counted], np.int32(1))

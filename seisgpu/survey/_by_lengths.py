@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._blending import Row, blend_over
 from seisgpu.survey._by_numbers import by_header
 from seisgpu.survey._claims import length_factor
@@ -15,7 +15,7 @@ from seisgpu.survey._shapes import Line
 from seisgpu.survey._site import MismatchError, Placement, Site, over_survey, require_overlap
 
 
-def _require_nearby(model: Model, site: Site, points: Array) -> None:
+def _require_nearby(model: Model, site: Site, points: HostArray) -> None:
     own = site.geometry.midpoints[site.geometry.sample]
     apart = abs(own.mean() - points.mean())
     reach = np.abs(own - own.mean()).max() + np.abs(points - points.mean()).max()
@@ -35,7 +35,7 @@ def _require_coordinates(model: Model, site: Site) -> None:
         raise MismatchError(f"{model.name} is placed by coordinates, and {site.geometry.name} has none")
 
 
-def by_coordinates(model: Model, site: Site, nodes: Array) -> Placement:
+def by_coordinates(model: Model, site: Site, nodes: HostArray) -> Placement:
     _require_coordinates(model, site)
     frame = site.geometry.rules.frame
     is_labelled = model.place_unit is not None and frame.coordinates == "lengths"
@@ -53,7 +53,9 @@ def by_own_grid(model: Model, site: Site) -> Placement:
     assert model.grid is not None
     assert model.geometry is not None
     _require_coordinates(model, site)
-    grid, own, other = model.grid, model.geometry.rules, site.geometry.rules
+    grid = model.grid
+    own = model.geometry.rules
+    other = site.geometry.rules
     is_flat = own.frame.coordinates == other.frame.coordinates == "lengths"
     if not is_flat and own.frame.coordinates != other.frame.coordinates:
         raise MismatchError(
@@ -62,7 +64,7 @@ def by_own_grid(model: Model, site: Site) -> Placement:
         )
     factor = length_factor(other.unit, own.unit)
 
-    def convert(points: Array) -> Array:
+    def convert(points: HostArray) -> HostArray:
         return grid.shape.locate(
             points * factor if is_flat else own.frame.to_lengths(other.frame.from_lengths(points))
         )
@@ -84,7 +86,7 @@ def by_own_grid(model: Model, site: Site) -> Placement:
     return site.by_points(Row.of(nodes), convert)
 
 
-def by_distance(model: Model, site: Site, nodes: Array, meaning: str | None = None) -> Placement:
+def by_distance(model: Model, site: Site, nodes: HostArray, meaning: str | None = None) -> Placement:
     """One column of lengths: x as `migrate` has it, the easting, or the distance from the line's first bin."""
     if not site.has_spacing:
         _require_coordinates(model, site)
@@ -94,14 +96,14 @@ def by_distance(model: Model, site: Site, nodes: Array, meaning: str | None = No
     line = grid.shape
     nodes = nodes * length_factor(model.place_unit, site.geometry.rules.unit)
     first, sign = grid.start()
-    readings: dict[str, Callable[[Array], Array]] = {
+    readings: dict[str, Callable[[HostArray], HostArray]] = {
         "x": lambda points: line.locate(points).real,
         "distance": lambda points: sign * (line.locate(points).real - first),
         "easting": np.real,
     }
     own = {name: convert(grid.bins.points) for name, convert in readings.items()}
 
-    def shared(values: Array) -> float:
+    def shared(values: HostArray) -> float:
         both = min(nodes.max(), values.max()) - max(nodes.min(), values.min())
         return round(both / (max(nodes.max(), values.max()) - min(nodes.min(), values.min())), 2)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import AREA_KEYS
 from seisgpu.survey._blending import Row, blend_over
 from seisgpu.survey._claims import scaled_by_tens
@@ -15,7 +15,7 @@ from seisgpu.survey._site import MismatchError, Placement, Site, extended, over_
 from seisgpu.survey._tracing import means_of
 
 
-def by_header(model: Model, site: Site, nodes: Array, name: str) -> Placement:
+def by_header(model: Model, site: Site, nodes: HostArray, name: str) -> Placement:
     geometry = site.geometry
     values = geometry.headers[name]
     require_overlap(model, nodes, values[geometry.kinds.live], f"header {name}")
@@ -31,7 +31,7 @@ def by_header(model: Model, site: Site, nodes: Array, name: str) -> Placement:
     return over_survey(site, points)
 
 
-def _points_of_cdps(model: Model, grid: Grid, cdps: Array) -> Array:
+def _points_of_cdps(model: Model, grid: Grid, cdps: HostArray) -> HostArray:
     """Where bins that hold no trace lie, if the numbers run through whole rows."""
     bins = grid.bins
     for major, minor in (AREA_KEYS, AREA_KEYS[::-1]) if bins.lattice is not None else ():
@@ -48,7 +48,7 @@ def _points_of_cdps(model: Model, grid: Grid, cdps: Array) -> Array:
     )
 
 
-def by_pair(model: Model, site: Site, nodes: Array, names: Sequence[str]) -> Placement:
+def by_pair(model: Model, site: Site, nodes: HostArray, names: Sequence[str]) -> Placement:
     """`nodes` hold the first header as their imaginary part, and the second as their real part."""
     geometry = site.geometry
     first, second = (geometry.headers[name] for name in names)
@@ -68,7 +68,7 @@ def by_pair(model: Model, site: Site, nodes: Array, names: Sequence[str]) -> Pla
     )
 
 
-def by_count(model: Model, site: Site, nodes: Array) -> Placement:
+def by_count(model: Model, site: Site, nodes: HostArray) -> Placement:
     """Traces of the stack, counted from 1."""
     if site.grid is None or site.grid.is_area:
         raise MismatchError(f"{model.name} counts traces, which places it on a line only")
@@ -85,7 +85,7 @@ def bin_by_bin(model: Model, site: Site) -> Placement:
     return over_survey(site, site.grid.bins.points[site.grid.bins.in_file_order()], 1.0)
 
 
-def by_shot(model: Model, site: Site, nodes: Array, key: str) -> Placement:
+def by_shot(model: Model, site: Site, nodes: HostArray, key: str) -> Placement:
     """Shot numbers, which name the place of the source and not a trace's own."""
     geometry = site.geometry
     names = [name for name in (("sp", "ep") if key == "sp" else ("fldr",)) if np.ptp(geometry.headers[name])]

@@ -1,13 +1,15 @@
 """What a file says of itself outside its trace headers, and what its user says instead."""
 
 import dataclasses
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol, TypedDict
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.core import checks
+from seisgpu.survey._errors import doubt
 from seisgpu.survey._picks import Domain, Unit
 
 Coordinates = Literal["lengths", "arcseconds", "degrees", "dms"]
@@ -21,7 +23,11 @@ POWERS = (1, 10, 100, 1000, 10000)
 class Fields(Protocol):
     """Stored header values, one array for each name."""
 
-    def __getitem__(self, name: str, /) -> Array: ...
+    def __getitem__(self, name: str, /) -> HostArray: ...
+
+
+class WritableFields(Fields, Protocol):
+    def __setitem__(self, name: str, values: HostArray, /) -> None: ...
 
 
 class Overrides(TypedDict, total=False):
@@ -34,7 +40,7 @@ class Overrides(TypedDict, total=False):
     offsets: Literal["header", "scaled", "coordinates"] | None
     stacked: bool | None
     layout: Literal["line", "cube"] | None
-    live: Sequence[int] | None
+    live: Sequence[int] | HostArray | None
     elevations: Literal["surface", "datum", "none"] | None
     weighting: bool | None
 
@@ -55,15 +61,13 @@ def overrides_among(options: Mapping[str, Any]) -> Overrides:
     given: Any = {name: options[name] for name in Overrides.__annotations__ if options.get(name) is not None}
     for name, value in given.items():
         if name in _CHOICES:
-            _checks.choice(name, value, _CHOICES[name])
+            checks.choice(name, value, _CHOICES[name])
         elif name == "t0":
-            given[name] = _checks.number(name, value)
+            given[name] = checks.number(name, value)
         elif name == "scalar":
-            given[name] = _checks.count(name, value, least=-(10**9))
+            given[name] = checks.count(name, value, least=-(10**9))
         elif name == "live":
-            given[name] = tuple(
-                _checks.count(name, code, least=-(2**15)) for code in np.ravel(value).tolist()
-            )
+            given[name] = tuple(checks.count(name, code, least=-(2**15)) for code in np.ravel(value).tolist())
         elif not isinstance(value, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, but got {value!r}")
     return given
@@ -91,17 +95,30 @@ class Claims:
         return self.overrides.get("unit") or self.unit
 
 
+def check_given_scalar(fields: Fields, text: str, claims: Claims) -> None:
+    """A scalar that put a source right is wrong for the output of a step that wrote coordinates of its own."""
+    given = claims.overrides.get("scalar")
+    own = fields["scalco"]
+    if given is None or not own.size or np.any(scaled(1.0, own) == scaled(1.0, np.asarray(given))):
+        return
+    if step := re.search(r"seisgpu \d\S*:(?:.*\(\d+\))? (bin|stack|migrate)\b", text, re.DOTALL):
+        doubt(
+            f"scalar={given} overrules the scalco of {own[0]} that seisgpu's {step[1]} wrote in {claims.name}, where "
+            "coordinates were already put right; leave it out"
+        )
+
+
 def length_factor(given: Unit | None, wanted: Unit | None) -> float:
     """What turns one unit into another. A length with no label is taken to be in the other's unit."""
     return 1.0 if given is None or wanted is None else METRES[given] / METRES[wanted]
 
 
-def scaled(values: Array, scalars: Array) -> Array:
+def scaled(values: float | HostArray, scalars: np.number | HostArray) -> HostArray:
     """SEG-Y's rule: a positive scalar multiplies, a negative one divides, and zero does nothing."""
     return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
 
 
-def scaled_by_tens(values: Array, scalars: Array) -> Array:
+def scaled_by_tens(values: float | HostArray, scalars: HostArray) -> HostArray:
     """For scalars in whose bytes old files keep other things, so that only a power of ten counts."""
     # This runs for every batch of a file, where isin costs several times as much.
     if not np.any(scalars):

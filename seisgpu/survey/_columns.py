@@ -4,9 +4,11 @@ import dataclasses
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from seisgpu import _checks, backend
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import HostArray
+from seisgpu.core import checks
 from seisgpu.survey._bins import AREA_KEYS, step_among
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._fitting import fit_grid
@@ -23,8 +25,8 @@ _FINEST = 50
 class Request:
     """What the user said about the image. `array_shape` is that of velocities which are shaped like it."""
 
-    x: Array = None
-    y: Array = None
+    x: ArrayLike | None = None
+    y: ArrayLike | None = None
     dx: float | None = None
     dy: float | None = None
     array_shape: tuple[int, ...] | None = None
@@ -33,19 +35,19 @@ class Request:
 @dataclasses.dataclass
 class Columns:
     shape: Line | Area
-    local: Array  # on the axes of `shape`
-    points: Array
+    local: HostArray  # on the axes of `shape`
+    points: HostArray
     steps: tuple[float, float]
-    numbers: dict[str, Array]
-    bins: Array = None  # which of the grid's bins they are, if they are
+    numbers: dict[str, HostArray]
+    bins: HostArray | None = None  # which of the grid's bins they are, if they are
     array_shape: tuple[int, ...] = ()
-    array_rows: Array = None  # of each column, in a flattened array of that shape
+    array_rows: HostArray | None = None  # of each column, in a flattened array of that shape
 
     @property
     def is_3d(self) -> bool:
         return isinstance(self.shape, Area)
 
-    def rows_of(self, velocity: Array, samples: int) -> Array:
+    def rows_of(self, velocity: HostArray, samples: int) -> HostArray:
         """(column, sample) values from an array shaped like the image, or a single row from one function."""
         if velocity.shape == (samples,):
             return velocity[None]
@@ -66,20 +68,20 @@ def _multiple(step: float | None, own: float) -> int:
     return round(step / own) if abs(step / own - round(step / own)) < 0.02 * round(step / own) else 0
 
 
-def _axis(name: str, given: Array, step: float, places: Array) -> Array:
+def _axis(name: str, given: ArrayLike | None, step: float, places: HostArray) -> HostArray:
     if given is not None:
-        return _checks.vector(name, given)
+        return checks.vector(name, given)
     backend.require_memory(
         8 * np.ptp(places) / step, f"an axis of {np.ptp(places):g} in steps of d{name}={step:g}"
     )
     return places.min() + step * np.arange(math.floor(np.ptp(places) / step + 0.5) + 1)
 
 
-def _step_of(axis: Array, default: float) -> float:
+def _step_of(axis: HostArray, default: float) -> float:
     return float(np.ptp(axis) / max(axis.size - 1, 1)) or default or 1.0
 
 
-def _own_bins(grid: Grid, chosen: Array, strides: tuple[int, int] = (1, 1)) -> Columns:
+def _own_bins(grid: Grid, chosen: HostArray, strides: tuple[int, int] = (1, 1)) -> Columns:
     numbers = {name: values[chosen] for name, values in grid.bins.numbers.items()}
     local = grid.columns[chosen]
     counted = _counted(chosen.size, chosen.size)
@@ -106,12 +108,12 @@ def _own_bins(grid: Grid, chosen: Array, strides: tuple[int, int] = (1, 1)) -> C
     )
 
 
-def _counted(count: int, width: int) -> dict[str, Array]:
+def _counted(count: int, width: int) -> dict[str, HostArray]:
     index = np.arange(count)
     return {"cdp": index + 1, "iline": index // width + 1, "xline": index % width + 1}
 
 
-def _every(grid: Grid, strides: tuple[int, int]) -> Array:
+def _every(grid: Grid, strides: tuple[int, int]) -> HostArray:
     """Every so-manyth bin along each axis, in the order of the file."""
     order = grid.bins.in_file_order()
     is_kept = np.ones(len(order), bool)
@@ -138,7 +140,8 @@ def _along_line(grid: Grid, line: Line, request: Request) -> Columns:
                 )
             return _own_bins(grid, ordered)
     x = _axis("x", request.x, request.dx or grid.steps[0] or 1.0, along)
-    numbers, order = _counted(x.size, x.size), np.argsort(along)
+    numbers = _counted(x.size, x.size)
+    order = np.argsort(along)
     # The input's numbers stay if they fit the columns, so that picks still apply.
     cdps = np.rint(np.interp(x, along[order], grid.bins.numbers["cdp"][order]))
     if np.unique(cdps).size == x.size and cdps.any() and not grid.is_laid:
@@ -228,7 +231,8 @@ def grid_to_migrate(geometry: Geometry, request: Request) -> Grid:
 
 def check_extent(geometry: Geometry, grid: Grid, speed: float, dt: float) -> None:
     """A survey that a wave crosses in a few samples has its lengths or its interval in the wrong unit."""
-    cell, extent = speed * dt, float(np.hypot(np.ptp(grid.columns.real), np.ptp(grid.columns.imag)))
+    cell = speed * dt
+    extent = float(np.hypot(np.ptp(grid.columns.real), np.ptp(grid.columns.imag)))
     if len(grid.bins) < 10 or grid.steps[0] > cell / 6 or extent > 20 * cell:
         return
     problem = (

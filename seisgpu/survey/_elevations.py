@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Fields, scaled
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._frame import as_rows
@@ -14,15 +14,15 @@ _LOWEST_LAND = 20.0
 AT_DATUM = "the datum in sdel and gdel"
 
 
-def source_elevations(fields: Fields) -> Array:
+def source_elevations(fields: Fields) -> HostArray:
     return scaled(fields["selev"] - fields["sdepth"], fields["scalel"])
 
 
-def receiver_elevations(fields: Fields) -> Array:
+def receiver_elevations(fields: Fields) -> HostArray:
     return scaled(fields["gelev"], fields["scalel"])
 
 
-def _filled(heights: Array, places: Array, chosen: Array, name: str) -> Array:
+def _filled(heights: HostArray, places: HostArray, chosen: HostArray, name: str) -> HostArray:
     """(end, trace) surface heights on land, with those that are missing taken from the nearest station."""
     known = (heights != 0) & chosen & ~np.isnan(places.real)
     missing = (heights == 0) & chosen & ~np.isnan(places.real)
@@ -43,7 +43,7 @@ def _filled(heights: Array, places: Array, chosen: Array, name: str) -> Array:
     return heights
 
 
-def _lead_to_sea_level(statics: Array, heights: Array) -> bool:
+def _lead_to_sea_level(statics: HostArray, heights: HostArray) -> bool:
     """Whether the applied statics, in milliseconds, are as long as a wave takes from the ground to a datum of zero."""
     paths = heights.sum(axis=0)
     if np.mean(statics != 0) < 0.5 or not paths.any():
@@ -52,21 +52,23 @@ def _lead_to_sea_level(statics: Array, heights: Array) -> bool:
     return bool(500 < abs(usual) < 20_000 and high - low < 0.6 * abs(usual))
 
 
-def _datums(fields: Fields, live: Array) -> Array:
+def _datums(fields: Fields, live: HostArray) -> HostArray:
     datums = np.array([scaled(fields[name], fields["scalel"]) for name in ("sdel", "gdel")])
     for own, other in ((0, 1), (1, 0)):
         datums[own] = datums[own] if datums[own][live].any() else datums[other]
     return datums
 
 
-def is_at_datum(fields: Fields, live: Array, is_stack: bool) -> bool:
+def is_at_datum(fields: Fields, live: HostArray, is_stack: bool) -> bool:
     """Whether times count from the datum in the headers. Statics that are only residual do not lead there."""
     datums = _datums(fields, live)[:, live]
     if (is_stack and datums.any()) or not fields["tstat"][live].any():
         return bool(is_stack and datums.any())
-    statics, speeds = stated_delays(fields["tstat"], fields["sctrh"])[live], fields["swevel"][live]
+    statics = stated_delays(fields["tstat"], fields["sctrh"])[live]
+    speeds = fields["swevel"][live]
     surface = np.array([source_elevations(fields), receiver_elevations(fields)])[:, live]
-    paths, has_speeds = (surface - datums).sum(axis=0), bool((speeds > 0).all())
+    paths = (surface - datums).sum(axis=0)
+    has_speeds = bool((speeds > 0).all())
     if has_speeds and datums.any():
         # One shift for all traces cannot have levelled the ground.
         return bool(np.ptp(statics) or np.ptp(paths / speeds) < 0.003)
@@ -79,9 +81,10 @@ def is_at_datum(fields: Fields, live: Array, is_stack: bool) -> bool:
     return _lead_to_sea_level(1000 * statics, surface)
 
 
-def station_heights(geometry: Geometry) -> tuple[Array, str]:
+def station_heights(geometry: Geometry) -> tuple[HostArray, str]:
     """(end, trace) elevations of where each trace's time is counted from, and the headers that give them."""
-    headers, live = geometry.headers, geometry.kinds.live
+    headers = geometry.headers
+    live = geometry.kinds.live
     chosen = geometry.rules.claims.overrides.get("elevations")
     if chosen == "none":
         return np.zeros((2, len(headers))), "none, as asked"

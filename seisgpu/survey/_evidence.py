@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import STACKED_SORTING, Claims, Fields
 from seisgpu.survey._kinds import kinds_of
 from seisgpu.survey._positions import (
@@ -37,7 +37,7 @@ _MOST_IN_A_CLASS = 6
 _MOST_MISREAD = 0.005
 
 
-def find_rules(count: int, read: Callable[[Array], Fields], claims: Claims) -> Rules:
+def find_rules(count: int, read: Callable[[HostArray], Fields], claims: Claims) -> Rules:
     """`read` gives the headers of some of the `count` traces."""
     if count > _RUNS * _RUN_LENGTH:
         firsts = np.linspace(0, count - _RUN_LENGTH, _RUNS).astype(int)
@@ -119,7 +119,8 @@ def _is_receiver_gather(rules: Rules, fields: Fields) -> bool:
 
 def _with_offsets(rules: Rules, fields: Fields) -> Rules:
     """Settle where offsets come from, and whether the traces are a stack that has none."""
-    overrides, stated = rules.claims.overrides, fields["offset"]
+    overrides = rules.claims.overrides
+    stated = fields["offset"]
     stack = dataclasses.replace(rules, offsets="none", dilemmas={})
     are_apart = rules.positions == "ends" and bool(np.mean(rules.spans(fields) != 0) > 0.1)
     is_empty = says_nothing(stated) and not rules.ends_are_exact

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._blending import Blend, Row, blend_over
 from seisgpu.survey._columns import Columns, Request, choose_columns
 from seisgpu.survey._elevations import station_heights
@@ -28,16 +28,18 @@ class Field:
         """Whether it is the same at every place."""
         return len(self.functions.values) == 1
 
-    def limits(self, levels: Array) -> tuple[Array, float]:
+    def limits(self, levels: HostArray) -> tuple[HostArray, float]:
         """Over all places: the greatest value at each level, and the least at any."""
-        greatest, least = np.full(levels.size, -np.inf), np.inf
+        greatest = np.full(levels.size, -np.inf)
+        least = np.inf
         count = len(self.functions.values)
         for rows in backend.spans(count, max(2**20 // max(levels.size, self.functions.levels.size), 1)):
             values = self.functions.at(np.arange(rows.start, rows.stop), levels)
-            greatest, least = np.maximum(greatest, values.max(axis=0)), min(least, float(values.min()))
+            greatest = np.maximum(greatest, values.max(axis=0))
+            least = min(least, float(values.min()))
         return greatest, least
 
-    def at(self, positions: Array, levels: Array) -> Array:
+    def at(self, positions: HostArray, levels: HostArray) -> HostArray:
         """(position, level) values. Levels are shared, or each position has a row of its own."""
         result = backend.allocate((len(positions), levels.shape[-1]), np.float64, None, zeroed=True)
         for rows in backend.spans(
@@ -74,10 +76,11 @@ def _check_depths(model: Model, functions: Functions, deepest: float) -> None:
 
 
 def rms_field(
-    model: Model, site: Site, position: Sequence[str] | None, times: Array
+    model: Model, site: Site, position: Sequence[str] | None, times: HostArray
 ) -> tuple[Field, Placement]:
     """Rms velocity against two-way time, in the survey's unit, for a record with these `times`."""
-    functions, surface = model.in_unit(site.geometry), 0.0
+    functions = model.in_unit(site.geometry)
+    surface = 0.0
     if model.domain == "time":
         if model.grid is None:
             functions.check_times(model.name, times)
@@ -93,7 +96,7 @@ def rms_field(
 
 
 def interval_field(
-    model: Model, site: Site, position: Sequence[str] | None, times: Array, deepest: float
+    model: Model, site: Site, position: Sequence[str] | None, times: HostArray, deepest: float
 ) -> tuple[Field, Placement]:
     """Interval velocity against depth. That of a model in time counts from the surface."""
     functions = model.in_unit(site.geometry)
@@ -112,17 +115,18 @@ def mute_field(model: Model, site: Site, position: Sequence[str] | None) -> tupl
     return Field(model.functions, placement.blend), placement
 
 
-def mute_times(field: Field, positions: Array, offsets: Array) -> Array:
+def mute_times(field: Field, positions: HostArray, offsets: HostArray) -> HostArray:
     """With no negative offset, a table serves both sides of the source."""
     is_signed = field.functions.levels[0] < 0
     return field.at(positions, (offsets if is_signed else np.abs(offsets))[:, None])[:, 0]
 
 
 def with_places(
-    model: Model, site: Site, request: Request, position: Sequence[str] | None, levels: Array
+    model: Model, site: Site, request: Request, position: Sequence[str] | None, levels: HostArray
 ) -> Model:
     """The model; or if its headers place it nowhere and it has a trace for each column, its traces one by one."""
-    count, grid = len(model.functions.values), site.grid
+    count = len(model.functions.values)
+    grid = site.grid
     if model.grid is None or model.grid.is_measured or position is not None or count == 1:
         return model
     assert grid is not None
@@ -155,7 +159,7 @@ def with_places(
     return dataclasses.replace(model, places={"points": columns.points}, grid=None)
 
 
-def field_on_columns(values: Array, levels: Array, columns: Columns) -> Field:
+def field_on_columns(values: HostArray, levels: HostArray, columns: Columns) -> Field:
     """A (column, level) array, or a single row for all, whose positions are points on the columns' axes."""
     functions = Functions(levels, values, np.full(len(values), levels[-1]))
     if len(values) == 1:

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.core import distinct_within, shot_gap, usual_gap
 from seisgpu.survey._binning import course_of_area, covers_area, keeps_step, lay_area, lay_line, path_of_line
 from seisgpu.survey._bins import AREA_KEYS, Bins, bins_of, step_among
@@ -72,13 +72,15 @@ def _on_lattice(geometry: Geometry, bins: Bins, lattice: Lattice) -> Grid:
     return Grid(bins, area, _snapped_columns(geometry, area.locate(bins.points), 0j, steps), steps)
 
 
-def _snapped_columns(geometry: Geometry, local: Array, origin: complex, steps: tuple[float, float]) -> Array:
+def _snapped_columns(
+    geometry: Geometry, local: HostArray, origin: complex, steps: tuple[float, float]
+) -> HostArray:
     local.real = snapped(local.real, origin.real, steps[0], geometry.resolution)
     local.imag = snapped(local.imag, origin.imag, steps[1], geometry.resolution)
     return local
 
 
-def _runs_on(points: Array) -> bool:
+def _runs_on(points: HostArray) -> bool:
     """Whether points in this order make one line, and do not fly back or turn round to make rows."""
     if points.size < 4:
         return True
@@ -132,7 +134,8 @@ def _along_numbers(geometry: Geometry, bins: Bins) -> Grid:
     if len(bins) > 2:
         fitted = np.polyval(np.polyfit(slots, along, 1), slots)
         if np.abs(along - fitted).max() <= min(0.75 * geometry.resolution, step / 5):
-            along, step = fitted, float((fitted[-1] - fitted[0]) / slots[-1])
+            along = fitted
+            step = float((fitted[-1] - fitted[0]) / slots[-1])
     facing = _facing_x(geometry, line)
     is_reversed = facing.vertices[0] != line.vertices[0]
     along = facing.distances[-1] - along if is_reversed else facing.distances[0] + along
@@ -158,7 +161,7 @@ def _over_centres(geometry: Geometry, bins: Bins, step: float) -> Grid:
     return Grid(bins, area, _snapped_columns(geometry, local, 0j, steps), steps)
 
 
-def _refined_gap(positions: Array, rounding: float) -> float:
+def _refined_gap(positions: HostArray, rounding: float) -> float:
     """The step of positions that lie in rows, measured over all of them rather than between neighbours."""
     ordered = distinct_within(positions, rounding + 1e-5 * np.ptp(positions) * bool(rounding))[0]
     gap = usual_gap(ordered - ordered[0] + np.ptp(ordered))
@@ -174,7 +177,8 @@ def _over_midpoints(geometry: Geometry, dx: float | None, dy: float | None) -> G
     if not np.abs(points - points[0]).any():
         return lay_line(geometry, Line.through(points[:1]), dx or 1.0)
     if covers_area(geometry):
-        course, rounding = course_of_area(geometry, dx), geometry.resolution
+        course = course_of_area(geometry, dx)
+        rounding = geometry.resolution
         turned = (points - points[0]) / course
         steps = dx or _refined_gap(turned.real, rounding), dy or _refined_gap(turned.imag, rounding)
         is_regular = (dx or keeps_step(turned.real, steps[0])) and (dy or keeps_step(turned.imag, steps[1]))

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Coordinates
 
 COUNIT: dict[Coordinates, int] = {"lengths": 1, "arcseconds": 2, "degrees": 3, "dms": 4}
@@ -13,31 +13,31 @@ COUNIT: dict[Coordinates, int] = {"lengths": 1, "arcseconds": 2, "degrees": 3, "
 _RADIUS, _ECCENTRICITY = 6378137.0, 6.69437999014e-3
 
 
-def as_points(rows: Array) -> Array:
+def as_points(rows: HostArray) -> HostArray:
     return rows[..., 0] + 1j * rows[..., 1]
 
 
-def as_rows(points: Array) -> Array:
+def as_rows(points: HostArray) -> HostArray:
     return np.stack([points.real, points.imag], axis=-1)
 
 
-def middle_of(points: Array) -> complex:
+def middle_of(points: HostArray) -> complex:
     return complex(np.median(points.real), np.median(points.imag))
 
 
-def radius_of(points: Array) -> float:
+def radius_of(points: HostArray) -> float:
     """How far most points lie from their middle, whatever a few strays do."""
     return float(np.quantile(np.abs(points - middle_of(points)), 0.75)) if points.size else 0.0
 
 
-def some_of(values: Array, most: int = 2**16) -> Array:
+def some_of(values: HostArray, most: int = 2**16) -> HostArray:
     """A selection that falls in step with no gather."""
     if len(values) <= most:
         return values
     return values[np.sort(np.random.default_rng(0).integers(len(values), size=most))]
 
 
-def nearest_gap(points: Array) -> float:
+def nearest_gap(points: HostArray) -> float:
     """The usual distance from a place to the nearest other one."""
     from scipy.spatial import KDTree
 
@@ -45,7 +45,7 @@ def nearest_gap(points: Array) -> float:
     return float(np.median(KDTree(rows).query(some_of(rows, 4096), 2)[0][:, 1])) if len(rows) > 1 else 0.0
 
 
-def in_degrees(points: Array, coordinates: Coordinates) -> Array:
+def in_degrees(points: HostArray, coordinates: Coordinates) -> HostArray:
     if coordinates != "dms":
         return points / 3600 if coordinates == "arcseconds" else points
     digits = as_rows(points)
@@ -53,7 +53,7 @@ def in_degrees(points: Array, coordinates: Coordinates) -> Array:
     return as_points(np.sign(digits) * (size // 10000 + size // 100 % 100 / 60 + size % 100 / 3600))
 
 
-def _from_degrees(points: Array, coordinates: Coordinates) -> Array:
+def _from_degrees(points: HostArray, coordinates: Coordinates) -> HostArray:
     if coordinates != "dms":
         return points * 3600 if coordinates == "arcseconds" else points
     degrees = as_rows(points)
@@ -74,7 +74,7 @@ class Frame:
         """The length of one unit of the coordinates, at most."""
         return self.factor * {"lengths": 1.0, "degrees": 111_700.0}.get(self.coordinates, 31.0)
 
-    def for_output(self, points: Array) -> Array:
+    def for_output(self, points: HostArray) -> HostArray:
         """Lengths as new headers have them: angles again if the file had those, and else in the survey's one unit."""
         return points if self.coordinates == "lengths" else self.from_lengths(points)
 
@@ -85,7 +85,7 @@ class Frame:
         diameter = 2 * self.factor * _RADIUS / math.sqrt(squeeze)
         return diameter, (1 - _ECCENTRICITY) / squeeze, math.tan(math.pi / 4 + latitude / 2)
 
-    def to_lengths(self, points: Array) -> Array:
+    def to_lengths(self, points: HostArray) -> HostArray:
         if self.coordinates == "lengths":
             return points if self.factor == 1 else points * self.factor
         diameter, stretch, pole = self._sphere()
@@ -94,7 +94,7 @@ class Frame:
         polar = np.tan(math.pi / 4 + latitudes / 2) * np.exp(1j * away.real)
         return 1j * diameter * np.conj((polar - pole) / (1 + pole * polar))
 
-    def from_lengths(self, points: Array) -> Array:
+    def from_lengths(self, points: HostArray) -> HostArray:
         if self.coordinates == "lengths":
             return points / self.factor
         diameter, stretch, pole = self._sphere()
@@ -106,7 +106,7 @@ class Frame:
         return _from_degrees(longitudes + 1j * (self.centre.imag + north), self.coordinates)
 
 
-def frame_for_angles(points: Array, coordinates: Coordinates, factor: float) -> Frame | None:
+def frame_for_angles(points: HostArray, coordinates: Coordinates, factor: float) -> Frame | None:
     """None if these cannot be longitudes and latitudes."""
     degrees = in_degrees(points, coordinates)
     is_inside = (np.abs(degrees.real) <= 360) & (np.abs(degrees.imag) < 90)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Claims
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._fitting import fit_grid
@@ -19,7 +19,7 @@ from seisgpu.survey._timing import Axis, depth_step, noted_domain
 from seisgpu.survey._wording import labels_in
 
 
-def _without_blanks(name: str, values: Array) -> Array:
+def _without_blanks(name: str, values: HostArray) -> HostArray:
     """Traces in which zeros and NaN, above the surface or below the model, take the nearest velocity."""
     known = np.isfinite(values) & (values > 0)
     if known.all():
@@ -42,7 +42,7 @@ class Hints:
     domain: Domain | None
     step: float | None
     record: Axis
-    z: Array
+    z: HostArray | None
 
 
 def _domain_of_job(name: str, axis: Axis, kind: Kind | None, hints: Hints) -> Domain:
@@ -68,7 +68,7 @@ def _depth_step(claims: Claims, axis: Axis, text: str, reach: float) -> float:
     return 1000 * step if step < 1 and 30 * step * axis.samples < reach else step
 
 
-def model_of_traces(geometry: Geometry, data: Array, axis: Axis, text: str, hints: Hints) -> Model:
+def model_of_traces(geometry: Geometry, data: HostArray, axis: Axis, text: str, hints: Hints) -> Model:
     """`data` are the samples of all traces of `geometry`, on the `axis` that their headers give."""
     claims = geometry.rules.claims
     kind, domain, unit = labels_in(text)
@@ -77,7 +77,8 @@ def model_of_traces(geometry: Geometry, data: Array, axis: Axis, text: str, hint
     first, step = axis.t0, axis.dt
     if domain == "depth":
         reach = float(np.median(data[data > 0]) if (data > 0).any() else 0) * hints.record.times()[-1] / 2
-        first, step = 1000 * first, _depth_step(claims, axis, text, reach)
+        first = 1000 * first
+        step = _depth_step(claims, axis, text, reach)
     levels = first + (hints.step or step) * np.arange(axis.samples)
     z = hints.z
     is_unlabelled = domain == "depth" and not (claims.domain or hints.domain or hints.step)
@@ -95,8 +96,11 @@ def model_of_traces(geometry: Geometry, data: Array, axis: Axis, text: str, hint
     return _on_own_grid(geometry, data, levels, domain, kind).labelled(hints.unit or unit)
 
 
-def _on_own_grid(geometry: Geometry, data: Array, levels: Array, domain: Domain, kind: Kind | None) -> Model:
-    name, unit = geometry.name, geometry.rules.unit
+def _on_own_grid(
+    geometry: Geometry, data: HostArray, levels: HostArray, domain: Domain, kind: Kind | None
+) -> Model:
+    name = geometry.name
+    unit = geometry.rules.unit
     grid = fit_grid(geometry)
     bins = grid.bins
     if (
@@ -106,7 +110,7 @@ def _on_own_grid(geometry: Geometry, data: Array, levels: Array, domain: Domain,
         raise ValueError(
             f"{name} has several traces in one bin, so it is no velocity model; give one trace to each place"
         )
-    has_values = (np.isfinite(data) & (data > 0)).any(axis=1)
+    has_values = np.any(np.isfinite(data) & (data > 0), axis=1)
     used = np.flatnonzero((bins.fold > 0) & has_values[bins.firsts])
     if not used.size:
         raise ValueError(f"{name} holds no positive velocity")

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import HostArray
+from seisgpu.core import checks
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._picks import Domain, Kind
 
@@ -24,17 +25,19 @@ class Functions:
     `ends` is the level at which each place's own picks stop.
     """
 
-    levels: Array
-    values: Array
-    ends: Array
+    levels: HostArray
+    values: HostArray
+    ends: HostArray
 
     @classmethod
     def of_rows(
-        cls, name: str, owners: Array, levels: Array, values: Array, *, may_jump: bool = False
+        cls, name: str, owners: HostArray, levels: HostArray, values: HostArray, *, may_jump: bool = False
     ) -> "Functions":
         """From rows in any order. With `may_jump`, two values at one level are the two sides of a step."""
         order = np.lexsort((levels, owners))
-        owners, levels, values = owners[order], levels[order].astype(float), values[order]
+        owners = owners[order]
+        levels = levels[order].astype(float)
+        values = values[order]
         twice = np.flatnonzero((np.diff(owners) == 0) & (np.diff(levels) == 0) & (np.diff(values) != 0))
         if twice.size and not may_jump:
             raise ValueError(
@@ -50,7 +53,7 @@ class Functions:
             row[:] = np.interp(common, levels[start:stop], values[start:stop])
         return cls(common, table, levels[edges[1:] - 1])
 
-    def at(self, places: Array, levels: Array) -> Array:
+    def at(self, places: HostArray, levels: HostArray) -> HostArray:
         """(place, level) values, at levels that all share or that each place has for itself."""
         position = np.interp(levels, self.levels, np.arange(self.levels.size))
         low = position.astype(int)
@@ -67,26 +70,28 @@ class Functions:
             return self
         return Functions(self.levels * levels, self.values * values, self.ends * levels)
 
-    def check_times(self, name: str, times: Array) -> None:
+    def check_times(self, name: str, times: HostArray) -> None:
         if self.levels[-1] > times[-1] + 20 * max(times[-1] - times[0], abs(times[-1])):
             raise ValueError(
-                f"the times of {name}, {_checks.show(self.levels)}, lie far beyond the record, which ends at "
+                f"the times of {name}, {checks.show(self.levels)}, lie far beyond the record, which ends at "
                 f"{times[-1]:g} s; give (time, velocity) with seconds"
             )
 
 
-def _by_blocks(functions: Functions, levels: Array, convert: Callable[[Array], Array]) -> Functions:
+def _by_blocks(
+    functions: Functions, levels: HostArray, convert: Callable[[HostArray], HostArray]
+) -> Functions:
     values = backend.allocate((len(functions.values), levels.size), np.float32, None)
     for rows in backend.spans(len(values), 1024):
         values[rows] = convert(np.arange(rows.start, rows.stop))
     return Functions(levels, values, np.full(len(values), levels[-1]))
 
 
-def _row_by_row(wanted: Array, levels: Array, values: Array) -> Array:
+def _row_by_row(wanted: HostArray, levels: HostArray, values: HostArray) -> HostArray:
     return np.array([np.interp(wanted, *pair) for pair in zip(levels, values, strict=True)])
 
 
-def _running_total(values: Array, step: float) -> Array:
+def _running_total(values: HostArray, step: float) -> HostArray:
     return step * (np.cumsum(values, axis=1) - (values + values[:, :1]) / 2)
 
 
@@ -95,9 +100,10 @@ def _layers_in_time(name: str, means: Functions, power: int) -> Functions:
     from scipy import ndimage
 
     times = np.linspace(0, max(means.levels[-1], 1e-12), _STEPS)
-    middles, impossible = (times[1:] + times[:-1]) / 2, []
+    middles = (times[1:] + times[:-1]) / 2
+    impossible = []
 
-    def convert(places: Array) -> Array:
+    def convert(places: HostArray) -> HostArray:
         speeds = means.at(places, times).astype(float)
         layers = np.diff(times * speeds**power) / times[1]
         # Below its last pick a function holds its mean, which would be a sudden slow layer. The last layer goes on.
@@ -121,7 +127,7 @@ def _time_to_depth(layers: Functions) -> Functions:
     times = np.linspace(0, max(layers.levels[-1], 1e-12), _STEPS)
     depths = np.linspace(0, times[-1] * float(layers.values.max()) / 2, 2 * _STEPS)
 
-    def convert(places: Array) -> Array:
+    def convert(places: HostArray) -> HostArray:
         speeds = layers.at(places, times)
         return _row_by_row(depths, _running_total(speeds, times[1] / 2), speeds)
 
@@ -132,7 +138,7 @@ def _depth_to_time(layers: Functions, surface: float, end: float) -> Functions:
     times = np.linspace(0, end, _STEPS)
     depths = np.linspace(surface, surface + end * float(layers.values.max()) / 2, 4 * _STEPS)
 
-    def convert(places: Array) -> Array:
+    def convert(places: HostArray) -> HostArray:
         speeds = layers.at(places, depths)
         return _row_by_row(times, _running_total(2 / speeds, depths[1] - depths[0]), speeds)
 
@@ -143,7 +149,7 @@ def _averages_in_time(averages: Functions) -> Functions:
     depths = np.linspace(0, max(averages.levels[-1], 1e-12), _STEPS)
     times = np.linspace(0, 2 * depths[-1] / float(averages.values[:, -1].min()), _STEPS)
 
-    def convert(places: Array) -> Array:
+    def convert(places: HostArray) -> HostArray:
         speeds = averages.at(places, depths)
         return _row_by_row(times, np.maximum.accumulate(2 * depths / speeds, axis=1), speeds)
 
@@ -172,7 +178,7 @@ def as_rms_in_time(
         layers = _intervals_in_time(name, functions, domain, kind)
     times = np.linspace(0, end, 2 * _STEPS)
 
-    def convert(places: Array) -> Array:
+    def convert(places: HostArray) -> HostArray:
         squares = layers.at(places, times).astype(float) ** 2
         squares[:, 1:] = _running_total(squares, times[1])[:, 1:] / times[1:]
         return np.sqrt(squares)

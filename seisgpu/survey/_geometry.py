@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Fields, scaled
 from seisgpu.survey._frame import middle_of, radius_of, some_of
 from seisgpu.survey._kinds import kinds_of
@@ -25,7 +25,7 @@ class HeaderSource(Protocol):
 
     def __len__(self) -> int: ...
 
-    def __getitem__(self, name: str, /) -> Array: ...
+    def __getitem__(self, name: str, /) -> HostArray: ...
 
     @property
     def scan(self) -> Callable[[Callable[[slice, Fields], None]], None]:
@@ -41,12 +41,14 @@ class Geometry:
 
     def __init__(self, headers: HeaderSource, rules: Rules) -> None:
         count = len(headers)
-        self.headers, self.rules, self.name = headers, rules, rules.claims.name
+        self.headers = headers
+        self.rules = rules
+        self.name = rules.claims.name
         self.midpoints = np.empty(count, complex)
         self.offsets = np.empty(count)
         self.numbers = {name: np.empty(count, np.int32) for name in NUMBERS}
         has_spans = rules.positions == "ends" and rules.offsets != "none"
-        self.spans: Array = np.empty(count, np.complex64) if has_spans else None
+        self.spans = np.empty(count, np.complex64) if has_spans else None
         self.centres = np.empty(count, complex) if rules.has_centres and rules.positions != "cdp" else None
         self._codes = np.empty(count, np.int16)
         self._has_zero = np.zeros(count, bool)
@@ -104,11 +106,13 @@ class Geometry:
             return
         points = self.midpoints[sample]
         reach = float(np.quantile(np.abs(self.offsets[sample]), 0.75))
-        middle, radius = middle_of(points), max(radius_of(points), reach)
+        middle = middle_of(points)
+        radius = max(radius_of(points), reach)
         origin = self.rules.frame.to_lengths(np.zeros(1, complex))[0]
         origin_is_outside = np.abs(points - origin).min() > radius
         for rows in backend.spans(len(self.midpoints), BLOCK):
-            offsets, has_zero = np.abs(self.offsets[rows]), self._has_zero[rows]
+            offsets = np.abs(self.offsets[rows])
+            has_zero = self._has_zero[rows]
             is_stray = (np.abs(self.midpoints[rows] - middle) > _FARTHEST * radius) & (radius > 0)
             is_unset = has_zero & (origin_is_outside | (offsets > self.rules.longest))
             if self.rules.ends_are_exact and self.spans is not None:
@@ -140,12 +144,12 @@ class Geometry:
         return True
 
     @functools.cached_property
-    def placed(self) -> Array:
+    def placed(self) -> HostArray:
         """Whether each trace is live and has a position."""
         return self.kinds.live & ~np.isnan(self.midpoints.real)
 
     @functools.cached_property
-    def sample(self) -> Array:
+    def sample(self) -> HostArray:
         """The numbers of some live traces with positions."""
         return some_of(np.flatnonzero(self.placed))
 
@@ -159,7 +163,7 @@ class Geometry:
         return not (is_one_place and (self.varies("cdp") or (self.is_zero_offset and points.size > 1)))
 
     @functools.cached_property
-    def su_positions(self) -> Array | None:
+    def su_positions(self) -> HostArray | None:
         """The x of each trace of a plain SU grid, which has no other headers to say."""
         is_plain = self.rules.claims.has_su_floats and self.is_zero_offset and self.rules.positions == "none"
         return su_positions(self.headers, len(self.offsets)) if is_plain else None
@@ -173,7 +177,7 @@ class Geometry:
     def is_zero_offset(self) -> bool:
         return self.rules.offsets == "none"
 
-    def ends(self, traces: Array = slice(None)) -> tuple[Array, Array]:
+    def ends(self, traces: HostArray | slice = slice(None)) -> tuple[HostArray, HostArray]:
         """The sources and receivers of some traces; both at the midpoint if the file gives no spans."""
         halves = 0 if self.spans is None else self.spans[traces] / 2
         return self.midpoints[traces] - halves, self.midpoints[traces] + halves

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import Bins
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._geometry import Geometry
@@ -21,7 +21,7 @@ class Grid:
 
     bins: Bins
     shape: Line | Area
-    columns: Array
+    columns: HostArray
     steps: tuple[float, float]
     is_measured: bool = True
     is_laid: bool = False  # over raw midpoints, so that its numbers are not the file's
@@ -39,12 +39,12 @@ class Grid:
 class Stations(NamedTuple):
     """Both ends of the traces that can be migrated, on local axes."""
 
-    traces: Array
-    sources: Array
-    receivers: Array
+    traces: HostArray
+    sources: HostArray
+    receivers: HostArray
 
 
-def snapped(values: Array, origin: float, step: float, resolution: float) -> Array:
+def snapped(values: HostArray, origin: float, step: float, resolution: float) -> HostArray:
     """Values put back on the multiples of `step`, if it is only the rounding of coordinates that moved them."""
     if not step:
         return values
@@ -52,7 +52,7 @@ def snapped(values: Array, origin: float, step: float, resolution: float) -> Arr
     return exact if np.abs(values - exact).max() <= min(1.5 * resolution + 1e-4 * step, step / 5) else values
 
 
-def _midpoints(geometry: Geometry, grid: Grid, shape: Line | Area, traces: Array) -> Array:
+def _midpoints(geometry: Geometry, grid: Grid, shape: Line | Area, traces: HostArray) -> HostArray:
     owners = grid.bins.owners[traces]
     if not grid.is_measured:
         return grid.columns[owners]
@@ -90,7 +90,8 @@ def stations_on(geometry: Geometry, grid: Grid, shape: Line | Area) -> Stations:
     midpoints = _midpoints(geometry, grid, shape, traces)
     offsets = geometry.offsets[traces]
     if isinstance(shape, Area):
-        halves = shape.turn(geometry.spans[traces].astype(complex)) / 2 if needs_ends else 0j
+        spans = geometry.spans if needs_ends else None
+        halves = 0j if spans is None else shape.turn(spans[traces].astype(complex)) / 2
     else:
         # Traveltimes depend on the whole offset, so its part across a crooked line is turned along it.
         if geometry.spans is not None and grid.is_measured:
@@ -98,7 +99,8 @@ def stations_on(geometry: Geometry, grid: Grid, shape: Line | Area) -> Stations:
             signs = np.where((spans / shape.courses(midpoints.real)).real < 0, -1, 1)
             is_stated = strays[traces] | (geometry.rules.claims.overrides.get("offsets") == "header")
             offsets = signs * np.where(is_stated, np.abs(offsets), np.abs(spans))
-        midpoints, halves = midpoints.real + 0j, offsets / 2
+        midpoints = midpoints.real + 0j
+        halves = offsets / 2
     ends = np.array([midpoints - halves, midpoints + halves])
     if shape is grid.shape:
         # Stations that are the same again share their traveltimes.
@@ -118,7 +120,7 @@ def report_unnumbered(geometry: Geometry, bins: Bins) -> None:
         )
 
 
-def report_strays(geometry: Geometry, strays: Array, outcome: str) -> None:
+def report_strays(geometry: Geometry, strays: HostArray, outcome: str) -> None:
     if strays.any():
         doubt(
             f"in {geometry.name}, {np.count_nonzero(strays)} of the live traces, first trace {strays.argmax()} "

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import AREA_KEYS, Bins, bins_by
 from seisgpu.survey._claims import STACKED_SORTING, Claims, Fields
 from seisgpu.survey._errors import doubt
@@ -32,7 +32,8 @@ def own_keys(geometry: Geometry) -> tuple[Bins | None, tuple[str, ...]]:
     """The file's own bins and the headers that number them, for a step that was not told what to gather by."""
     if bins := numbered_bins(geometry):
         return bins, bins.keys
-    points, cdps = geometry.midpoints[geometry.sample], geometry.numbers["cdp"][geometry.kinds.live]
+    points = geometry.midpoints[geometry.sample]
+    cdps = geometry.numbers["cdp"][geometry.kinds.live]
     reach = float(np.abs(geometry.offsets[geometry.kinds.live]).max())
     if geometry.varies("cdp") and _counts_shots(geometry):
         doubt(
@@ -96,7 +97,7 @@ def natural_keys(fields: Fields, rules: Rules, find_geometry: Callable[[], Geome
 
 
 def check_shots_apart(
-    fields: Fields, claims: Claims, keys: Sequence[str], owners: Array, files: Array
+    fields: Fields, claims: Claims, keys: Sequence[str], owners: HostArray, files: HostArray
 ) -> None:
     """Files of one shot or one day often count their shots from 1 again. `files` says which each trace is from."""
     if not keys or not set(keys) <= {"fldr", "ep"}:
@@ -104,7 +105,8 @@ def check_shots_apart(
     traces = np.flatnonzero(owners >= 0)
     traces = traces[np.argsort(owners[traces], kind="stable")]
     is_joint = (np.diff(owners[traces]) == 0) & (np.diff(files[traces]) != 0)
-    before, after = traces[:-1][is_joint], traces[1:][is_joint]
+    before = traces[:-1][is_joint]
+    after = traces[1:][is_joint]
     have_moved = (fields["sx"][before] != fields["sx"][after]) | (fields["sy"][before] != fields["sy"][after])
     start_again = (fields["tracf"][after] < fields["tracf"][before]) & (fields["sx"][after] == 0)
     if (clashes := after[have_moved | start_again]).size:

@@ -1,12 +1,12 @@
 """What the header trid says of a trace. Nothing else interprets that header."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
-from seisgpu.survey._claims import Claims, Fields
+from seisgpu.backend import HostArray
+from seisgpu.survey._claims import Claims, Fields, WritableFields
 
 SEISMIC, DEAD = 1, 2
 SEGY_DEPTH, SU_DEPTH = 25, 130
@@ -33,15 +33,15 @@ _COMPONENTS = {
 class Kinds(NamedTuple):
     """For each trace. One that is neither live nor dead is auxiliary."""
 
-    live: Array
-    dead: Array
-    components: Array  # the trid of a sensor's component, and 1 for plain seismic data
+    live: HostArray
+    dead: HostArray
+    components: HostArray  # the trid of a sensor's component, and 1 for plain seismic data
 
     def live_components(self) -> list[int]:
         return np.flatnonzero(np.bincount(self.components[self.live])).tolist()
 
 
-def _table(codes: Iterable[int]) -> Array:
+def _table(codes: Iterable[int]) -> HostArray:
     table = np.zeros(_CODES, bool)
     table[list(codes)] = True
     return table
@@ -55,7 +55,8 @@ def kinds_of(fields: Fields, claims: Claims) -> Kinds:
     codes = fields["trid"]
     # This runs for every batch and step, where isin costs ten times as much as a table.
     known = np.clip(codes, 0, _CODES - 1).astype(np.uint8)
-    dead, chosen = _IS_DEAD[known], claims.overrides.get("live")
+    dead = _IS_DEAD[known]
+    chosen = claims.overrides.get("live")
     live = ~dead & ~_IS_AUXILIARY[known] if chosen is None else np.isin(codes, chosen)
     return Kinds(live, dead & ~live, _COMPONENT_OF[known])
 
@@ -85,7 +86,7 @@ def require_one_component(kinds: Kinds, name: str, reason: str) -> None:
         )
 
 
-def mark_domain(headers: Any, depth_code: int) -> None:
+def mark_domain(headers: WritableFields, depth_code: int) -> None:
     """Give plain seismic traces the trid `depth_code`, or take such a mark away if that is 1."""
     codes = headers["trid"]
     is_marked = (codes == SEGY_DEPTH) | (codes == SU_DEPTH)
@@ -94,11 +95,11 @@ def mark_domain(headers: Any, depth_code: int) -> None:
         headers["trid"] = np.where(is_plain, depth_code, codes)
 
 
-def mark_dead(headers: Any, chosen: Array) -> None:
+def mark_dead(headers: WritableFields, chosen: HostArray) -> None:
     headers["trid"] = np.where(chosen, DEAD, headers["trid"])
 
 
-def mark_live(headers: Any, chosen: Array, code: int) -> None:
+def mark_live(headers: WritableFields, chosen: HostArray, code: int) -> None:
     """`code` is the trid of their live neighbours."""
     headers["trid"] = np.where(chosen, code, headers["trid"])
 
@@ -107,6 +108,6 @@ def marks_depth(fields: Fields) -> bool:
     return bool(np.isin(fields["trid"], (SEGY_DEPTH, SU_DEPTH)).any())
 
 
-def is_time_or_depth(fields: Fields) -> Array:
+def is_time_or_depth(fields: Fields) -> HostArray:
     """False for SU's spectra and other transforms."""
     return (fields["trid"] < 109) | (fields["trid"] >= SU_DEPTH)

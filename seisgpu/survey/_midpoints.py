@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import AREA_KEYS, Bins, bins_of, step_among
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._fitting import fit_grid
@@ -48,11 +48,11 @@ class Midpoints:
         return cls(geometry, grid.bins, None if is_numbered else grid)
 
     @property
-    def traces(self) -> Array:
+    def traces(self) -> HostArray:
         """The numbers of those that are live and have a bin."""
         return np.flatnonzero(self.geometry.kinds.live & (self.bins.owners >= 0))
 
-    def _axes(self) -> list[tuple[Array, float]]:
+    def _axes(self) -> list[tuple[HostArray, float]]:
         """Along and across: each bin's value, and the step between cells."""
         if self.grid is None:
             numbers = [self.bins.numbers[key].astype(np.int64) for key in self.bins.keys[::-1]]
@@ -60,16 +60,16 @@ class Midpoints:
         parts = self.grid.columns.real, self.grid.columns.imag
         return [(values, step or 1.0) for values, step in zip(parts, self.grid.steps, strict=True)]
 
-    def _first(self, values: Array) -> float:
+    def _first(self, values: HostArray) -> float:
         return values[self.bins.fold > 0].min()
 
-    def cells(self) -> Array:
+    def cells(self) -> HostArray:
         """Of each bin."""
         parts = [np.rint((values - self._first(values)) / step) for values, step in self._axes()]
         along, across, *_ = *parts, 0, 0
         return np.zeros(len(self.bins)) + along + 1j * across
 
-    def places(self, cells: Array) -> dict[str, Array]:
+    def places(self, cells: HostArray) -> dict[str, HostArray]:
         """Columns for a table, by their titles."""
         parts = zip((cells.real, cells.imag), self._axes(), strict=False)
         values = [self._first(known) + step * part for part, (known, step) in parts]

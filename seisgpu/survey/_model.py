@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.core import checks
 from seisgpu.survey._claims import length_factor
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._functions import Functions
@@ -31,7 +31,7 @@ class Model:
 
     name: str
     functions: Functions
-    places: Mapping[str, Array]
+    places: Mapping[str, HostArray]
     domain: Domain = "time"
     kind: Kind = "rms"
     unit: Unit | None = None
@@ -39,11 +39,11 @@ class Model:
     place_unit: Unit | None = None
     geometry: Geometry | None = None
     grid: Grid | None = None
-    bins: Array = None  # of that grid, for each function
+    bins: HostArray | None = None  # of that grid, for each function
 
     def labelled(self, unit: VelocityUnit | None) -> "Model":
         """With the unit that the user gives for its numbers."""
-        _checks.choice("velocity_unit", unit, (*_VELOCITY_UNITS, None))
+        checks.choice("velocity_unit", unit, (*_VELOCITY_UNITS, None))
         if unit is None:
             return self
         length, factor = _VELOCITY_UNITS[unit]
@@ -78,7 +78,7 @@ def _check_unlabelled(model: Model, geometry: Geometry) -> None:
         )
 
 
-def _places_of(picks: Picks) -> tuple[Array, dict[str, Array]]:
+def _places_of(picks: Picks) -> tuple[HostArray, dict[str, HostArray]]:
     """The function that each row belongs to, and the places of the functions."""
     if not picks.places:
         return np.zeros(len(picks.levels), int), {}
@@ -96,10 +96,14 @@ def _places_of(picks: Picks) -> tuple[Array, dict[str, Array]]:
     return owners.ravel(), {key: values[firsts] for key, values in picks.places.items()}
 
 
-def _as_layers(owners: Array, times: Array, values: Array) -> tuple[Array, Array, Array]:
+def _as_layers(
+    owners: HostArray, times: HostArray, values: HostArray
+) -> tuple[HostArray, HostArray, HostArray]:
     """Interval velocities that hold from the pick above down to their own, as both ends of each layer."""
     order = np.lexsort((times, owners))
-    owners, times, values = owners[order], times[order], values[order]
+    owners = owners[order]
+    times = times[order]
+    values = values[order]
     lower = np.flatnonzero((np.diff(owners) == 0) & (np.diff(times) > 0)) + 1
     is_stepped = np.isin(owners[lower], owners[1:][(np.diff(owners) == 0) & (np.diff(times) == 0)])
     lower = lower[~is_stepped]
@@ -107,10 +111,11 @@ def _as_layers(owners: Array, times: Array, values: Array) -> tuple[Array, Array
 
 
 def model_of_picks(picks: Picks, kind: Kind | None) -> Model:
-    _checks.velocities(f"the velocity of {picks.name}", picks.values)
+    checks.velocities(f"the velocity of {picks.name}", picks.values)
     kind = kind or picks.kind or ("rms" if picks.domain == "time" else "interval")
     owners, places = _places_of(picks)
-    levels, unit = picks.levels, picks.unit or picks.level_unit
+    levels = picks.levels
+    unit = picks.unit or picks.level_unit
     if levels.min() < -3 * max(levels.max(), 0) and np.cov(levels, picks.values)[0, 1] < 0:
         doubt(f"the {picks.domain}s of {picks.name} are negative downward, and are turned round")
         levels = -levels
@@ -124,7 +129,8 @@ def model_of_picks(picks: Picks, kind: Kind | None) -> Model:
 def model_of_mute(picks: Picks, unit: Unit | None) -> Model:
     """Times against offsets in `unit`."""
     owners, places = _places_of(picks)
-    offsets, times = picks.values * length_factor(picks.unit, unit), picks.levels
+    offsets = picks.values * length_factor(picks.unit, unit)
+    times = picks.levels
     if offsets.min() < 0:
         # A function with no negative offset serves both sides of the source.
         is_mirrored = ~np.isin(owners, owners[offsets < 0]) & (offsets > 0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import (
     AREA_KEYS,
     Bins,
@@ -25,7 +25,7 @@ def _scatter(geometry: Geometry, bins: Bins, share: float = 0.5) -> float:
     return float(np.nanquantile(distances, share)) if np.isfinite(distances).any() else 0.0
 
 
-def _mark_strays(geometry: Geometry, bins: Bins, expected: Array, allowed: Array) -> bool:
+def _mark_strays(geometry: Geometry, bins: Bins, expected: HostArray, allowed: HostArray) -> bool:
     """Mark traces that lie farther from where their bin is `expected` than it allows. Gives whether any do."""
     if "positions" in geometry.rules.claims.overrides:
         return False
@@ -39,7 +39,7 @@ def _mark_strays(geometry: Geometry, bins: Bins, expected: Array, allowed: Array
 
 
 def _fit_lattice(
-    inlines: Array, crosslines: Array, points: Array, weights: Array
+    inlines: HostArray, crosslines: HostArray, points: HostArray, weights: HostArray
 ) -> tuple[Lattice, float] | None:
     """The lattice through most of the points, and how far they usually lie from it."""
     terms = np.column_stack([np.ones(len(points)), inlines - inlines[0], crosslines - crosslines[0]])
@@ -100,7 +100,7 @@ def _as_area(geometry: Geometry) -> Bins | None:
     return bins
 
 
-def _filled_in(numbers: Array, points: Array) -> Array:
+def _filled_in(numbers: HostArray, points: HostArray) -> HostArray:
     """Points with those that are unknown put between, or in line with, their neighbours."""
     known = np.flatnonzero(~np.isnan(points.real))
     if known.size in (0, len(points)):
@@ -118,7 +118,7 @@ def _filled_in(numbers: Array, points: Array) -> Array:
     return filled
 
 
-def _neighbours(values: Array) -> Array:
+def _neighbours(values: HostArray) -> HostArray:
     """Each value with the three on either side of it."""
     return np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, "reflect"), 7)
 
@@ -177,7 +177,8 @@ def _as_sequence(geometry: Geometry, key: str) -> Bins | None:
     numbers = bins.numbers[key].astype(float)
     if known.size > 4 and not geometry.lacks_midpoints:
         x, y = (np.median(_neighbours(part[known]), axis=1) for part in (bins.points.real, bins.points.imag))
-        expected, gaps = np.full(len(bins), np.nan, complex), np.ones(len(bins))
+        expected = np.full(len(bins), np.nan, complex)
+        gaps = np.ones(len(bins))
         expected[known] = x + 1j * y
         gaps[known] = _neighbours(np.gradient(numbers[known]) / step_among(bins.numbers[key])).max(axis=1)
         # Without gaps in the numbers, the widest of many steps tells how uneven the line may be.

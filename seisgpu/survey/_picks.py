@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Literal
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 
 Unit = Literal["m", "ft"]
 Domain = Literal["time", "depth"]
@@ -24,9 +24,9 @@ class Picks:
     """
 
     name: str
-    places: Mapping[str, Array]
-    levels: Array  # two-way seconds, or depths in `level_unit`
-    values: Array  # velocities in `unit` per second; in a mute, offsets in `unit`
+    places: Mapping[str, HostArray]
+    levels: HostArray  # two-way seconds, or depths in `level_unit`
+    values: HostArray  # velocities in `unit` per second; in a mute, offsets in `unit`
     domain: Domain = "time"
     kind: Kind | None = None
     unit: Unit | None = None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import AREA_KEYS
 from seisgpu.survey._blending import Row
 from seisgpu.survey._by_lengths import (
@@ -22,8 +22,8 @@ from seisgpu.survey._model import Model
 from seisgpu.survey._site import MismatchError, Placement, Site, over_survey
 
 
-def _by_two_unnamed(model: Model, site: Site, first: Array, second: Array) -> Placement:
-    def share_inside(inlines: Array, crosslines: Array) -> float:
+def _by_two_unnamed(model: Model, site: Site, first: HostArray, second: HostArray) -> Placement:
+    def share_inside(inlines: HostArray, crosslines: HostArray) -> float:
         own = [site.geometry.numbers[key][site.geometry.kinds.live] for key in AREA_KEYS]
         pairs = zip((inlines, crosslines), own, strict=True)
         return float(np.mean([(nodes >= values.min()) & (nodes <= values.max()) for nodes, values in pairs]))
@@ -69,7 +69,8 @@ def _as_told(model: Model, site: Site, names: Sequence[str]) -> Placement:
     if list(names) == ["x", "y"]:
         return by_coordinates(model, site, columns[0] + 1j * columns[1])
     if tuple(names[::-1]) == AREA_KEYS:
-        names, columns = AREA_KEYS, columns[::-1]
+        names = AREA_KEYS
+        columns = columns[::-1]
     if len(names) == 2:
         return by_pair(model, site, 1j * columns[0] + columns[1], names)
     return by_header(model, site, columns[0], names[0])

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import STACKED_SORTING, Fields, Positions, scaled
 from seisgpu.survey._frame import middle_of, radius_of
 from seisgpu.survey._rules import End, Rules
@@ -22,7 +22,8 @@ _LONGEST_HALF_OFFSET = 1e4
 
 def _origin_is_the_other_end(rules: Rules, fields: Fields, end: End) -> bool:
     """With one end zero on every trace: is it a station at the origin, or just not filled in?"""
-    points, offsets = rules.points(fields, end), np.abs(fields["offset"])
+    points = rules.points(fields, end)
+    offsets = np.abs(fields["offset"])
     if not says_nothing(offsets):
         known = offsets >= max(np.median(offsets), 1)
         stored = dataclasses.replace(rules, scalar=1).points(fields, end)
@@ -53,7 +54,7 @@ def _given_ends(rules: Rules, fields: Fields) -> Positions:
     return "ends" if given else "none"
 
 
-def _are_centres(rules: Rules, fields: Fields, midpoints: Array, centres: Array) -> bool:
+def _are_centres(rules: Rules, fields: Fields, midpoints: HostArray, centres: HostArray) -> bool:
     """Whether cdpx and cdpy agree with the positions that the ends give."""
     own, other = radius_of(midpoints[midpoints != 0]), radius_of(centres[centres != 0])
     apart = float(np.median(np.abs(centres - midpoints)))
@@ -70,7 +71,7 @@ def _has_bins(fields: Fields) -> bool:
     return any(np.ptp(fields[name]) for name in ("cdp", "xline"))
 
 
-def _are_numbers(rules: Rules, fields: Fields, points: Array) -> bool:
+def _are_numbers(rules: Rules, fields: Fields, points: HostArray) -> bool:
     """Whether coordinates only repeat bin numbers, at a spacing that no survey with this sampling has."""
     stored = points / scaled(1.0, rules.scalars(fields))
     parts = [part for part in (stored.real, stored.imag) if np.ptp(part)]
@@ -79,7 +80,7 @@ def _are_numbers(rules: Rules, fields: Fields, points: Array) -> bool:
     return are_alike and says_nothing(fields["offset"]) and spacing_oddness(rules, fields, points) > 2.5
 
 
-def _likelier_of_a_stack(rules: Rules, fields: Fields, midpoints: Array, centres: Array) -> Rules:
+def _likelier_of_a_stack(rules: Rules, fields: Fields, midpoints: HostArray, centres: HostArray) -> Rules:
     """Both ends in one place were put there on purpose, and centres may be left over. Only evener ones count."""
     order = np.lexsort([fields[name] for name in ("cdp", "xline", "iline")])
     own, other = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import AREA_KEYS, step_among
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._fitting import fit_grid
@@ -20,12 +20,14 @@ _BYTES_FOR_A_SAMPLE = 5 * 4
 
 
 class Raster(NamedTuple):
-    cells: Array  # for each trace its cell, counted row by row; -1 for one with no bin
+    cells: HostArray  # for each trace its cell, counted row by row; -1 for one with no bin
     shape: tuple[int, ...]  # (x,) or (y, x)
     steps: tuple[float, ...]  # (dx,) or (dx, dy)
 
 
-def _along(geometry: Geometry, places: Array, step: float, numbers: Array) -> tuple[Array, float]:
+def _along(
+    geometry: Geometry, places: HostArray, step: float, numbers: HostArray | None
+) -> tuple[HostArray, float]:
     """The count of each bin along one axis, and the step. Numbers count if they agree with the places."""
     candidates = [np.rint((places - places.min()) / (step or 1)).astype(int)]
     if numbers is not None:

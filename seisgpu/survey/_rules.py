@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Claims, Fields, Positions, scaled
 from seisgpu.survey._errors import FormatError, doubt
 from seisgpu.survey._frame import Frame
@@ -59,17 +59,17 @@ class Rules:
                 raise FormatError(self.dilemmas[topic])
         self.announce()
 
-    def scalars(self, fields: Fields) -> Array:
+    def scalars(self, fields: Fields) -> np.int64 | HostArray:
         return fields["scalco"] if self.scalar is None else np.int64(self.scalar)
 
-    def points(self, fields: Fields, end: End) -> Array:
+    def points(self, fields: Fields, end: End) -> HostArray:
         """In the file's own coordinates."""
         if COORDINATES[end][0] in self.claims.hidden:
             return np.zeros(len(fields["scalco"]), complex)
         x, y = (scaled(fields[name], self.scalars(fields)) for name in COORDINATES[end])
         return x + 1j * y
 
-    def midpoints(self, fields: Fields) -> Array:
+    def midpoints(self, fields: Fields) -> HostArray:
         """In the file's own coordinates."""
         if self.positions == "none":
             return np.zeros(len(fields["scalco"]), complex)
@@ -77,14 +77,14 @@ class Rules:
             return self.points(fields, self.positions)
         return (self.points(fields, "source") + self.points(fields, "receiver")) / 2
 
-    def lengths(self, fields: Fields, end: End) -> Array:
+    def lengths(self, fields: Fields, end: End) -> HostArray:
         return self.frame.to_lengths(self.points(fields, end))
 
-    def spans(self, fields: Fields) -> Array:
+    def spans(self, fields: Fields) -> HostArray:
         """From source to receiver, in lengths."""
         return self.lengths(fields, "receiver") - self.lengths(fields, "source")
 
-    def offsets_of(self, fields: Fields) -> Array:
+    def offsets_of(self, fields: Fields) -> HostArray:
         if self.offsets == "coordinates":
             return np.abs(self.spans(fields))
         stated = fields["offset"] * self.offset_factor

@@ -1,11 +1,12 @@
 """What coordinates and offsets are counted in, found by holding each against the other."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import METRES, Coordinates, Fields, scaled
 from seisgpu.survey._frame import COUNIT, Frame, frame_for_angles, nearest_gap, radius_of
 from seisgpu.survey._picks import Unit
@@ -38,12 +39,12 @@ def is_near(ratio: float, expected: float = 1.0) -> bool:
     return 0.8 < ratio / expected < 1.25
 
 
-def says_nothing(offsets: Array) -> bool:
+def says_nothing(offsets: HostArray) -> bool:
     """Whether the offset header is empty, or holds the 1 that some writers give a stack."""
     return not offsets.any() or bool((offsets == 1).all())
 
 
-def spacing_oddness(rules: Rules, fields: Fields, points: Array) -> float:
+def spacing_oddness(rules: Rules, fields: Fields, points: HostArray) -> float:
     """How far, as a logarithm, the step from bin to bin is from that of a usual survey with this sampling."""
     ordered = points[np.lexsort([fields[name] for name in ("cdp", "xline", "iline")])]
     steps = np.abs(np.diff(ordered[ordered != 0]))
@@ -56,7 +57,8 @@ def spacing_oddness(rules: Rules, fields: Fields, points: Array) -> float:
 
 def span_ratio(rules: Rules, fields: Fields) -> float:
     """How many times as far apart sources and receivers lie as the offsets say; NaN if nothing shows it."""
-    distances, offsets = np.abs(rules.spans(fields)), np.abs(fields["offset"]) * rules.offset_factor
+    distances = np.abs(rules.spans(fields))
+    offsets = np.abs(fields["offset"]) * rules.offset_factor
     known = (distances > 0) & (offsets > 0)
     if rules.positions != "ends" or not known.any():
         return math.nan
@@ -124,12 +126,12 @@ def with_frame(rules: Rules, fields: Fields) -> Rules:
     return rules
 
 
-def _is_too_sparse(points: Array, frame: Frame) -> bool:
+def _is_too_sparse(points: HostArray, frame: Frame) -> bool:
     """Whether traces would lie hundreds of metres apart as angles, but as usual as lengths."""
     return nearest_gap(frame.to_lengths(points)) > 150 * frame.factor and 5 <= nearest_gap(points) <= 200
 
 
-def _is_too_dense(points: Array, rules: Rules) -> bool:
+def _is_too_dense(points: HostArray, rules: Rules) -> bool:
     return rules.claims.dt >= 1e-4 and 0 < radius_of(points) < 3 and nearest_gap(points) < 0.002
 
 
@@ -265,9 +267,9 @@ def with_scale(rules: Rules, fields: Fields) -> Rules:
     power = round(math.log10(ratio))
     if power and abs(ratio / 10.0**power - 1) < 0.05 and rules.frame.coordinates == "lengths":
         return _with_power_of_ten(rules, fields, power, problem)
-    for coordinates, offsets in (("m", "ft"), ("ft", "m")):
-        if abs(ratio * METRES[coordinates] / METRES[offsets] - 1) < 0.02:  # type: ignore[index]
-            return _with_two_units(rules, coordinates, offsets)  # type: ignore[arg-type]
+    for coordinates, offsets in itertools.permutations(METRES):
+        if abs(ratio * METRES[coordinates] / METRES[offsets] - 1) < 0.02:
+            return _with_two_units(rules, coordinates, offsets)
     return in_doubt(
         rules,
         "ends",
@@ -278,7 +280,8 @@ def with_scale(rules: Rules, fields: Fields) -> Rules:
 
 def check_reach(rules: Rules, fields: Fields) -> Rules:
     """Doubt coordinates that have no offsets to bear them out, and lie too far apart for any wave in the record."""
-    usual, record = float(np.median(rules.offsets_of(fields))), rules.claims.dt * rules.claims.samples
+    usual = float(np.median(rules.offsets_of(fields)))
+    record = rules.claims.dt * rules.claims.samples
     if rules.claims.dt < 1e-5 or "scalar" in rules.claims.overrides or not usual > _FASTEST * record:
         return rules
     return in_doubt(

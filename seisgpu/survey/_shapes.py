@@ -2,13 +2,16 @@
 
 import dataclasses
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._frame import as_rows
 from seisgpu.survey._geometry import BLOCK
+
+_Points = TypeVar("_Points", complex, HostArray)
 
 
 def azimuth_of(course: complex) -> float:
@@ -16,7 +19,7 @@ def azimuth_of(course: complex) -> float:
     return round(math.degrees(math.atan2(course.real, course.imag)), 6) % 360
 
 
-def main_course(points: Array) -> complex:
+def main_course(points: HostArray) -> complex:
     """The unit vector along which points spread most, with its larger part positive."""
     course = np.exp(0.5j * np.angle(np.sum((points - points.mean()) ** 2)))
     return complex(-course if course.imag < -abs(course.real) else course)
@@ -26,11 +29,11 @@ def main_course(points: Array) -> complex:
 class Line:
     """A path, which goes on straight beyond its ends. A local point is distance along + i * distance to the left."""
 
-    vertices: Array
-    distances: Array
+    vertices: HostArray
+    distances: HostArray
 
     @classmethod
-    def through(cls, vertices: Array) -> "Line":
+    def through(cls, vertices: HostArray) -> "Line":
         kept = vertices[np.r_[True, np.diff(vertices) != 0]]
         kept = kept if kept.size > 1 else kept[0] + np.arange(2)
         return cls(kept, np.r_[0, np.cumsum(np.abs(np.diff(kept)))])
@@ -38,17 +41,17 @@ class Line:
     def reversed(self) -> "Line":
         return Line(self.vertices[::-1], self.distances[-1] - self.distances[::-1])
 
-    def _segments(self, along: Array) -> Array:
+    def _segments(self, along: HostArray) -> HostArray:
         return np.clip(np.searchsorted(self.distances, along) - 1, 0, self.vertices.size - 2)
 
-    def courses(self, along: Array) -> Array:
+    def courses(self, along: HostArray) -> HostArray:
         return (np.diff(self.vertices) / np.diff(self.distances))[self._segments(along)]
 
-    def place(self, local: Array) -> Array:
+    def place(self, local: HostArray) -> HostArray:
         segments = self._segments(local.real)
         return self.vertices[segments] + (local - self.distances[segments]) * self.courses(local.real)
 
-    def locate(self, points: Array, near: Array = None) -> Array:
+    def locate(self, points: HostArray, near: HostArray | None = None) -> HostArray:
         """`near` gives a distance along the line close to each point, which is quicker than a search."""
         if near is None and self.vertices.size == 2:
             near = np.zeros(len(points))
@@ -78,14 +81,14 @@ class Area:
     course: complex = 1 + 0j
     is_mirrored: bool = False
 
-    def turn(self, vectors: Array) -> Array:
+    def turn(self, vectors: _Points) -> _Points:
         local = vectors * np.conj(self.course)
         return np.conj(local) if self.is_mirrored else local
 
-    def locate(self, points: Array) -> Array:
+    def locate(self, points: HostArray) -> HostArray:
         return self.turn(points - self.origin)
 
-    def place(self, local: Array) -> Array:
+    def place(self, local: _Points) -> _Points:
         return self.origin + (np.conj(local) if self.is_mirrored else local) * self.course
 
 
@@ -97,10 +100,10 @@ class Lattice:
     per_inline: complex
     per_crossline: complex
 
-    def points(self, inlines: Array, crosslines: Array) -> Array:
+    def points(self, inlines: HostArray, crosslines: HostArray) -> HostArray:
         return self.origin + inlines * self.per_inline + crosslines * self.per_crossline
 
-    def numbers(self, points: Array) -> tuple[Array, Array]:
+    def numbers(self, points: HostArray) -> tuple[HostArray, HostArray]:
         """Inlines and crosslines, which are whole at the centres of bins."""
         away = points - self.origin
         cell = (self.per_inline * np.conj(self.per_crossline)).imag

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._blending import Blend, Row, blend_over
 from seisgpu.survey._fitting import fit_grid
 from seisgpu.survey._geometry import Geometry
@@ -22,8 +22,8 @@ class Placement:
     """`blend` takes a model's own kind of position, which the two functions give for the survey."""
 
     blend: Blend
-    of_traces: Callable[[], Array]
-    of_points: Callable[[Array], Array]
+    of_traces: Callable[[], HostArray]
+    of_points: Callable[[HostArray], HostArray]
     header: str | None = None  # if a trace's position is just its value of that
 
 
@@ -35,7 +35,8 @@ class Site:
     """A survey on which models are placed. Its grid is fitted only if one needs it."""
 
     def __init__(self, geometry: Geometry, grid: Grid | None = None) -> None:
-        self.geometry, self._grid = geometry, grid
+        self.geometry = geometry
+        self._grid = grid
         self.has_spacing = grid is not None
 
     @functools.cached_property
@@ -46,7 +47,7 @@ class Site:
                 return fit_grid(self.geometry)
         return self._grid
 
-    def points(self) -> Array:
+    def points(self) -> HostArray:
         """For each trace, the centre of its bin, so that one gather has one velocity."""
         points = self.geometry.midpoints
         if self.grid is not None:
@@ -55,17 +56,17 @@ class Site:
         known = ~np.isnan(points.real)
         return np.where(known, points, points[known.argmax()])
 
-    def by_points(self, blend: Blend, convert: Callable[[Array], Array]) -> Placement:
-        def of_traces() -> Array:
+    def by_points(self, blend: Blend, convert: Callable[[HostArray], HostArray]) -> Placement:
+        def of_traces() -> HostArray:
             points, owners = np.unique(self.points(), return_inverse=True)
             return convert(points)[owners]
 
         return Placement(blend, of_traces, convert)
 
-    def by_values(self, nodes: Array, values: Array) -> Placement:
+    def by_values(self, nodes: HostArray, values: HostArray) -> Placement:
         """Along a line, by a number that each trace has."""
 
-        def of_points(points: Array) -> Array:
+        def of_points(points: HostArray) -> HostArray:
             assert self.grid is not None
             bins, shape = self.grid.bins, self.grid.shape
             counted = (self.geometry.kinds.live | (bins.fold[bins.owners] == 0)) & (bins.owners >= 0)
@@ -81,13 +82,13 @@ class Site:
         return Placement(Row.of(nodes), lambda: values, of_points)
 
 
-def extended(wanted: Array, known: Array, values: Array) -> Array:
+def extended(wanted: HostArray, known: HostArray, values: HostArray) -> HostArray:
     """Linear interpolation that goes on beyond the ends, at the mean slope."""
     slope = (values[-1] - values[0]) / (known[-1] - known[0]) if known[-1] > known[0] else 0.0
     return np.interp(wanted, known, values) + slope * (wanted - np.clip(wanted, known[0], known[-1]))
 
 
-def require_overlap(model: Model, nodes: Array, values: Array, what: str) -> None:
+def require_overlap(model: Model, nodes: HostArray, values: HostArray, what: str) -> None:
     if nodes.min() > values.max() or nodes.max() < values.min():
         subject = "the picks are" if model.grid is None else f"{model.name} is"
         raise MismatchError(
@@ -97,7 +98,7 @@ def require_overlap(model: Model, nodes: Array, values: Array, what: str) -> Non
         )
 
 
-def over_survey(site: Site, points: Array, most_holes: float = 0.0) -> Placement:
+def over_survey(site: Site, points: HostArray, most_holes: float = 0.0) -> Placement:
     """Places that are points of the survey's own map."""
     grid = site.grid
     shape = Area() if grid is None else grid.shape

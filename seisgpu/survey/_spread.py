@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Fields
 from seisgpu.survey._frame import as_rows
 from seisgpu.survey._kinds import kinds_of
@@ -18,13 +18,13 @@ _TOLERANCE, _EMPTIEST = 0.35, 4
 class Spread(NamedTuple):
     """Traces of a gather, the slot of each, and the step between slots. A gap leaves slots empty."""
 
-    rows: Array
-    slots: Array
+    rows: HostArray
+    slots: HostArray
     step: float
     is_even: bool  # every trace lies within a tenth of a step of its slot
 
 
-def _slotted(rows: Array, along: Array) -> Spread | None:
+def _slotted(rows: HostArray, along: HostArray) -> Spread | None:
     order = np.argsort(along, kind="stable")
     along = along[order]
     steps = np.diff(along)
@@ -47,7 +47,7 @@ def _slotted(rows: Array, along: Array) -> Spread | None:
     return Spread(rows[order], slots, step, bool(is_even))
 
 
-def _along_chain(points: Array) -> Array | None:
+def _along_chain(points: HostArray) -> HostArray | None:
     """Distances along points that make one string, which may bend; None if they do not."""
     course = main_course(points)
     turned = (points - points[0]) / course
@@ -60,14 +60,15 @@ def _along_chain(points: Array) -> Array | None:
     return turned.real if np.ptp(turned.imag) < 0.02 * np.ptp(turned.real) else along
 
 
-def _signed(offsets: Array, spans: Array | None) -> Array:
+def _signed(offsets: HostArray, spans: HostArray | None) -> HostArray:
     """Offsets with the two sides of a split spread told apart, if the header does not."""
     if offsets.min() < 0 < offsets.max():
         return offsets
     if spans is not None and spans.any():
         farthest = spans[np.abs(offsets).argmax()]
         return np.where((spans / (farthest or 1)).real < 0, -offsets, offsets)
-    sizes, nearest = np.abs(offsets), int(np.abs(offsets).argmin())
+    sizes = np.abs(offsets)
+    nearest = int(np.abs(offsets).argmin())
     if (
         0 < nearest < sizes.size - 1
         and (np.diff(sizes[: nearest + 1]) < 0).all()
@@ -79,7 +80,9 @@ def _signed(offsets: Array, spans: Array | None) -> Array:
     return offsets
 
 
-def _one_spread(rows: Array, offsets: Array, points: Array | None, spans: Array | None) -> Spread | None:
+def _one_spread(
+    rows: HostArray, offsets: HostArray, points: HostArray | None, spans: HostArray | None
+) -> Spread | None:
     if rows.size < 2:
         return None
     chain = None if points is None else _along_chain(points)
@@ -106,14 +109,15 @@ def _one_spread(rows: Array, offsets: Array, points: Array | None, spans: Array 
     return next((spread for spread in found if spread.is_even), found[0] if found else None)
 
 
-def _cables(points: Array) -> list[Array]:
+def _cables(points: HostArray) -> list[HostArray]:
     """The strings that the receivers of a 3D shot lie in, in whatever order they come."""
     from scipy import sparse
     from scipy.spatial import KDTree
 
     tree = KDTree(as_rows(points))
     distances, nearest = tree.query(as_rows(points), 2)
-    gap, steps = float(np.median(distances[:, 1])), np.diff(points)
+    gap = float(np.median(distances[:, 1]))
+    steps = np.diff(points)
     # Where cables are as close as their receivers, only the order of the channels tells which way they run.
     steps = steps if np.median(np.abs(steps)) < 1.2 * gap else points[nearest[:, 1]] - points
     course = np.exp(0.5j * np.angle(np.sum(steps[np.abs(steps) < 1.5 * gap] ** 2)))
@@ -125,7 +129,7 @@ def _cables(points: Array) -> list[Array]:
     return [np.flatnonzero(owners == cable) for cable in range(count)] if count > 1 else []
 
 
-def _spreads_among(offsets: Array, points: Array | None, spans: Array | None) -> list[Spread]:
+def _spreads_among(offsets: HostArray, points: HostArray | None, spans: HostArray | None) -> list[Spread]:
     """`points` are the receivers of a prestack gather, or the midpoints of a section."""
     rows = np.arange(offsets.size)
     if whole := _one_spread(rows, offsets, points, spans):
@@ -142,23 +146,27 @@ def _spreads_among(offsets: Array, points: Array | None, spans: Array | None) ->
     return spreads if sum(spread.rows.size for spread in spreads) > 0.9 * rows.size else []
 
 
-def spreads_of(rules: Rules, fields: Fields, live: Array, offsets: Array) -> list[Spread]:
+def spreads_of(rules: Rules, fields: Fields, live: HostArray, offsets: HostArray) -> list[Spread]:
     """The row that a gather's live traces lie in, or one for each cable of a 3D shot; none if they are irregular."""
     rows = np.flatnonzero(live)
-    offsets, points, spans = offsets[rows], None, None
+    offsets = offsets[rows]
+    points = None
+    spans = None
     # Most gathers come in order and evenly spaced, and need no search.
     step = float(offsets[-1] - offsets[0]) / (rows.size - 1) if rows.size > 2 else 0.0
     if step and np.abs(offsets - offsets[0] - step * np.arange(rows.size)).max() <= 0.1 * abs(step):
         return [Spread(rows if step > 0 else rows[::-1], np.arange(rows.size), abs(step), True)]
     if rules.positions == "ends" and rules.offsets != "none" and "ends" not in rules.dilemmas:
-        sources, points = rules.lengths(fields, "source")[rows], rules.lengths(fields, "receiver")[rows]
+        sources = rules.lengths(fields, "source")[rows]
+        points = rules.lengths(fields, "receiver")[rows]
         spans = points - sources
         # In a receiver gather it is the sources that move.
         if np.abs(points - points[:1]).sum() < 0.1 * np.abs(sources - sources[:1]).sum():
             points, spans = sources, -spans
         # Offsets of a common-offset section only scatter.
         if rows.size and np.ptp(np.abs(offsets)) < 0.1 * np.abs(points - points[0]).max():
-            offsets, spans = 0 * offsets, None
+            offsets = 0 * offsets
+            spans = None
     elif rules.positions != "none" and not np.ptp(offsets if rows.size else 0):
         points = rules.frame.to_lengths(rules.midpoints(fields))[rows]
     spreads = _spreads_among(offsets, points, spans)
@@ -168,7 +176,7 @@ def spreads_of(rules: Rules, fields: Fields, live: Array, offsets: Array) -> lis
     return [spread._replace(rows=rows[spread.rows]) for spread in spreads]
 
 
-def spreads_with_dead(rules: Rules, fields: Fields, live: Array) -> list[Spread]:
+def spreads_with_dead(rules: Rules, fields: Fields, live: HostArray) -> list[Spread]:
     """As `spreads_of`, with the dead traces if their own headers place them. A section may go by its numbers."""
     for name in ("cdp", "xline", "iline") if rules.offsets == "none" else ():
         numbers = fields[name]
@@ -184,18 +192,19 @@ def spreads_with_dead(rules: Rules, fields: Fields, live: Array) -> list[Spread]
     return spreads_of(rules, fields, ~is_blank, offsets) or spreads_of(rules, fields, live, offsets)
 
 
-def signed_along(spread: Spread, offsets: Array) -> Array:
+def signed_along(spread: Spread, offsets: HostArray) -> HostArray:
     """The offsets of a row's traces, rising from one side of the source to the other."""
     own = offsets[spread.rows]
     if (np.diff(own) > 0).all():
         return own
-    sizes, nearest = np.abs(own), int(np.abs(own).argmin())
+    sizes = np.abs(own)
+    nearest = int(np.abs(own).argmin())
     # The source lies toward the nearer of the nearest trace's neighbours.
     is_before = nearest == own.size - 1 or (nearest > 0 and sizes[nearest + 1] < sizes[nearest - 1])
     return np.where(np.arange(own.size) < nearest + is_before, -sizes, sizes)
 
 
-def order_in_gather(rules: Rules, fields: Fields) -> Array | None:
+def order_in_gather(rules: Rules, fields: Fields) -> HostArray | None:
     """As `order_in_section`, for a gather too, whose traces go by their places in its rows; any others come last."""
     if rules.offsets == "none":
         return order_in_section(rules, fields)
@@ -209,7 +218,7 @@ def order_in_gather(rules: Rules, fields: Fields) -> Array | None:
     return np.r_[placed, np.setdiff1d(np.arange(live.size), placed)]
 
 
-def order_in_section(rules: Rules, fields: Fields) -> Array | None:
+def order_in_section(rules: Rules, fields: Fields) -> HostArray | None:
     """The order of a stack's traces along their line; None if they are in it, or their numbers do not say."""
     for name in ("cdp", "xline", "iline") if rules.offsets == "none" else ():
         numbers = fields[name][kinds_of(fields, rules.claims).live]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._bins import Bins, ranks_of
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._grid import report_strays, report_unnumbered
@@ -23,12 +23,12 @@ from seisgpu.survey._tracing import means_of
 class Stacks(NamedTuple):
     """Which traces are stacked together, and the headers of each result."""
 
-    owners: Array  # for each trace its place in the output, or -1
-    firsts: Array  # for each result the trace whose header it takes
+    owners: HostArray  # for each trace its place in the output, or -1
+    firsts: HostArray  # for each result the trace whose header it takes
     stamp: Stamp
 
 
-def stacks_of(geometry: Geometry, bins: Bins | None, groups: Array, *, are_runs: bool) -> Stacks:
+def stacks_of(geometry: Geometry, bins: Bins | None, groups: HostArray, *, are_runs: bool) -> Stacks:
     """`groups` numbers each trace's gather: by the file's own `bins`, unless there are none or they `are_runs`.
 
     Components stay apart.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import POWERS, scaled
 from seisgpu.survey._columns import Columns
 from seisgpu.survey._elevations import AT_DATUM, station_heights
@@ -17,10 +17,15 @@ from seisgpu.survey._rules import COORDINATES
 from seisgpu.survey._shapes import Line
 from seisgpu.survey._tracing import means_of
 
-Stamp = dict[str, Array]
+Stamp = dict[str, HostArray | int]
 
 
-def scalar_for(points: Array, coarsest: float = 1.0) -> int:
+def stamp_at(stamp: Stamp, rows: HostArray) -> Stamp:
+    """For some of its traces."""
+    return {name: np.asarray(values)[rows] if np.ndim(values) else values for name, values in stamp.items()}
+
+
+def scalar_for(points: HostArray, coarsest: float = 1.0) -> int:
     """The coarsest scalco that keeps the detail of these coordinates, and is no coarser than the one given."""
     values = as_rows(points[~np.isnan(points.real)])
     fitting = [power for power in POWERS if np.abs(values).max(initial=0) * power < 2**31 - 1] or [1]
@@ -34,7 +39,7 @@ def scalar_for(points: Array, coarsest: float = 1.0) -> int:
     return -power if power > 1 else 1
 
 
-def coordinate_stamp(sources: Array, receivers: Array, centres: Array, scalar: int) -> Stamp:
+def coordinate_stamp(sources: HostArray, receivers: HostArray, centres: HostArray, scalar: int) -> Stamp:
     stamp: Stamp = {"scalco": scalar}
     for names, points in zip(COORDINATES.values(), (sources, receivers, centres), strict=True):
         counts = np.rint(np.nan_to_num(as_rows(points)) * max(-scalar, 1))
@@ -42,7 +47,7 @@ def coordinate_stamp(sources: Array, receivers: Array, centres: Array, scalar: i
     return stamp
 
 
-def ends_stamp(sources: Array, receivers: Array) -> Stamp:
+def ends_stamp(sources: HostArray, receivers: HostArray) -> Stamp:
     """Coordinates and offsets, for points that are lengths."""
     centres = (sources + receivers) / 2
     stamp = coordinate_stamp(sources, receivers, centres, scalar_for(np.r_[sources, receivers, centres]))
@@ -51,22 +56,22 @@ def ends_stamp(sources: Array, receivers: Array) -> Stamp:
     }
 
 
-def _written_ends(frame: Frame, points: Array, halves: Array) -> list[Array]:
+def _written_ends(frame: Frame, points: HostArray, halves: HostArray | float) -> list[HostArray]:
     return [frame.for_output(each) for each in (points - halves, points + halves, points)]
 
 
-def _places_at(frame: Frame, points: Array, halves: Array, scalar: int) -> Stamp:
+def _places_at(frame: Frame, points: HostArray, halves: HostArray | float, scalar: int) -> Stamp:
     sources, receivers, centres = _written_ends(frame, points, halves)
     return coordinate_stamp(sources, receivers, centres, scalar) | {"counit": COUNIT[frame.coordinates]}
 
 
-def place_stamp(geometry: Geometry, points: Array) -> Stamp:
+def place_stamp(geometry: Geometry, points: HostArray) -> Stamp:
     """Coordinates in the file's own terms, for midpoints in lengths."""
     frame = geometry.rules.frame
     return _places_at(frame, points, 0, scalar_for(frame.for_output(points), geometry.count_size))
 
 
-def height_stamp(geometry: Geometry, owners: Array, firsts: Array) -> Stamp:
+def height_stamp(geometry: Geometry, owners: HostArray, firsts: HostArray) -> Stamp:
     """The mean height of each group's stations, from which the times of its stack count."""
     if geometry.is_zero_offset:
         return {}
@@ -92,10 +97,13 @@ class ImageStamps:
     """
 
     def __init__(
-        self, geometry: Geometry, grid: Grid, columns: Columns, offsets: Array, are_angles: bool
+        self, geometry: Geometry, grid: Grid, columns: Columns, offsets: HostArray, are_angles: bool
     ) -> None:
-        self._frame, self._points, self._offsets = geometry.rules.frame, columns.points, offsets
-        shape, count = columns.shape, len(columns.local)
+        self._frame = geometry.rules.frame
+        self._points = columns.points
+        self._offsets = offsets
+        shape = columns.shape
+        count = len(columns.local)
         self._courses = (
             shape.courses(columns.local.real) if isinstance(shape, Line) else np.full(count, shape.course)
         )
@@ -109,9 +117,7 @@ class ImageStamps:
             own = height_stamp(geometry, grid.bins.owners, grid.bins.firsts)
             own["nhs"] = np.minimum(grid.bins.fold, MOST_FOLD)
             own["scalel"] = geometry.headers["scalel"][grid.bins.firsts]
-            self._by_column |= {
-                name: values[columns.bins] if np.ndim(values) else values for name, values in own.items()
-            }
+            self._by_column |= stamp_at(own, columns.bins)
 
     def _common_scalar(self, coarsest: float) -> int:
         def scalar(offset: float, coarsest: float) -> int:
@@ -122,18 +128,16 @@ class ImageStamps:
         # The longest offset may not fit in a scalar that a shorter one asks for.
         return scalar(self._offsets.max(), 1 / max(-finest, 1)) if finest < 0 else finest
 
-    def traces_of(self, columns: Array) -> Array:
+    def traces_of(self, columns: HostArray) -> HostArray:
         """Their numbers in the image."""
         return (columns[:, None] * self._offsets.size + np.arange(self._offsets.size)).ravel()
 
-    def of(self, columns: Array) -> tuple[Array | None, Stamp]:
+    def of(self, columns: HostArray) -> tuple[HostArray | None, Stamp]:
         """The traces of a stack whose headers those of some columns take, and their new values."""
         numbers = self.traces_of(columns)
         column, member = np.divmod(numbers, self._offsets.size)
         offsets = self._offsets[member]
-        stamp = {
-            name: values[column] if np.ndim(values) else values for name, values in self._by_column.items()
-        }
+        stamp = stamp_at(self._by_column, column)
         stamp |= _places_at(
             self._frame, self._points[column], self._courses[column] * offsets / 2, self._scalar
         )

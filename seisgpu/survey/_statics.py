@@ -10,12 +10,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Fields, scaled
 from seisgpu.survey._elevations import AT_DATUM, is_at_datum, station_heights
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._geometry import Geometry
-from seisgpu.survey._stamps import Stamp
 from seisgpu.survey._timing import stated_delays
 
 Stated = Literal["apply", "reverse", "applied", "ignore"]
@@ -33,20 +32,20 @@ class Datum(NamedTuple):
 
     elevation: float
     velocity: float
-    heights: Array
-    stamp: Stamp
+    heights: HostArray
+    stamp: dict[str, HostArray]
 
 
 @dataclasses.dataclass(frozen=True)
 class Statics:
     """Seconds for each trace: the three headers as they will be, and the `delays` that its samples are to get."""
 
-    sources: Array
-    receivers: Array
-    applied: Array
-    delays: Array
-    counts: Array  # the length of one stored count
-    live: Array
+    sources: HostArray
+    receivers: HostArray
+    applied: HostArray
+    delays: HostArray
+    counts: HostArray  # the length of one stored count
+    live: HostArray
 
     @classmethod
     def of(cls, geometry: Geometry) -> "Statics":
@@ -61,7 +60,7 @@ class Statics:
         return bool(self.applied[self.live].any())
 
     @property
-    def waiting(self) -> Array:
+    def waiting(self) -> HostArray:
         """What is stated and not applied. A total with no parts has been applied, as the standard defines it."""
         left = (self.sources + self.receivers - self.applied) * self.live
         left[(self.sources == 0) & (self.receivers == 0)] = 0
@@ -84,8 +83,9 @@ class Statics:
         is_kept = waiting == 0
         return dataclasses.replace(self, sources=self.sources * is_kept, receivers=self.receivers * is_kept)
 
-    def plus(self, sources: Array, receivers: Array) -> "Statics":
-        sources, receivers = sources * self.live, receivers * self.live
+    def plus(self, sources: HostArray, receivers: HostArray) -> "Statics":
+        sources = sources * self.live
+        receivers = receivers * self.live
         total = sources + receivers
         # A total with no parts must not look like something left to apply, once it has some.
         unexplained = self.applied * ((self.sources == 0) & (self.receivers == 0) & self.live) / 2
@@ -97,7 +97,7 @@ class Statics:
             delays=self.delays + total,
         )
 
-    def moved_mutes(self, headers: Fields) -> Stamp:
+    def moved_mutes(self, headers: Fields) -> dict[str, HostArray]:
         """The times of a mute that the headers state."""
         moves = np.rint(self.delays / self.counts)
         stated = {name: headers[name] for name in ("muts", "mute")}
@@ -107,7 +107,7 @@ class Statics:
             if times.any()
         }
 
-    def stamp(self) -> Stamp:
+    def stamp(self) -> dict[str, HostArray]:
         stamp = {}
         for name, seconds in (("sstat", self.sources), ("gstat", self.receivers), ("tstat", self.applied)):
             counts = np.rint(seconds / self.counts)
@@ -119,7 +119,7 @@ class Statics:
         return stamp
 
 
-def likeness(statics: Array, heights: Array) -> float:
+def likeness(statics: HostArray, heights: HostArray) -> float:
     """The correlation of some traces' statics with the sum of their stations' heights. Datum statics have -1."""
     return float(np.corrcoef(heights, statics)[0, 1]) if np.ptp(heights) and np.ptp(statics) else 0.0
 
@@ -134,7 +134,7 @@ class Reference(NamedTuple):
     def after(cls, geometry: Geometry, statics: Statics, has_datum: bool) -> "Reference":
         return cls(geometry, has_datum or _reads_as_datum(geometry, geometry.headers, statics.stamp()))
 
-    def held(self, headers: Fields, stamp: Stamp) -> Stamp:
+    def held(self, headers: Fields, stamp: dict[str, HostArray]) -> dict[str, HostArray]:
         """The stamp. If it would be misread, ground and datum are made the same, so that either reading is right."""
         if not stamp["tstat"].any() or _reads_as_datum(self.geometry, headers, stamp) == self.is_datum:
             return stamp
@@ -152,7 +152,7 @@ class Reference(NamedTuple):
         return stamp | {"selev": fields["sdel"], "gelev": fields["gdel"], "sdepth": 0 * headers["sdepth"]}
 
 
-def _reads_as_datum(geometry: Geometry, headers: Any, stamp: Stamp) -> bool:
+def _reads_as_datum(geometry: Geometry, headers: Any, stamp: dict[str, HostArray]) -> bool:
     return is_at_datum(collections.ChainMap(stamp, headers), geometry.kinds.live, geometry.is_zero_offset)
 
 
@@ -160,7 +160,7 @@ def _stated_velocity(geometry: Geometry) -> float:
     return float(np.median(geometry.headers["swevel"][geometry.kinds.live]))
 
 
-def _usual_datum(geometry: Geometry, heights: Array) -> float:
+def _usual_datum(geometry: Geometry, heights: HostArray) -> float:
     """The flat one that the headers state; or else the mean height, which distorts moveout least."""
     live = geometry.kinds.live
     stated = np.unique(scaled(geometry.headers["sdel"], geometry.headers["scalel"])[live])
@@ -169,7 +169,9 @@ def _usual_datum(geometry: Geometry, heights: Array) -> float:
 
 def datum_for(geometry: Geometry, statics: Statics, elevation: float | None, velocity: float | None) -> Datum:
     """What is None comes from the headers. The heights are those from which the times count now."""
-    name, live, (heights, origin) = geometry.name, geometry.kinds.live, station_heights(geometry)
+    name = geometry.name
+    live = geometry.kinds.live
+    heights, origin = station_heights(geometry)
     if origin == "none":
         raise ValueError(
             f"{name} has no elevations (selev, gelev), so there are no datum statics to work out"

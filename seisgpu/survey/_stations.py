@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
-from seisgpu.survey._frame import some_of
+from seisgpu.backend import HostArray
+from seisgpu.survey._frame import nearest_gap
 from seisgpu.survey._geometry import Geometry
 from seisgpu.survey._rules import End
 
@@ -15,11 +15,11 @@ _FEW = 4
 _JITTER = 1 / 12
 
 
-def _numbered(values: Array) -> Array:
+def _numbered(values: HostArray) -> HostArray:
     return np.unique(values, return_inverse=True)[1].astype(np.int32)
 
 
-def _clustered(points: Array, size: float) -> Array:
+def _clustered(points: HostArray, size: float) -> HostArray | None:
     """Numbers the patches of touching squares that hold points; None if some are too wide to be a station."""
     from scipy.sparse import coo_array, csgraph
 
@@ -36,21 +36,17 @@ def _clustered(points: Array, size: float) -> Array:
     return patches[owners].astype(np.int32) if np.abs(cells - cells[firsts][patches]).max() < 6 else None
 
 
-def _points(geometry: Geometry, end: End, traces: Array) -> Array:
+def _points(geometry: Geometry, end: End, traces: HostArray) -> HostArray:
     names = ("scalco", *(("sx", "sy") if end == "source" else ("gx", "gy")))
     return geometry.rules.lengths({name: geometry.headers[name][traces] for name in names}, end)
 
 
-def _spacing(points: Array, gathers: Array) -> float:
+def _spacing(points: HostArray, gathers: HostArray) -> float:
     """The usual distance from a point to its nearest in the same gather."""
-    from scipy.spatial import KDTree
-
-    own = np.unique(points[gathers == np.bincount(gathers).argmax()])
-    rows = np.column_stack([own.real, own.imag])
-    return float(np.median(KDTree(rows).query(some_of(rows), [2])[0])) if own.size > 1 else 0.0
+    return nearest_gap(points[gathers == np.bincount(gathers).argmax()])
 
 
-def _by_coordinates(geometry: Geometry, traces: Array) -> tuple[Array, Array]:
+def _by_coordinates(geometry: Geometry, traces: HostArray) -> tuple[HostArray, HostArray]:
     if geometry.rules.positions != "ends" or geometry.spans is None:
         raise ValueError(
             f"the stations of {geometry.name} cannot be told apart, since it lacks the coordinates of its sources or "
@@ -70,8 +66,8 @@ def _by_coordinates(geometry: Geometry, traces: Array) -> tuple[Array, Array]:
 
 
 def stations_of(
-    geometry: Geometry, traces: Array, headers: Sequence[str] | None
-) -> tuple[Array, Array, Array]:
+    geometry: Geometry, traces: HostArray, headers: Sequence[str] | None
+) -> tuple[HostArray, HostArray, HostArray]:
     """Those of some traces whose stations are known, with their sources and receivers counted from 0."""
     if headers is not None:
         return (

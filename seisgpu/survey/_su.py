@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Fields
 from seisgpu.survey._kinds import is_time_or_depth, marks_depth
 
@@ -10,12 +10,12 @@ from seisgpu.survey._kinds import is_time_or_depth, marks_depth
 _SHORTEST_DEPTH_STEP = 0.5
 
 
-def is_a_float(numbers: Array) -> Array:
+def is_a_float(numbers: HostArray) -> HostArray:
     """Read as an integer, any float that is not zero is larger than a line or shot number."""
     return (numbers >= 2**23) | (numbers <= -(2**23))
 
 
-def shortest(values: Array) -> Array:
+def shortest(values: HostArray) -> HostArray:
     """Float32 values as the short decimals that they stand for."""
     distinct, owners = np.unique(values, return_inverse=True)
     return np.array([float(str(np.float32(value))) for value in distinct])[owners]
@@ -31,7 +31,8 @@ def holds_centres(fields: Fields) -> bool:
         for centre, source, receiver in pairs
     ):
         return True
-    steps, firsts = fields["d1"][fields["d1"] != 0], np.abs(fields["f1"][fields["f1"] != 0])
+    steps = fields["d1"][fields["d1"] != 0]
+    firsts = np.abs(fields["f1"][fields["f1"] != 0])
     is_step = not steps.size or (
         1e-12 < steps.min() <= steps.max() < 1e5
         and np.unique(steps).size <= 1 + np.unique(fields["dt"]).size // 2
@@ -54,7 +55,7 @@ def su_interval(fields: Fields, dt: float) -> float:
     return 0.0 if dt else float(shortest(fields["d1"]).max(initial=0))
 
 
-def su_positions(fields: Fields, count: int) -> Array | None:
+def su_positions(fields: Fields, count: int) -> HostArray | None:
     """The x of each trace of a plain grid, as d2 and f2 give it."""
     step, first = (float(shortest(fields[name][:1])[0]) for name in ("d2", "f2"))
     return first + step * np.arange(count) if 1e-4 < abs(step) < 1e5 and step != 1 else None

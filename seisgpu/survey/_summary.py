@@ -62,7 +62,8 @@ def _positions(geometry: Geometry) -> str:
 
 
 def _offsets(geometry: Geometry) -> str:
-    rules, offsets = geometry.rules, geometry.offsets[geometry.kinds.live]
+    rules = geometry.rules
+    offsets = geometry.offsets[geometry.kinds.live]
     if geometry.is_zero_offset:
         return "none"
     origin = "the coordinates" if rules.offsets == "coordinates" else "offset"
@@ -72,7 +73,9 @@ def _offsets(geometry: Geometry) -> str:
 
 
 def _layout(geometry: Geometry, grid: Grid) -> Iterator[tuple[str, str]]:
-    bins, shape, unit = grid.bins, grid.shape, f" {geometry.rules.unit}" if geometry.rules.unit else ""
+    bins = grid.bins
+    shape = grid.shape
+    unit = f" {geometry.rules.unit}" if geometry.rules.unit else ""
     live = bins.fold[bins.fold > 0]
     components = len(geometry.kinds.live_components())
     state = "stacked" if geometry.is_zero_offset and live.max() <= components else "prestack"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.survey._claims import Claims, Fields, scaled_by_tens
 from seisgpu.survey._errors import doubt
 from seisgpu.survey._kinds import marks_depth
@@ -36,11 +36,11 @@ class Axis(NamedTuple):
     dt: float
     samples: int
 
-    def times(self) -> Array:
+    def times(self) -> HostArray:
         return self.t0 + self.dt * np.arange(self.samples)
 
 
-def common_axis(starts: Array, intervals: Array, samples: int) -> Axis:
+def common_axis(starts: HostArray, intervals: HostArray, samples: int) -> Axis:
     """The axis that holds every sample of traces with their own starts and intervals."""
     t0, dt = float(starts.min()), float(intervals.min())
     end = float((starts + intervals * (samples - 1)).max())
@@ -53,16 +53,16 @@ def common_axis(starts: Array, intervals: Array, samples: int) -> Axis:
     return Axis(t0, dt, math.ceil((end - t0) / dt - 1e-6) + 1)
 
 
-def stated_delays(delays: Array, scalars: Array) -> Array:
+def stated_delays(delays: float | HostArray, scalars: HostArray) -> HostArray:
     """Seconds, from a header in milliseconds and the scalar for times."""
     return scaled_by_tens(delays, scalars) / 1000
 
 
-def _count_nanoseconds(delays: Array, claims: Claims) -> Array:
+def _count_nanoseconds(delays: HostArray, claims: Claims) -> HostArray:
     return (claims.dt < _COARSEST_RADAR) & (np.abs(delays) > 1000 * claims.dt * claims.samples)
 
 
-def start_times(fields: Fields, claims: Claims) -> Array:
+def start_times(fields: Fields, claims: Claims) -> HostArray:
     """Seconds, or thousands of lengths in depth."""
     delays = stated_delays(fields["delrt"], fields["sctrh"])
     if (chosen := claims.overrides.get("t0")) is not None:
@@ -94,7 +94,7 @@ def check_delays(fields: Fields, claims: Claims) -> None:
         )
 
 
-def stretches(fields: Fields, claims: Claims) -> Array | None:
+def stretches(fields: Fields, claims: Claims) -> HostArray | None:
     """Each trace's own interval over that of the file; None if they are all the same."""
     stated = fields["dt"]
     # One that is many times off is a slip.
@@ -157,12 +157,13 @@ def depth_step(dt: float) -> float:
     return round(dt * (1e3 if dt >= 1e-4 else 1e6), 9)
 
 
-def usual_weight(fields: Fields, claims: Claims, read_floats: Callable[[], Array] | None) -> int | None:
+def usual_weight(fields: Fields, claims: Claims, read_floats: Callable[[], HostArray] | None) -> int | None:
     """The weighting factor to which all traces are brought, or None to leave samples as they are stored.
 
     The standard's factor is meant for integers. For floats it counts only where it evens out their levels.
     """
-    weights, chosen = fields["trwf"], claims.overrides.get("weighting")
+    weights = fields["trwf"]
+    chosen = claims.overrides.get("weighting")
     if chosen is not None or not weights.size:
         return 0 if chosen else None
     if np.abs(weights).max() > _LARGEST_WEIGHT:
@@ -183,14 +184,14 @@ def usual_weight(fields: Fields, claims: Claims, read_floats: Callable[[], Array
     return None
 
 
-def weight_factors(fields: Fields, usual: int) -> Array | None:
+def weight_factors(fields: Fields, usual: int) -> HostArray | None:
     """What brings samples to the `usual` weighting factor; None if they all have it."""
     extra = fields["trwf"] - usual
     return 2.0 ** -np.where(np.abs(extra) > 2 * _LARGEST_WEIGHT, 0, extra) if extra.any() else None
 
 
 def sampling_summary(
-    fields: Fields, starts: Array, claims: Claims, is_weighted: bool
+    fields: Fields, starts: HostArray, claims: Claims, is_weighted: bool
 ) -> Iterator[tuple[str, str]]:
     """Topics, and what is known of each."""
     yield "domain", f"{claims.domain or 'time'} ({claims.domain_origin or 'nothing says depth'})"

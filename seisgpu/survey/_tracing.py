@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.core import distinct_within
 from seisgpu.survey._frame import as_rows, some_of
 from seisgpu.survey._shapes import Line, main_course
@@ -12,14 +12,14 @@ from seisgpu.survey._shapes import Line, main_course
 _MOST_CELLS = 1000
 
 
-def smoothed(points: Array, width: float) -> Array:
+def smoothed(points: HostArray, width: float) -> HostArray:
     """A Gaussian mean of a sequence. It is continued by a fitted line at each end, so a straight one is kept."""
     reach = math.ceil(4 * width)
     steps = np.arange(-reach, reach + 1)
     weights = np.exp(-0.5 * (steps / width) ** 2)
     centred = points - points[0]
 
-    def continued(end: Array) -> Array:
+    def continued(end: HostArray) -> HostArray:
         some = end[: max(round(2 * width), 2)]
         fitted = np.polyfit(np.arange(some.size), some, 1)
         return np.polyval(fitted, steps[:reach])
@@ -28,7 +28,7 @@ def smoothed(points: Array, width: float) -> Array:
     return points[0] + np.convolve(padded, weights / weights.sum(), "valid")
 
 
-def without_scatter(points: Array) -> Array:
+def without_scatter(points: HostArray) -> HostArray:
     """The path that a sequence of bin centres follows. Scatter would lengthen it, and smoothing cuts its corners."""
     steps = np.diff(points)
     if points.size < 5 or np.quantile(np.abs(np.diff(steps, 2)), 0.9) < 5e-3 * np.abs(steps).mean() + 1e-12:
@@ -48,17 +48,17 @@ def without_scatter(points: Array) -> Array:
     return path
 
 
-def _length(points: Array) -> float:
+def _length(points: HostArray) -> float:
     return float(np.abs(np.diff(points)).sum())
 
 
-def _along_bends(points: Array, width: float) -> Array:
+def _along_bends(points: HostArray, width: float) -> HostArray:
     """Smoothed, with what that took from the bends smoothed and put back."""
     once = smoothed(points, width)
     return once + smoothed(points - once, width)
 
 
-def means_of(points: Array, owners: Array, count: int = 0) -> Array:
+def means_of(points: HostArray, owners: HostArray, count: int = 0) -> HostArray:
     """The mean point of each owner; NaN for one that has none."""
     members = np.bincount(owners, minlength=count).astype(float)
     members[members == 0] = np.nan
@@ -66,7 +66,7 @@ def means_of(points: Array, owners: Array, count: int = 0) -> Array:
     return x + 1j * y
 
 
-def _distances_along(points: Array, reach: float) -> Array:
+def _distances_along(points: HostArray, reach: float) -> HostArray:
     """How far each point lies from one end of a cloud, going through it and so round any bend.
 
     Points within `reach` are neighbours, which keeps a path from running up one row and down the next.
@@ -92,18 +92,19 @@ def _distances_along(points: Array, reach: float) -> Array:
     return (from_start - csgraph.dijkstra(links, False, int(from_start.argmax())))[owners] / 2
 
 
-def straight_through(points: Array, course: complex) -> Line:
+def straight_through(points: HostArray, course: complex) -> Line:
     along = ((points - points.mean()) / course).real
     return Line.through(points.mean() + course * np.array([along.min(), along.max()]))
 
 
-def curve_through(points: Array, step: float, reach: float) -> Line:
+def curve_through(points: HostArray, step: float, reach: float) -> Line:
     """A smooth path along the middle of a cloud up to `reach` wide, with a vertex about every `step`."""
     points = some_of(points, 20000)
     line = straight_through(points, main_course(points))
     if np.abs(line.locate(points).imag).max() <= step / 4:
         return line
-    along, width = _distances_along(points, reach), reach
+    along = _distances_along(points, reach)
+    width = reach
     step = max(step, np.ptp(along) / 4000)
     for _ in range(4):
         means = means_of(points, np.rint((along - along.min()) / step).astype(int))
@@ -113,16 +114,17 @@ def curve_through(points: Array, step: float, reach: float) -> Line:
         filled = np.interp(np.arange(means.size), known, means[known])
         line = Line.through(_along_bends(filled, min(max(width / step, 2.0), means.size / 8 + 1)))
         local = line.locate(points)
-        along, width = local.real, min(5 * np.quantile(np.abs(local.imag), 0.9), max(reach, 2 * step))
+        along = local.real
+        width = min(5 * np.quantile(np.abs(local.imag), 0.9), max(reach, 2 * step))
     return line
 
 
-def width_about(line: Line, points: Array) -> float:
+def width_about(line: Line, points: HostArray) -> float:
     """Of the strip that holds nearly all points."""
     return float(np.ptp(np.quantile(line.locate(some_of(points, 20000)).imag, (0.02, 0.98))))
 
 
-def row_course(points: Array, step: float) -> complex:
+def row_course(points: HostArray, step: float) -> complex:
     """The direction in which points line up best, to within a small part of `step` over their extent."""
     from scipy.spatial import KDTree
 
@@ -135,18 +137,21 @@ def row_course(points: Array, step: float) -> complex:
     centre = points[np.abs(points).argmin()]
     # Close by, few angles need trying. Each wider look then only refines the last.
     radius = max(KDTree(as_rows(points)).query(as_rows(centre), min(400, points.size))[0].max(), 4 * step)
-    best, window, width = 0.0, math.pi / 2, step / 2
+    best = 0.0
+    window = math.pi / 2
+    width = step / 2
     while window * extent > step / 200:
         near = some_of(points[np.abs(points - centre) <= radius] - centre, 20000)
         angles = best + np.linspace(-window, window, min(max(int(4 * window * radius / width), 16), 2000) + 1)
         scores = np.array([_sharpness(near, angle, width) for angle in angles])
-        best, window = float(angles[scores.argmax()]), 3 * float(angles[1] - angles[0])
+        best = float(angles[scores.argmax()])
+        window = 3 * float(angles[1] - angles[0])
         width = width / 2 if radius >= extent else width
         radius = min(3 * radius, extent)
     return _along_rows(points, complex(np.exp(1j * best)), step)
 
 
-def neighbour_course(points: Array, step: float) -> complex:
+def neighbour_course(points: HostArray, step: float) -> complex:
     """The direction of a lattice of bins, from each to its nearest; or by rows, if those disagree."""
     from scipy.spatial import KDTree
 
@@ -162,7 +167,7 @@ def neighbour_course(points: Array, step: float) -> complex:
     return _along_rows(points - points.mean(), course * (1j if is_across else 1), step)
 
 
-def _along_rows(points: Array, course: complex, step: float) -> complex:
+def _along_rows(points: HostArray, course: complex, step: float) -> complex:
     """A nearly right direction, turned by the slope that is left within the rows, with its larger part positive."""
     local = some_of(points) / course
     rows = distinct_within(local.imag, step / 3)[1]
@@ -172,7 +177,7 @@ def _along_rows(points: Array, course: complex, step: float) -> complex:
     return -course if course.imag < -abs(course.real) or course.real < -abs(course.imag) else course
 
 
-def _sharpness(points: Array, angle: float, width: float) -> float:
+def _sharpness(points: HostArray, angle: float, width: float) -> float:
     """How tightly points bunch across a direction: the energy of their smoothed histogram."""
     across = (points * np.exp(-1j * angle)).imag * (4 / width)
     across -= across.min()

@@ -9,6 +9,7 @@ from seisgpu.velocity._conversion import (
     time_to_depth,
     two_way_times,
 )
+from seisgpu.velocity._conversion import dix as dix
 from seisgpu.velocity._moveout import inverse_nmo, mute, nmo, stack
 from seisgpu.velocity._on_gathers import pick
 from seisgpu.velocity._picker import Picked as Picked

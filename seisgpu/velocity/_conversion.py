@@ -1,18 +1,17 @@
 """Conversions between kinds of velocity, and between time and depth (Margrave & Lamoureux 2019, chapter 6)."""
 
+from typing import Literal
+
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._interpolation import OUTSIDE, resample_traces
-from seisgpu._on_host import returned
-from seisgpu.backend import Array
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import OUTSIDE, checks, resample_traces, returned
 
 
-def _on_axis(velocity: object, name: str, axis: object) -> tuple[Array, Array]:
-    places, speeds = (
-        _checks.rising(name, _checks.vector(name, axis)),
-        _checks.velocities("velocity", velocity),
-    )
+def _on_axis(velocity: object, name: str, axis: object) -> tuple[HostArray, HostArray]:
+    places = checks.rising(name, checks.vector(name, axis))
+    speeds = checks.velocities("velocity", velocity)
     if places[0] < 0:
         raise ValueError(f"{name} must not be negative, but starts at {places[0]:g}")
     if speeds.shape[-1:] not in ((), places.shape):
@@ -23,14 +22,15 @@ def _on_axis(velocity: object, name: str, axis: object) -> tuple[Array, Array]:
     return np.broadcast_to(speeds, speeds.shape or places.shape), places
 
 
-def _running_mean(values: Array, times: Array) -> Array:
+def _running_mean(values: HostArray, times: HostArray) -> HostArray:
     totals = np.cumsum(values * np.diff(times, prepend=0), axis=-1)
     return np.divide(totals, times, out=values.copy(), where=times > 0)
 
 
-def _layer_values(name: str, means: Array, times: Array, speeds: Array) -> Array:
+def _layer_values(name: str, means: HostArray, times: HostArray, speeds: HostArray) -> HostArray:
     """Undo `_running_mean`. Written so that constant means come back exactly."""
-    gaps, before = np.diff(times, prepend=0), np.r_[0, times[:-1]]
+    gaps = np.diff(times, prepend=0)
+    before = np.r_[0, times[:-1]]
     values = means + np.diff(means, prepend=means[..., :1]) * np.divide(
         before, gaps, out=np.zeros(gaps.size), where=gaps > 0
     )
@@ -44,7 +44,7 @@ def _layer_values(name: str, means: Array, times: Array, speeds: Array) -> Array
     return values
 
 
-def dix(name: str, rms: Array, times: Array) -> Array:
+def dix(name: str, rms: HostArray, times: HostArray) -> HostArray:
     return np.sqrt(_layer_values(name, rms**2, times, rms))
 
 
@@ -94,13 +94,16 @@ def rms_to_interval(velocity: Array, times: Array) -> Array:
     return returned(dix("velocity", *_on_axis(velocity, "times", times)), velocity)
 
 
-def interval_to_average(velocity: Array, times: Array) -> Array:
+def interval_to_average(velocity: Array, times: Array, *, over: Literal["time", "depth"] = "time") -> Array:
     r"""Turn interval velocities into average velocities, :math:`\sum v \Delta t / t`: depth over one-way time.
 
     Parameters
     ----------
     velocity, times
         As for `interval_to_rms`.
+    over : {"time", "depth"}
+        Over depth, the average is the mean velocity, :math:`\sum v \Delta z / z = v_{rms}^2 / v_{ave}`
+        (Margrave & Lamoureux 2019, chapter 6). It is given at the same `times`.
 
     Returns
     -------
@@ -110,12 +113,17 @@ def interval_to_average(velocity: Array, times: Array) -> Array:
     --------
     >>> sg.velocity.interval_to_average([1500, 2500], [1.0, 2.0])
     array([1500., 2000.])
+    >>> sg.velocity.interval_to_average([1500, 2500], [1.0, 2.0], over="depth")
+    array([1500., 2125.])
     """
-    return returned(_running_mean(*_on_axis(velocity, "times", times)), velocity)
+    checks.choice("over", over, ("time", "depth"))
+    speeds, times = _on_axis(velocity, "times", times)
+    averages = _running_mean(speeds, times)
+    return returned(averages if over == "time" else _running_mean(speeds**2, times) / averages, velocity)
 
 
 def average_to_interval(velocity: Array, times: Array) -> Array:
-    """Undo `interval_to_average`.
+    """Undo `interval_to_average` over time.
 
     Parameters
     ----------
@@ -160,8 +168,8 @@ def two_way_times(velocity: Array, z: Array) -> Array:
     return returned(np.cumsum(np.diff(depths, prepend=0) * (1 / speeds + 1 / above), axis=-1), velocity)
 
 
-def _times_of_depths(velocity: Array, z: Array, record: float) -> Array:
-    times = two_way_times(_checks.velocities("velocity", velocity), z)
+def _times_of_depths(velocity: Array, z: Array, record: float) -> HostArray:
+    times = two_way_times(checks.velocities("velocity", velocity), z)
     if times[..., -1].min() > 100 * record:
         raise ValueError(
             f"velocity takes {times[..., -1].min():g} s to the last z, in a record of {record:g} s; it looks "
@@ -195,11 +203,9 @@ def time_to_depth(data: Array, dt: float, velocity: float | Array, z: Array, *, 
     >>> float(z[sg.velocity.time_to_depth(sg.modeling.events(0.5, 250, 0.004), 0.004, 3000, z).argmax()])
     750.0
     """
-    data, dt, t0 = (
-        backend.as_samples(data, "data", ("time",)),
-        _checks.positive("dt", dt),
-        _checks.number("t0", t0),
-    )
+    data = backend.as_samples(data, "data", ("time",))
+    dt = checks.positive("dt", dt)
+    t0 = checks.number("t0", t0)
     return resample_traces(
         data, (_times_of_depths(velocity, z, abs(t0) + data.shape[-1] * dt) - t0) / dt, "velocity"
     )
@@ -229,8 +235,9 @@ def depth_to_time(
     125
     """
     data = backend.as_samples(data, "data", ("z",))
-    wanted = _checks.number("t0", t0) + _checks.positive("dt", dt) * np.arange(_checks.count("nt", nt))
-    times = _times_of_depths(velocity, _checks.vector("z", z, data.shape[-1]), abs(t0) + nt * dt)
+    backend.require_memory(24 * checks.count("nt", nt), f"a trace of nt={nt} samples")
+    wanted = checks.number("t0", t0) + checks.positive("dt", dt) * np.arange(nt)
+    times = _times_of_depths(velocity, checks.vector("z", z, data.shape[-1]), abs(t0) + nt * dt)
     samples = np.arange(data.shape[-1])
     positions = np.apply_along_axis(lambda own: np.interp(wanted, own, samples, OUTSIDE, OUTSIDE), -1, times)
     return resample_traces(data, positions, "velocity")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.velocity._peaks import Peaks
 from seisgpu.velocity._trend import FASTEST_LAYER, SLOWEST_LAYER, layer_ratios
 
@@ -31,13 +31,15 @@ _LENDERS = (5, 9)
 class Functions:
     """The picks of some places, none of which is without."""
 
-    def __init__(self, centres: Array, picks: Sequence[Peaks], neighbours: int) -> None:
+    def __init__(self, centres: HostArray, picks: Sequence[Peaks], neighbours: int) -> None:
         from scipy.spatial import KDTree
 
-        self.centres, self._neighbours = centres, min(neighbours, len(picks))
+        self.centres = centres
+        self._neighbours = min(neighbours, len(picks))
         self._tree = KDTree(np.column_stack([centres.real, centres.imag]))
         counts = [each.times.size for each in picks]
-        self.owners, self._edges = np.repeat(np.arange(len(picks)), counts), np.r_[0, np.cumsum(counts)]
+        self.owners = np.repeat(np.arange(len(picks)), counts)
+        self._edges = np.r_[0, np.cumsum(counts)]
         self.picks = Peaks.joined(picks)
         self._span = 2 * self.picks.times.max()
         self._keys = self.picks.times + self._span * self.owners
@@ -49,17 +51,19 @@ class Functions:
         own = [picks[place].take(picks[place].margins > 0) for place in kept]
         return Functions(self.centres[kept], own, self._neighbours)
 
-    def nearest(self, points: Array) -> Array:
+    def nearest(self, points: HostArray) -> HostArray:
         """(point, neighbour), the nearest first."""
         rows = np.column_stack([points.real, points.imag])
         return self._tree.query(rows, range(1, self._neighbours + 1))[1]
 
-    def times_of(self, place: int) -> Array:
+    def times_of(self, place: int) -> HostArray:
         return self.picks.times[self._edges[place] : self._edges[place + 1]]
 
-    def at(self, places: Array, times: Array) -> tuple[Array, Array, Array]:
+    def at(self, places: HostArray, times: HostArray) -> tuple[HostArray, HostArray, HostArray]:
         """The velocity's logarithm, the error of the nearest pick, and the further error for its distance."""
-        picks, firsts, lasts = self.picks, self._edges[places], self._edges[places + 1] - 1
+        picks = self.picks
+        firsts = self._edges[places]
+        lasts = self._edges[places + 1] - 1
         later = np.searchsorted(self._keys, times + self._span * places)
         above, below = np.clip(later - 1, firsts, lasts), np.clip(later, firsts, lasts)
         past = np.clip(
@@ -71,7 +75,7 @@ class Functions:
         drift = _DRIFT * np.where(above == below, 3, 1)
         return np.log(speeds), picks.errors[closest], drift * np.abs(np.log(times / picks.times[closest]))
 
-    def usual_at(self, centre: complex, times: Array) -> tuple[Array, Array, Array]:
+    def usual_at(self, centre: complex, times: HostArray) -> tuple[HostArray, HostArray, HostArray]:
         """The weighted median of the velocity's logarithm around a place, its usual error, and its scatter."""
         near = self.nearest(np.array([centre]))[0, : self._neighbours // 2 + 1]
         values, errors, drifts = self.at(near, times[:, None])
@@ -95,12 +99,12 @@ class Kriging(NamedTuple):
     reach: float
     factor: float
 
-    def _covariance(self, distances: Array) -> Array:
+    def _covariance(self, distances: HostArray) -> HostArray:
         scaled = np.sqrt(5) * np.abs(distances) / self.reach
         # The constant stands for a mean that is unknown.
         return 1 + self.variation**2 * (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
 
-    def _from(self, near: Array, points: Array, times: Array) -> tuple[Array, Array]:
+    def _from(self, near: HostArray, points: HostArray, times: HostArray) -> tuple[HostArray, HostArray]:
         values, errors, drifts = self.functions.at(near, times[:, None])
         centres = self.functions.centres[near]
         noise = (self.factor * errors) ** 2 + drifts**2 + 1e-9
@@ -113,7 +117,7 @@ class Kriging(NamedTuple):
         variances = self._covariance(np.zeros(1)) - np.sum(weights * wanted, axis=1)
         return mean + np.sum(weights * (values - mean[:, None]), axis=1), np.maximum(variances, 0)
 
-    def at(self, points: Array, times: Array) -> tuple[Array, Array]:
+    def at(self, points: HostArray, times: HostArray) -> tuple[HostArray, HostArray]:
         """The velocity's logarithm, and its variance."""
         parts = [
             self._from(self.functions.nearest(points[rows]), points[rows], times[rows])
@@ -145,7 +149,8 @@ class Kriging(NamedTuple):
 
 def _lent(own: Peaks, other: Peaks, end: int, gap: float, nearest: float) -> Peaks:
     """The picks of another place that lie beyond an `end` of these, 0 or -1. They have no margin, being unseen."""
-    time, speed = own.times[end], own.speeds[end]
+    time = own.times[end]
+    speed = own.speeds[end]
     lent = other.take(other.times > time + gap if end else other.times < time - gap)
     weights = 1 / (own.errors**2 + np.interp(own.times, other.times, other.errors) ** 2 + _SHAPE_ERROR**2)
     ratio = np.average(own.speeds / np.interp(own.times, other.times, other.speeds), weights=weights)
@@ -164,14 +169,15 @@ def _trimmed(chain: Peaks, end: int, limit: float) -> Peaks:
     return chain.take(slice(sure[-1] + 1) if end else slice(sure[0], None))
 
 
-def completed(centres: Array, chains: Sequence[Peaks], gap: float, nearest: Array) -> list[Peaks]:
+def completed(centres: HostArray, chains: Sequence[Peaks], gap: float, nearest: HostArray) -> list[Peaks]:
     """A function whose good picks start later or end earlier than most takes the rest from a near one's shape.
 
     That happens at the rim of a survey, where the near or the far offsets are missing. Each has its `nearest` offset.
     """
     from scipy.spatial import KDTree
 
-    chains, points = list(chains), np.column_stack([centres.real, centres.imag])
+    chains = list(chains)
+    points = np.column_stack([centres.real, centres.imag])
     for end, sign in ((0, -1), (-1, 1)):
         limit = max(_GOOD, 2 * np.quantile([chain.errors[end] for chain in chains], 0.25))
         good = [_trimmed(chain, end, limit) for chain in chains]
@@ -188,7 +194,7 @@ def completed(centres: Array, chains: Sequence[Peaks], gap: float, nearest: Arra
     return chains
 
 
-def _needed(rows: Array, own: int, gap: float) -> Array:
+def _needed(rows: HostArray, own: int, gap: float) -> HostArray:
     """Of rows of (time, velocity, variance): the first `own`, and as many others as it takes to follow them all."""
     kept = rows[:own]
     while True:
@@ -200,7 +206,7 @@ def _needed(rows: Array, own: int, gap: float) -> Array:
         kept = np.insert(kept, np.searchsorted(kept[:, 0], row[0]), row, axis=0)
 
 
-def _knots(functions: Functions, near: Array, gap: float) -> Array:
+def _knots(functions: Functions, near: HostArray, gap: float) -> HostArray:
     """The times of the nearest place's picks, and then those of the others that are of other events."""
     knots = functions.times_of(near[0])
     for place in near[1:]:
@@ -209,7 +215,7 @@ def _knots(functions: Functions, near: Array, gap: float) -> Array:
     return knots
 
 
-def _physical(rows: Array) -> Array:
+def _physical(rows: HostArray) -> HostArray:
     """Rows of (time, velocity, variance), without the less sure end of each layer that cannot be."""
     while True:
         ratios = layer_ratios((rows[:-1, 0], rows[:-1, 1]), (rows[1:, 0], rows[1:, 1]))
@@ -221,8 +227,8 @@ def _physical(rows: Array) -> Array:
 
 
 def smoothed(
-    functions: Functions, points: Array, smooth: float, gap: float, velocities: Array
-) -> list[Array]:
+    functions: Functions, points: HostArray, smooth: float, gap: float, velocities: HostArray
+) -> list[HostArray]:
     """Rows of (time, velocity) for each point, within the range of `velocities`.
 
     A pick within `gap` seconds of another is of the same event.

@@ -1,13 +1,24 @@
 """Normal moveout, mutes and the stack (Margrave & Lamoureux 2019, section 7.1)."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_moveout, check_offsets
-from seisgpu._interpolation import OUTSIDE, SINC_TABLE, sample_at
-from seisgpu._signal import live_span, ratio
-from seisgpu.backend import Array, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray, primitives
 from seisgpu.backend.settings import Moveout
+from seisgpu.core import (
+    OUTSIDE,
+    SINC_TABLE,
+    PerGather,
+    check_moveout,
+    check_offsets,
+    checks,
+    live_span,
+    oversampling,
+    position_type,
+    ratio,
+    sample_at,
+)
 from seisgpu.velocity._picks import checked_speeds
 
 
@@ -18,10 +29,11 @@ class _Hyperbolas:
         self, data: Array, dt: float, offsets: Array, velocity: Array, stretch: float | None, t0: float
     ) -> None:
         self.data = backend.as_samples(data, "data", ("trace", "time"))
-        dt, nt = _checks.positive("dt", dt), self.data.shape[-1]
-        self._start = _checks.number("t0", t0) / dt
+        dt = checks.positive("dt", dt)
+        nt = self.data.shape[-1]
+        self._start = checks.number("t0", t0) / dt
         offsets = check_offsets(offsets, self.data)
-        limit = _checks.stretch_limit(stretch)
+        limit = checks.stretch_limit(stretch)
         self._stretch = limit if nt > 1 and stretch is not None else None
         speeds = checked_speeds(
             "velocity", velocity, self.data.shape[:-2], (self._start + np.arange(nt)) * dt
@@ -31,10 +43,14 @@ class _Hyperbolas:
         check_moveout("velocity", speeds, offsets, dt, nt, t0)
         self._offsets = PerGather(offsets)
         self._slownesses = PerGather(np.broadcast_to(1 / (speeds * dt), (*speeds.shape[:-1], nt)))
+        delay = np.abs(offsets).max(initial=0) / (speeds.min() * dt)
+        # The kernels work with each sample's shift, so it is that which the precision must hold.
+        self.shift_type = position_type(self.data, min(np.hypot(self._start, delay) - self._start, nt))
 
-    def of(self, items: slice, block: Array) -> Moveout:
+    def of(self, items: slice, block: Array, dtype: DTypeLike) -> Moveout:
         offsets, slownesses = (
-            table.rows(self.data.shape[:-2], items, block) for table in (self._offsets, self._slownesses)
+            table.rows(self.data.shape[:-2], items, block, dtype)
+            for table in (self._offsets, self._slownesses)
         )
         return Moveout(offsets, slownesses, self._start, self._stretch)
 
@@ -77,20 +93,30 @@ def nmo(
     """
     curves = _Hyperbolas(data, dt, offsets, velocity, stretch, t0)
     alarm = backend.Alarm(curves.data)
+    is_widened = curves.shift_type != backend.real_type(curves.data)
 
     def step(out: Array, block: Array, items: slice) -> None:
-        primitives.remove_moveout(out, block, curves.of(items, block), SINC_TABLE.like(block), alarm.flag)
+        block = block.astype(curves.shift_type, copy=False)
+        flat = backend.allocate(out.shape, block.dtype, out) if is_widened else out
+        primitives.remove_moveout(
+            flat, block, curves.of(items, block, block.dtype), SINC_TABLE.like(block), alarm.flag
+        )
+        if is_widened:
+            out[...] = flat
 
-    return backend.map_blocks(step, curves.data, 2, item_bytes=0, alarm=alarm)
+    item_bytes = 16 * is_widened * curves.data.shape[-2] * curves.data.shape[-1]
+    return backend.map_blocks(step, curves.data, 2, item_bytes=item_bytes, alarm=alarm)
 
 
 def _arrivals(moveout: Moveout) -> tuple[Array, Array]:
     """The sample at which each zero-offset sample arrives, and whether `nmo` keeps it."""
-    xp, nt = backend.namespace(moveout.offsets), moveout.slownesses.shape[-1]
+    xp = backend.namespace(moveout.offsets)
+    nt = moveout.slownesses.shape[-1]
     tau = xp.arange(nt, dtype=moveout.offsets.dtype) + moveout.start
     delays = moveout.offsets[..., None] * moveout.slownesses[:, None]
     # As in the kernels of `nmo`. The shift keeps the accuracy that the difference of two arrivals would lose.
-    squares, sums = delays * delays, xp.hypot(delays, tau) + tau
+    squares = delays * delays
+    sums = xp.hypot(delays, tau) + tau
     shifts = xp.where(tau > 0, ratio(squares, sums), xp.abs(delays) - tau)
     # The mute ends where the stretch is first small enough.
     is_mild = tau >= 0 if moveout.stretch is None else xp.diff(shifts, axis=-1) >= 1 / moveout.stretch - 1
@@ -99,10 +125,12 @@ def _arrivals(moveout: Moveout) -> tuple[Array, Array]:
 
 
 def _inverted(arrivals: Array, is_kept: Array) -> Array:
-    xp, nt = backend.namespace(arrivals), arrivals.shape[-1]
+    xp = backend.namespace(arrivals)
+    nt = arrivals.shape[-1]
     # Rows are laid end to end on one rising axis. Sorting settles any times that cross.
     known = xp.sort(xp.where(is_kept, xp.clip(arrivals, -0.5, 2 * nt), -1).reshape(-1, nt), axis=-1)
-    rows, samples = xp.arange(len(known), dtype=np.float64)[:, None], xp.arange(nt, dtype=np.float64)
+    rows = xp.arange(len(known), dtype=np.float64)[:, None]
+    samples = xp.arange(nt, dtype=np.float64)
     found = xp.interp(
         (samples + 3 * nt * rows).ravel(),
         (known + 3 * nt * rows).ravel(),
@@ -147,13 +175,16 @@ def inverse_nmo(
     curves = _Hyperbolas(data, dt, offsets, velocity, stretch, t0)
 
     def step(out: Array, block: Array, items: slice) -> None:
-        positions = _inverted(*_arrivals(curves.of(items, block)))
-        top, bottom = (end.astype(block.dtype) for end in live_span(block))
+        positions = _inverted(*_arrivals(curves.of(items, block, position_type(block))))
+        top, bottom = (end.astype(positions.dtype) for end in live_span(block))
         # Interpolation would ring into the input's mutes, and so into the fold.
         out[...] = sample_at(block, positions) * ((positions > top - 1) & (positions < bottom + 1))
 
     return backend.map_blocks(
-        step, curves.data, 2, item_bytes=40 * curves.data.shape[-2] * curves.data.shape[-1]
+        step,
+        curves.data,
+        2,
+        item_bytes=10 * position_type(curves.data).itemsize * curves.data.shape[-2] * curves.data.shape[-1],
     )
 
 
@@ -188,8 +219,8 @@ def stack(data: Array) -> Array:
     return stacks
 
 
-def _mute_times(name: str, table: object, offsets: Array, end: float) -> Array:
-    values = _checks.numbers_of(name, table)
+def _mute_times(name: str, table: object, offsets: HostArray, end: float) -> HostArray:
+    values = checks.numbers_of(name, table)
     if values.ndim == 0:
         values = np.array([[0, values]])
     if values.ndim != 2 or values.shape[1] != 2 or not values.size:
@@ -199,12 +230,12 @@ def _mute_times(name: str, table: object, offsets: Array, end: float) -> Array:
     distances, times = values[np.argsort(values[:, 0])].T
     if times.max() > 20 * end:
         raise ValueError(
-            f"the times of {name}, {_checks.show(times)}, lie far beyond the record; give (offset, time) "
+            f"the times of {name}, {checks.show(times)}, lie far beyond the record; give (offset, time) "
             f"with seconds"
         )
     return np.interp(
         offsets if distances[0] < 0 else np.abs(offsets),
-        _checks.rising(f"the offsets of {name}", distances),
+        checks.rising(f"the offsets of {name}", distances),
         times,
     )
 
@@ -228,7 +259,8 @@ def mute(
     top, bottom : float or (offset, time) pairs
         Seconds, linear between pairs and constant beyond. With no negative offset, a table serves both sides.
     taper : float, optional
-        Seconds over which the live side rises to full strength. Default: five samples.
+        Seconds over which the live side rises to full strength. Default: 0.02 s (see "Default lengths" in the
+        conventions).
 
     Returns
     -------
@@ -241,11 +273,18 @@ def mute(
     array([[0., 1., 1., 1., 1.],
            [0., 0., 0., 1., 1.]])
     """
-    data, dt = backend.as_samples(data, "data", ("trace", "time")), _checks.positive("dt", dt)
-    offsets, nt, t0 = check_offsets(offsets, data), data.shape[-1], _checks.number("t0", t0)
+    data = backend.as_samples(data, "data", ("trace", "time"))
+    dt = checks.positive("dt", dt)
+    offsets = check_offsets(offsets, data)
+    nt = data.shape[-1]
+    t0 = checks.number("t0", t0)
     if top is None and bottom is None:
         raise ValueError("give top, bottom or both")
-    width = 5.0 if taper is None else max(_checks.number("taper", taper, least=0, most=nt * dt) / dt, 1e-3)
+    width = (
+        5 * oversampling(dt, nt)
+        if taper is None
+        else max(checks.number("taper", taper, least=0, most=nt * dt) / dt, 1e-3)
+    )
     edges = [
         (
             sign,
@@ -261,12 +300,8 @@ def mute(
     def step(out: Array, block: Array, items: slice) -> None:
         out[...] = block
         for sign, edge in edges:
-            share = xp.clip(
-                (xp.arange(nt, dtype=block.dtype) - edge.rows(data.shape[:-2], items, block)[..., None])
-                * (sign / width),
-                0,
-                1,
-            )
+            own = edge.rows(data.shape[:-2], items, block, position_type(block))[..., None]
+            share = xp.clip((xp.arange(nt, dtype=own.dtype) - own) * (sign / width), 0, 1)
             out *= share * share * (3 - 2 * share)
 
-    return backend.map_blocks(step, data, 2, item_bytes=24 * data.shape[-2] * nt)
+    return backend.map_blocks(step, data, 2, item_bytes=32 * data.shape[-2] * nt)

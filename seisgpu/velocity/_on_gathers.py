@@ -4,23 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import check_offsets
-from seisgpu._signal import host_peaks
-from seisgpu.backend import Array
-from seisgpu.core import Record
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Record, check_offsets, checks, host_peaks
 from seisgpu.velocity._picker import Guide, Picked, Picker
 from seisgpu.velocity._picking import Picking
 from seisgpu.velocity._picks import along_time, speeds_at
 from seisgpu.velocity._places import Gathered
 
 
-def _guide_of(guide: Array, shape: tuple[int, ...], times: Array) -> Guide:
+def _guide_of(guide: Array, shape: tuple[int, ...], times: HostArray) -> Guide:
     speeds = speeds_at("guide", guide, shape[:-1], times)
     return lambda trace, wanted: np.interp(wanted, times, speeds[np.unravel_index(trace, shape)[:-1]])
 
 
-def _field(picked: Picked, first: complex, shape: tuple[int, int], times: Array) -> Array:
+def _field(picked: Picked, first: complex, shape: tuple[int, int], times: HostArray) -> HostArray:
     """(row, column, time), linear between the places. Holes in their lattice take the nearest one."""
     cells = picked.places.cells + first
     rows, columns = np.unique(cells.imag), np.unique(cells.real)
@@ -103,7 +101,7 @@ def pick(
         raise ValueError(f"data must be one gather, a line or a grid of them, but has shape {data.shape}")
     options = Picking(corridor, every, supergather, smooth, window, stretch)
     offsets = np.broadcast_to(check_offsets(offsets, data), data.shape[:-1]).ravel()
-    record = Record.of_array(data, _checks.positive("dt", dt), _checks.number("t0", t0))
+    record = Record.of_array(data, checks.positive("dt", dt), checks.number("t0", t0))
     if not (numbers := np.flatnonzero(host_peaks(data))).size:
         raise ValueError("the traces of data are all zero")
     shape = (1, 1, *data.shape[:-2])[-2:]

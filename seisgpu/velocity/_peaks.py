@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu._signal import running_sum
-from seisgpu.backend import Array, primitives
+from seisgpu.backend import Array, HostArray, primitives
 from seisgpu.backend.settings import Scan
-from seisgpu.core import Padded
+from seisgpu.core import Padded, running_sum
 from seisgpu.filters import Conditioner
 
 # Semblance is as high on a wavelet's flanks as at its centre. This much of the mean energy, added below the line,
@@ -29,35 +28,35 @@ _INTERFERENCE = 0.05
 class Peaks(NamedTuple):
     """In order of time."""
 
-    times: Array
-    speeds: Array
-    amplitudes: Array  # of the stack, where the traces have an rms of 1
-    margins: Array  # how many times its power exceeds what noise may reach
-    errors: Array  # as a share of the velocity
+    times: HostArray
+    speeds: HostArray
+    amplitudes: HostArray  # of the stack, where the traces have an rms of 1
+    margins: HostArray  # how many times its power exceeds what noise may reach
+    errors: HostArray  # as a share of the velocity
 
     @classmethod
     def joined(cls, parts: Sequence["Peaks"]) -> "Peaks":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def take(self, which: Array) -> "Peaks":
+    def take(self, which: HostArray | slice) -> "Peaks":
         return Peaks(*(values[which] for values in self))
 
 
 class Supergather(NamedTuple):
     """Traces of one of the `groups` are stacked together, and the groups' powers averaged, which dips do not harm."""
 
-    offsets: Array
-    groups: Array
+    offsets: HostArray
+    groups: HostArray
 
 
-def _vertex(before: Array, top: Array, after: Array) -> tuple[Array, Array]:
+def _vertex(before: HostArray, top: HostArray, after: HostArray) -> tuple[HostArray, HostArray]:
     """The place and height of a parabola's maximum, through three values of which the middle one is the greatest."""
     place = (after - before) / np.maximum(4 * top - 2 * (before + after), 1e-30)
     place = np.clip(place, -0.5, 0.5)
     return place, top + place * (after - before) / 4
 
 
-def _greatest_within(values: Array, reach: int) -> Array:
+def _greatest_within(values: HostArray, reach: int) -> HostArray:
     """Along the last axis."""
     greatest = values.copy()
     for move in range(1, reach + 1):
@@ -73,7 +72,7 @@ class Analysis:
     conditioner: Conditioner
     t0: float
     samples: int
-    velocities: Array
+    velocities: HostArray
     window: float
     limit: float
 
@@ -87,19 +86,20 @@ class Analysis:
         return max(round(self.window / self.conditioner.dt / self._stride / 2 - 0.5), 1)
 
     @property
-    def times(self) -> Array:
+    def times(self) -> HostArray:
         """Of the spectrum."""
         return self.t0 + self.conditioner.dt * np.arange(0, self.samples, self._stride)
 
-    def _reach(self, times: Array, speeds: Array) -> Array:
+    def _reach(self, times: HostArray, speeds: HostArray) -> HostArray:
         """The longest offset that is neither muted nor beyond the record."""
         end = self.t0 + self.conditioner.dt * (self.samples - 1)
         latest = np.minimum(np.maximum(times, 0) * self.limit, end)
         return speeds * np.sqrt(np.maximum(latest**2 - times**2, 0))
 
-    def spectrum(self, data: Array, supergather: Supergather) -> tuple[Array, Array]:
+    def spectrum(self, data: Array, supergather: Supergather) -> tuple[HostArray, HostArray]:
         """(velocity, time) on the host: the power of the mean trace, and how many traces of a group make it."""
-        dt, padded = self.conditioner.dt, Padded(supergather.groups)
+        dt = self.conditioner.dt
+        padded = Padded(supergather.groups)
         # Two boxes in turn make a triangle as wide as the window.
         half = max(round(self.window / dt / 4 - 0.5), 1)
         gathers = padded.pad(self.conditioner(data))
@@ -120,32 +120,34 @@ class Analysis:
         below = counts * np.maximum(counts, fold / 4) + _WATER_LEVEL * fold**2
         return semblance * below / counts**2, counts
 
-    def _maxima(self, powers: Array, is_allowed: Array) -> tuple[Array, Array]:
+    def _maxima(self, powers: HostArray, is_allowed: HostArray) -> tuple[HostArray, HostArray]:
         """Fractional rows, and columns. Each column's own vertices are compared, since ridges cross the rows aslant."""
         is_ridge = is_allowed[1:-1] & (powers[1:-1] >= powers[:-2]) & (powers[1:-1] > powers[2:])
         rows, columns = np.nonzero(is_ridge)
         rows += 1
-        heights, moves = powers.copy(), np.zeros(powers.shape, np.float32)
+        heights = powers.copy()
+        moves = np.zeros(powers.shape, np.float32)
         moves[rows, columns], heights[rows, columns] = _vertex(
             *(powers[rows + step, columns] for step in (-1, 0, 1))
         )
         across = _greatest_within(heights.T, 2).T
         is_peak = heights[rows, columns] >= _greatest_within(across, self._cells)[rows, columns]
         is_peak &= (columns > 0) & (columns < powers.shape[1] - 1)
-        rows, columns = rows[is_peak], columns[is_peak]
+        rows = rows[is_peak]
+        columns = columns[is_peak]
         return rows + moves[rows, columns], columns
 
     def peaks(self, data: Array, supergather: Supergather) -> Peaks:
         return self.peaks_of(*self.spectrum(data, supergather), supergather)
 
-    def _centred(self, sharp: Array, rows: Array, columns: Array) -> Array:
+    def _centred(self, sharp: HostArray, rows: HostArray, columns: HostArray) -> HostArray:
         """The times at which some rows peak, near these columns."""
         near = np.clip(columns[:, None] + np.arange(-self._cells, self._cells + 1), 1, sharp.shape[1] - 2)
         best = near[np.arange(rows.size), sharp[rows[:, None], near].argmax(axis=1)]
         later = _vertex(*(sharp[rows, best + step] for step in (-1, 0, 1)))[0]
         return np.interp(best + later, np.arange(sharp.shape[1]), self.times)
 
-    def peaks_of(self, sharp: Array, counts: Array, supergather: Supergather) -> Peaks:
+    def peaks_of(self, sharp: HostArray, counts: HostArray, supergather: Supergather) -> Peaks:
         """A mean over the whole wavelet finds the velocity best, but has too flat a top to find the time."""
         powers = running_sum(sharp, self._cells) / (2 * self._cells + 1)
         freedom = max(_FREEDOM * self.conditioner.bandwidth * self.window, 1.5) * (
@@ -172,17 +174,17 @@ class Analysis:
         kept = kept[np.argsort(-found.margins[kept])[:_MOST_PEAKS]]
         return found.take(kept[np.argsort(times[kept])])
 
-    def _live_offsets(self, times: Array, speeds: Array, distances: Array) -> Array:
+    def _live_offsets(self, times: HostArray, speeds: HostArray, distances: HostArray) -> HostArray:
         """(peak, offset): an even selection of those that make each peak."""
         ordered = np.sort(distances)
-        counts: Array = np.searchsorted(ordered, self._reach(times, speeds), "right")
+        counts: HostArray = np.searchsorted(ordered, self._reach(times, speeds), "right")
         return ordered[(counts[:, None] * (np.arange(_SAMPLED_OFFSETS) + 0.5) / _SAMPLED_OFFSETS).astype(int)]
 
-    def _arrivals(self, times: Array, speeds: Array, distances: Array) -> Array:
+    def _arrivals(self, times: HostArray, speeds: HostArray, distances: HostArray) -> HostArray:
         arrivals = np.hypot(times[:, None], self._live_offsets(times, speeds, distances) / speeds[:, None])
         return np.maximum(arrivals, 1e-30)
 
-    def _are_echoes(self, peaks: Peaks, arrivals: Array, distances: Array) -> Array:
+    def _are_echoes(self, peaks: Peaks, arrivals: HostArray, distances: HostArray) -> HostArray:
         """Whether each, of peaks in falling order, is only a stronger event that its hyperbola touches."""
         offsets = self._live_offsets(peaks.times, peaks.speeds, distances)
         others = np.hypot(peaks.times[:, None], offsets[:, None] / peaks.speeds[:, None])

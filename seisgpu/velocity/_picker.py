@@ -1,14 +1,12 @@
 """Picking a whole survey: trying a few places, scanning all, and choosing twice, the second time by the neighbours."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu._geometry import check_moveout
-from seisgpu.backend import Array
-from seisgpu.core import Record
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Record, check_moveout, check_trials, checks
 from seisgpu.filters import Conditioner
 from seisgpu.velocity._lateral import Functions, completed, smoothed
 from seisgpu.velocity._peaks import Analysis, Peaks, Supergather
@@ -17,7 +15,8 @@ from seisgpu.velocity._places import Gathered, Places
 from seisgpu.velocity._trend import primaries
 from seisgpu.velocity._trial import Trial, mention_held_depths
 
-Guide = Callable[[int, Array], Array]
+_Cells = TypeVar("_Cells", complex, HostArray)
+Guide = Callable[[int, HostArray], HostArray]
 """Velocities at some times, for the place of a trace."""
 
 _TRIED_PLACES, _FEWEST_OFFSETS, _FEWEST_TRACES = 4, 4, 8
@@ -30,8 +29,8 @@ class Picked(NamedTuple):
     """For each of the `places`, rows of (time, velocity); and how they were scanned."""
 
     places: Places
-    rows: list[Array]
-    usable: Array  # the places that have traces enough to be scanned
+    rows: list[HostArray]
+    usable: HostArray  # the places that have traces enough to be scanned
     analysis: Analysis
     is_one_group: bool
 
@@ -45,12 +44,12 @@ def _is_enough(supergather: Supergather) -> bool:
 
 class _Scanned(NamedTuple):
     peaks: Peaks
-    guide: Array  # at each peak, or None
+    guide: HostArray | None  # at each peak
     centre: complex  # in steps between places
     nearest: float  # a short offset
 
 
-def _expectation(functions: Functions, place: _Scanned) -> Array:
+def _expectation(functions: Functions, place: _Scanned) -> HostArray:
     """From 0 to 1, how well each peak agrees with the places around it."""
     usual, errors, scatter = functions.usual_at(place.centre, place.peaks.times)
     allowed = np.sqrt(_AGREEMENT**2 + np.minimum(errors, _AGREEMENT) ** 2 + scatter**2)
@@ -61,28 +60,31 @@ class Picker:
     """What can be refused without a look at the samples is refused on making one."""
 
     def __init__(
-        self, name: str, traces: Gathered, times: Array, velocities: Array, options: Picking
+        self, name: str, traces: Gathered, times: HostArray, velocities: Array, options: Picking
     ) -> None:
-        self._name, self._traces, self._options = name, traces, options
+        self._name = name
+        self._traces = traces
+        self._options = options
         self._velocities = trial_velocities(velocities)
         if times.size < 16:
             raise ValueError(f"{name} has only {times.size} samples, which are too few to pick velocities")
         dt = float(times[1] - times[0])
         if options.window is not None:
-            _checks.duration("window", options.window, dt, times.size, least=2)
+            checks.duration("window", options.window, dt, times.size, least=2)
         if not np.ptp(np.abs(traces.offsets)):
             raise ValueError(
                 f"all offsets of {name} are {abs(traces.offsets[0]):g}, so there is no moveout to pick; velocities "
                 "need gathers before stack, with their offsets filled in"
             )
         check_moveout("velocities", self._velocities, traces.offsets, dt, times.size, times[0])
+        check_trials(self._velocities, traces.offsets, dt)
         self.places = Places(
             traces, bin_counts("every", options.every), bin_counts("supergather", options.supergather)
         )
         found = [
             self.places.supergather(place, is_one_group=True)[1] for place in range(self.places.cells.size)
         ]
-        self._usable: Array = np.flatnonzero(list(map(_is_enough, found)))
+        self._usable: HostArray = np.flatnonzero(list(map(_is_enough, found)))
         self._sizes = np.array([each.offsets.size for each in found])
         if not self._usable.size:
             best = found[self._sizes.argmax()].offsets
@@ -99,7 +101,7 @@ class Picker:
         limit = 1 + self._options.stretch
         return Analysis(conditioner, record.t0, record.samples, self._velocities, window, limit)
 
-    def _tried_places(self) -> Array:
+    def _tried_places(self) -> HostArray:
         full = self._usable[self._sizes[self._usable] >= 0.7 * np.median(self._sizes[self._usable])]
         return np.unique(full[((np.arange(_TRIED_PLACES) + 0.5) * full.size / _TRIED_PLACES).astype(int)])
 
@@ -111,35 +113,37 @@ class Picker:
                 f"{self._name}, for velocities of {self._velocities[0]:g} to {self._velocities[-1]:g} and within the "
                 "corridor of any guide; check those, the offsets and the fold, or widen the supergather"
             )
-        centres, chains = (
-            np.array([place.centre for place in kept]),
-            [chain for chain in chains if chain.times.size],
-        )
+        centres = np.array([place.centre for place in kept])
+        chains = [chain for chain in chains if chain.times.size]
         if self._options.smooth:
             chains = completed(centres, chains, window, np.array([place.nearest for place in kept]))
         return Functions(centres, chains, _NEIGHBOURS_IN_AREA if self.places.is_area else _NEIGHBOURS_ON_LINE)
 
-    def _in_steps(self, cells: Array) -> Array:
+    def _in_steps(self, cells: _Cells) -> _Cells:
         return cells.real / self.places.every[0] + 1j * cells.imag / self.places.every[1]
 
     def _scanned(
         self, record: Record, analysis: Analysis, is_one_group: bool, guide: Guide | None
     ) -> list[_Scanned]:
         supergathers = [self.places.supergather(place, is_one_group=is_one_group) for place in self._usable]
-        found, scanned = record.scan(analysis.peaks, [each[:2] for each in supergathers], "picking"), []
+        found = record.scan(analysis.peaks, [each[:2] for each in supergathers], "picking")
+        scanned = []
         for peaks, (numbers, supergather, centre) in zip(found, supergathers, strict=True):
             expected = None
             if guide is not None and peaks.times.size:
                 expected = guide(int(numbers[numbers.size // 2]), peaks.times)
                 is_near = np.abs(peaks.speeds / expected - 1) <= self._options.corridor
-                peaks, expected = peaks.take(is_near), expected[is_near]
+                peaks = peaks.take(is_near)
+                expected = expected[is_near]
             nearest = float(np.quantile(np.abs(supergather.offsets), 0.1))
             scanned.append(_Scanned(peaks, expected, self._in_steps(centre), nearest))
         return scanned
 
     def run(self, record: Record, guide: Guide | None) -> Picked:
-        analysis, distances = self._analysis(record), np.abs(self._traces.offsets)
-        trial, window = Trial(record, analysis, self.places, self._tried_places()), analysis.window
+        analysis = self._analysis(record)
+        distances = np.abs(self._traces.offsets)
+        trial = Trial(record, analysis, self.places, self._tried_places())
+        window = analysis.window
         trial.require_moveout(distances)
         is_one_group = self._options.supergather is not None
         if not is_one_group and trial.is_weak():

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
 
 # From one trial velocity to the next, a long offset's arrival moves about a quarter of a period.
 _SPEED_STEP, _MOST_SPEEDS = 0.007, 400
@@ -17,23 +17,23 @@ def bin_counts(name: str, value: int | Sequence[int] | None) -> tuple[int, int] 
     """Along and across, from one count or from (inlines, crosslines)."""
     if value is None:
         return None
-    counts = [_checks.count(name, each) for each in np.ravel(np.asarray(value, object))]
+    counts = [checks.count(name, each) for each in np.ravel(np.asarray(value, object))]
     if len(counts) not in (1, 2):
         raise ValueError(f"{name} takes a number of bins, or one each for inlines and crosslines")
     return counts[-1], counts[0]
 
 
-def trial_velocities(velocities: Array) -> Array:
+def trial_velocities(velocities: Array) -> HostArray:
     """From the lowest and the highest, or from all of them."""
-    given = _checks.rising(
-        "velocities", _checks.velocities("velocities", _checks.vector("velocities", velocities))
+    given = checks.rising(
+        "velocities", checks.velocities("velocities", checks.vector("velocities", velocities))
     )
     if given.size > 2:
         return given
     if given.size < 2 or not 1.05 < given[1] / given[0] < 30:
         raise ValueError(
             f"velocities must be the lowest and the highest rms velocity to try, 1.05 to 30 times apart, but got "
-            f"{_checks.show(given)}"
+            f"{checks.show(given)}"
         )
     count = min(max(math.ceil(math.log(given[1] / given[0]) / _SPEED_STEP), 20), _MOST_SPEEDS)
     return np.geomspace(given[0], given[1], count)
@@ -51,9 +51,9 @@ class Picking:
     stretch: float
 
     def __post_init__(self) -> None:
-        _checks.number("corridor", self.corridor, least=0.01, most=1)
-        _checks.number("smooth", self.smooth, least=0, most=1000)
-        if self.stretch is None or not 0.05 <= _checks.number("stretch", self.stretch) <= 1.5:
+        checks.number("corridor", self.corridor, least=0.01, most=1)
+        checks.number("smooth", self.smooth, least=0, most=1000)
+        if self.stretch is None or not 0.05 <= checks.number("stretch", self.stretch) <= 1.5:
             raise ValueError(
                 f"stretch must be a share from 0.05 to 1.5 for picking, but is {self.stretch}; wavelets that are "
                 "stretched further put the peaks at wrong times"

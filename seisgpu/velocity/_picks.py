@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from seisgpu import _checks
-from seisgpu._geometry import check_batch
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import check_batch, checks
 
 
-def along_time(name: str, pairs: Array, times: Array) -> Array:
+def along_time(name: str, pairs: HostArray, times: HostArray) -> HostArray:
     """Interpolate (time, value) pairs, in any order, and hold the ends."""
     knots, values = pairs[np.argsort(pairs[:, 0], kind="stable")].T
     if (clash := np.flatnonzero((np.diff(knots) == 0) & (np.diff(values) != 0))).size:
@@ -17,15 +16,15 @@ def along_time(name: str, pairs: Array, times: Array) -> Array:
         )
     if knots[-1] > times[-1] + 20 * max(times[-1] - times[0], abs(times[-1])):
         raise ValueError(
-            f"the times of {name}, {_checks.show(knots)}, lie far beyond the record, which ends at "
+            f"the times of {name}, {checks.show(knots)}, lie far beyond the record, which ends at "
             f"{times[-1]:g} s; give (time, velocity) with seconds"
         )
     return np.interp(times, knots, values)
 
 
-def checked_speeds(name: str, velocity: Array, batch: tuple[int, ...], times: Array) -> Array:
+def checked_speeds(name: str, velocity: Array, batch: tuple[int, ...], times: HostArray) -> HostArray:
     """A number, (time, velocity) pairs or (..., time) values, as what broadcasts against ``(*batch, time)``."""
-    speeds = _checks.numbers_of(name, velocity)
+    speeds = checks.numbers_of(name, velocity)
     if speeds.ndim == 2 and speeds.shape[1] == 2 != times.size:
         speeds = along_time(name, speeds, times)
     if speeds.shape[-1:] not in ((), (1,), (times.size,)):
@@ -33,11 +32,11 @@ def checked_speeds(name: str, velocity: Array, batch: tuple[int, ...], times: Ar
             f"{name} must be a number, (time, velocity) pairs, or have one value for each of the {times.size} "
             f"samples on its last axis, but has shape {speeds.shape}"
         )
-    check_batch(name, _checks.velocities(name, speeds).shape[:-1], batch)
+    check_batch(name, checks.velocities(name, speeds).shape[:-1], batch)
     return speeds
 
 
-def speeds_at(name: str, velocity: Array, batch: tuple[int, ...], times: Array) -> Array:
+def speeds_at(name: str, velocity: Array, batch: tuple[int, ...], times: HostArray) -> HostArray:
     return np.broadcast_to(checked_speeds(name, velocity, batch, times), (*batch, times.size))
 
 
@@ -70,25 +69,26 @@ def interpolate_picks(picks: Array, nt: int, dt: float, *, positions: Array = No
     array([[1500., 2000., 2500.],
            [1600., 1850., 2100.]])
     """
-    table = _checks.numbers_of("picks", picks)
+    table = checks.numbers_of("picks", picks)
     if table.ndim != 2 or table.shape[1] not in (2, 3) or not table.size:
         raise ValueError(
             f"picks must be rows of (time, velocity) or (position, time, velocity), but has shape "
             f"{table.shape}"
         )
-    _checks.velocities("the velocity of picks", table[:, -1])
-    times = _checks.number("t0", t0) + _checks.positive("dt", dt) * np.arange(_checks.count("nt", nt))
+    checks.velocities("the velocity of picks", table[:, -1])
+    times = checks.number("t0", t0) + checks.positive("dt", dt) * np.arange(checks.count("nt", nt))
     owners = table[:, 0] if table.shape[1] == 3 else np.zeros(len(table))
     places = np.unique(owners)
     if positions is None and places.size > 1:
         raise ValueError(
-            f"picks are at {places.size} positions, {_checks.show(places)}; say where you want them with "
+            f"picks are at {places.size} positions, {checks.show(places)}; say where you want them with "
             f"positions="
         )
     at = np.interp(
-        _checks.numbers_of("positions", 0 if positions is None else positions), places, np.arange(places.size)
+        checks.numbers_of("positions", 0 if positions is None else positions), places, np.arange(places.size)
     )
-    low, high = np.floor(at).astype(int), np.ceil(at).astype(int)
+    low = np.floor(at).astype(int)
+    high = np.ceil(at).astype(int)
     used = np.union1d(low, high)
     functions = np.array(
         [along_time("picks", table[owners == place, -2:], times) for place in places[used]]

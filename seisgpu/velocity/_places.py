@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.core import compact_groups, in_gathers
 from seisgpu.velocity._peaks import Supergather
 
@@ -26,12 +26,12 @@ _ON_LINE, _IN_AREA = _Defaults(96, 12, 40), _Defaults(150, 6, 12)
 class Gathered(NamedTuple):
     """The traces to pick from: their numbers in the record, their offsets and their cells, counted from 0."""
 
-    numbers: Array
-    offsets: Array
-    cells: Array
+    numbers: HostArray
+    offsets: HostArray
+    cells: HostArray
 
 
-def _widths(bins: float, limits: Array) -> tuple[int, int]:
+def _widths(bins: float, limits: HostArray) -> tuple[int, int]:
     """The sides of a patch of about so many bins, as square as the limits allow."""
     narrow, wide = (max(int(limit), 1) for limit in sorted(limits))
     short = min(max(round(math.sqrt(bins)), 1), narrow)
@@ -39,7 +39,7 @@ def _widths(bins: float, limits: Array) -> tuple[int, int]:
     return (long, short) if limits[0] >= limits[1] else (short, long)
 
 
-def _nearest_places(indices: Array, step: int) -> Array:
+def _nearest_places(indices: HostArray, step: int) -> HostArray:
     """Every `step` from the first; but the last is at the end, and a single one in the middle."""
     ranks = (indices + step // 2) // step
     if not ranks.any():
@@ -86,7 +86,7 @@ class Places:
         """For weak reflections: supergathers take more traces, even though they then overlap."""
         self.width = self._widest
 
-    def _bins_at(self, cell: complex) -> Array:
+    def _bins_at(self, cell: complex) -> HostArray:
         left, low = int(cell.real) - self.width[0] // 2, int(cell.imag) - self.width[1] // 2
         # At the rim, a supergather moves inward and keeps its size.
         left = max(min(left, self._row - self.width[0]), 0)
@@ -97,7 +97,7 @@ class Places:
         )
         return np.concatenate([np.arange(*each) for each in ends])
 
-    def supergather(self, place: int, *, is_one_group: bool) -> tuple[Array, Supergather, complex]:
+    def supergather(self, place: int, *, is_one_group: bool) -> tuple[HostArray, Supergather, complex]:
         """The numbers of its traces, of which there may be none, and their mean cell."""
         if not (bins := self._bins_at(self.cells[place])).size:
             return bins, Supergather(bins, bins), self.cells[place]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.core import Padded, Record
 from seisgpu.velocity._moveout import nmo, stack
 from seisgpu.velocity._peaks import Analysis, Supergather
@@ -18,15 +18,16 @@ _OFFSET_CLASSES = 60
 class Review(NamedTuple):
     """On the host: the stack's amplitude at evenly spaced velocities, and the supergather after NMO."""
 
-    spectrum: Array
+    spectrum: HostArray
     spectrum_dt: float
-    velocities: Array
-    gather: Array
-    offsets: Array
+    velocities: HostArray
+    gather: HostArray
+    offsets: HostArray
 
 
-def _look(analysis: Analysis, data: Array, detail: tuple[Supergather, Array]) -> Review:
-    (supergather, picks), dt = detail, analysis.conditioner.dt
+def _look(analysis: Analysis, data: Array, detail: tuple[Supergather, HostArray]) -> Review:
+    supergather, picks = detail
+    dt = analysis.conditioner.dt
     powers, counts = analysis.spectrum(data, supergather)
     even = np.linspace(analysis.velocities[0], analysis.velocities[-1], 2 * len(powers))
     rows = np.rint(np.interp(even, analysis.velocities, np.arange(len(powers)))).astype(int)
@@ -40,7 +41,7 @@ def _look(analysis: Analysis, data: Array, detail: tuple[Supergather, Array]) ->
     return Review(spectrum, float(np.diff(analysis.times[:2])[0]), even, gather, offsets)
 
 
-def review(record: Record, picked: Picked, places: Array) -> list[Review]:
+def review(record: Record, picked: Picked, places: HostArray) -> list[Review]:
     items = []
     for place in places:
         numbers, supergather, _ = picked.places.supergather(place, is_one_group=picked.is_one_group)

@@ -5,16 +5,31 @@ from typing import Literal
 
 import numpy as np
 
-from seisgpu import _checks, backend
-from seisgpu._geometry import PerGather, check_moveout, check_offsets, check_spread
-from seisgpu._interpolation import OUTSIDE, sample_at
-from seisgpu._signal import largest, peaks_of, ratio
-from seisgpu.backend import Array, primitives
+from seisgpu import backend
+from seisgpu.backend import Array, HostArray, primitives
 from seisgpu.backend.settings import Scan
+from seisgpu.core import (
+    OUTSIDE,
+    PerGather,
+    check_moveout,
+    check_offsets,
+    check_spread,
+    check_trials,
+    checks,
+    largest,
+    oversampling,
+    peaks_of,
+    position_type,
+    ratio,
+    sample_at,
+)
 
 Measure = Literal["coherence", "key_smithson"]
 # Windows this far below the gather's peak hold only rounding.
 _SILENCE = 1e-6
+# An eigenvalue window may be this long on any record.
+_MOST_LAGS = 201
+_TIMES_IN_A_SAMPLE = 20
 
 
 class _Scan:
@@ -30,14 +45,25 @@ class _Scan:
         stretch: float | None,
         t0: float,
     ) -> None:
-        self.data, self.dt = backend.as_samples(data, "data", ("trace", "time")), _checks.positive("dt", dt)
+        self.data = backend.as_samples(data, "data", ("trace", "time"))
+        self.dt = checks.positive("dt", dt)
         self.batch, (self.traces, self.nt) = self.data.shape[:-2], self.data.shape[-2:]
-        self.velocities = _checks.velocities("velocities", _checks.vector("velocities", velocities))
-        self.start, self.limit = _checks.number("t0", t0) / self.dt, _checks.stretch_limit(stretch)
-        self.half = 5 if window is None else _checks.duration("window", window, self.dt, self.nt) // 2
+        self.velocities = checks.velocities("velocities", checks.vector("velocities", velocities))
+        self.start = checks.number("t0", t0) / self.dt
+        self.limit = checks.stretch_limit(stretch)
+        # The eigenvalues of a default window are found from eleven samples, this far apart.
+        self.stride = oversampling(self.dt, self.nt) if window is None else 1.0
+        self.half = (
+            round(5 * self.stride)
+            if window is None
+            else checks.duration("window", window, self.dt, self.nt) // 2
+        )
+        self.time_type = position_type(self.data, abs(self.start) + self.nt)
         check_spread(offsets := check_offsets(offsets, self.data))
         check_moveout("velocities", self.velocities, offsets, self.dt, self.nt, t0)
-        self.offsets, self.slownesses = PerGather(offsets), backend.Constant(1 / (self.velocities * self.dt))
+        check_trials(self.velocities, offsets, self.dt)
+        self.offsets = PerGather(offsets)
+        self.slownesses = backend.Constant(1 / (self.velocities * self.dt))
 
 
 def _normalised(block: Array) -> Array:
@@ -60,7 +86,7 @@ def semblance(
 ) -> Array:
     r"""Scan gathers for the velocities that flatten their events (Neidell & Taner 1971).
 
-    .. math:: S = \sum_{window} (\sum_h d)^2 \Big/ \sum_{window} N \sum_h d^2
+    .. math:: S = \frac{\sum_\text{window} (\sum_h d)^2}{\sum_\text{window} N \sum_h d^2}
 
     :math:`N` is the live fold, but at least a quarter of the gather's, so that a few traces do not score
     high.
@@ -71,7 +97,7 @@ def semblance(
         As for `nmo`. The gathers are not yet corrected.
     velocities : array, shape (velocity,)
     window : float, optional
-        In seconds. Default: eleven samples.
+        In seconds. Default: 0.04 s (see "Default lengths" in the conventions).
 
     Returns
     -------
@@ -86,20 +112,28 @@ def semblance(
     2200
     """
     scan = _Scan(data, dt, offsets, velocities, window, stretch, t0)
-    shape, silence = (scan.velocities.size, scan.nt), (_SILENCE * scan.traces) ** 2
+    shape = (scan.velocities.size, scan.nt)
+    silence = (_SILENCE * scan.traces) ** 2
+    is_widened = scan.time_type != backend.real_type(scan.data)
 
     def step(out: Array, block: Array, items: slice) -> None:
+        block = block.astype(scan.time_type, copy=False)
+        values = backend.allocate(out.shape, block.dtype, out) if is_widened else out
         curves = scan.offsets.rows(scan.batch, items, block), scan.slownesses.like(block)
         primitives.measure_semblance(
-            out, block, peaks_of(block), Scan(*curves, scan.start, scan.limit, scan.half, silence)
+            values, block, peaks_of(block), Scan(*curves, scan.start, scan.limit, scan.half, silence)
         )
+        if is_widened:
+            out[...] = values
 
-    return backend.map_blocks(step, scan.data, 2, item_bytes=32 * math.prod(shape), out_shape=shape)
+    item_bytes = 32 * math.prod(shape) + 16 * is_widened * scan.traces * scan.nt
+    return backend.map_blocks(step, scan.data, 2, item_bytes=item_bytes, out_shape=shape)
 
 
 def _eigen_measure(gates: Array, counts: Array, least_fold: Array, measure: Measure) -> Array:
     """`gates` is (..., trace, lag), and each trace is taken `counts` times."""
-    xp, lags = backend.namespace(gates), gates.shape[-1]
+    xp = backend.namespace(gates)
+    lags = gates.shape[-1]
     fold = ((gates != 0).any(axis=-1) * counts).sum(axis=-1)
     # The small matrix has the same eigenvalues as the trace-by-trace one, but for zeros.
     values = xp.linalg.eigvalsh(xp.matmul(gates.swapaxes(-1, -2) * counts, gates) / lags)
@@ -116,24 +150,39 @@ def _eigen_measure(gates: Array, counts: Array, least_fold: Array, measure: Meas
     return coherence * (lags // 2) * spread
 
 
-def _eigen_scan(scan: _Scan, times: Array, measure: Measure, counts: Array) -> Array:
+def _eigen_scan(scan: _Scan, times: Array, measure: Measure, counts: HostArray) -> Array:
     """Spectra as (..., realisation, velocity, time), for (realisation, trace) `counts`."""
-    _checks.choice("measure", measure, ("coherence", "key_smithson"))
+    checks.choice("measure", measure, ("coherence", "key_smithson"))
     if scan.half < 1 or scan.traces < 3:
         raise ValueError("an eigenvalue spectrum needs three traces, and a window of three samples")
-    taus = scan.start + np.arange(scan.nt) if times is None else _checks.vector("times", times) / scan.dt
+    taus = scan.start + np.arange(scan.nt) if times is None else checks.vector("times", times) / scan.dt
     if taus.max() > scan.start + scan.nt:
-        raise ValueError(f"times={_checks.show(taus * scan.dt)} goes beyond the record; give seconds")
-    xp, lags = backend.namespace(scan.data), 2 * scan.half + 1
+        raise ValueError(f"times={checks.show(taus * scan.dt)} goes beyond the record; give seconds")
+    if taus.size > _TIMES_IN_A_SAMPLE * scan.nt:
+        raise ValueError(
+            f"times={checks.show(taus * scan.dt)} has {taus.size} values for {scan.nt} samples; give their step in "
+            f"seconds"
+        )
+    xp = backend.namespace(scan.data)
+    half = round(scan.half / scan.stride)
+    lags = 2 * half + 1
+    if lags > max(scan.nt / 4, _MOST_LAGS):
+        raise ValueError(
+            f"window={lags * scan.dt:g} s spans {lags} of the {scan.nt} samples, and the work grows as the cube of "
+            f"that; give about one period, in seconds"
+        )
     zero_offset, weights = backend.Constant(taus), backend.Constant(counts)
 
     def step(out: Array, block: Array, items: slice) -> None:
-        block, tau = _normalised(block), zero_offset.like(block)
+        block = _normalised(block)
+        tau = zero_offset.like(block, scan.time_type)
         least = _least_fold(block)[:, None]
         for velocity, slowness in enumerate(scan.slownesses.host.tolist()):
-            arrivals = xp.hypot(scan.offsets.rows(scan.batch, items, block)[..., None] * slowness, tau)
-            arrivals = xp.where(arrivals > tau * scan.limit, OUTSIDE - lags, arrivals - scan.start)
-            positions = arrivals[..., None] + xp.arange(-scan.half, scan.half + 1, dtype=block.dtype)
+            arrivals = xp.hypot(
+                scan.offsets.rows(scan.batch, items, block, tau.dtype)[..., None] * slowness, tau
+            )
+            arrivals = xp.where(arrivals > tau * scan.limit, OUTSIDE - 2 * scan.half, arrivals - scan.start)
+            positions = arrivals[..., None] + scan.stride * xp.arange(-half, half + 1, dtype=tau.dtype)
             gates = sample_at(block, positions.reshape(*arrivals.shape[:2], -1)).reshape(
                 len(block), scan.traces, -1, lags
             )
@@ -229,7 +278,7 @@ def bootstrap_spectrum(
     """
     scan = _Scan(data, dt, offsets, velocities, window, stretch, t0)
     counts = np.random.default_rng(seed).multinomial(
-        scan.traces, np.full(scan.traces, 1 / scan.traces), _checks.count("realisations", realisations)
+        scan.traces, np.full(scan.traces, 1 / scan.traces), checks.count("realisations", realisations)
     )
     spectra = _eigen_scan(scan, times, measure, counts)
     with backend.device_of(spectra):

@@ -5,7 +5,7 @@ Worths and costs are in units of one clear reflection.
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.velocity._peaks import Peaks
 
 # A layer's velocity, as a share of the rms velocity above it.
@@ -18,13 +18,13 @@ _COST_OF_INVERSION, _INVERSION = 0.55, 0.21
 _OVERTAKEN, _PREDICTED = 0.35, 0.1
 
 
-def layer_ratios(above: tuple[Array, Array], below: tuple[Array, Array]) -> Array:
+def layer_ratios(above: tuple[HostArray, HostArray], below: tuple[HostArray, HostArray]) -> HostArray:
     """The interval velocity between two (time, rms velocity) picks, over the upper velocity; 0 if it is not real."""
     thickness = np.maximum(below[0] - above[0], 1e-30)
     return np.sqrt(np.maximum((below[0] * (below[1] / above[1]) ** 2 - above[0]) / thickness, 0))
 
 
-def _overtaken(peaks: Peaks, worths: Array, window: float, guide: Array) -> Array:
+def _overtaken(peaks: Peaks, worths: HostArray, window: float, guide: HostArray) -> HostArray:
     """From 0 to 1, how clearly each peak is slower than a fair one that comes no later, and than `guide` expects."""
     logs, expected = np.log(peaks.speeds), np.log(guide)
     lead = logs - logs[:, None] - np.maximum(expected - expected[:, None], 0)
@@ -36,7 +36,7 @@ def _overtaken(peaks: Peaks, worths: Array, window: float, guide: Array) -> Arra
     return (np.clip((lead - 0.04) / 0.08, 0, 1) * fairness * is_earlier).max(axis=1)
 
 
-def _are_predicted(peaks: Peaks, worths: Array, window: float) -> Array:
+def _are_predicted(peaks: Peaks, worths: HostArray, window: float) -> HostArray:
     """Whether each peak lies where another would come again after a bounce in the first clear layer."""
     first = int(np.argmax(worths > 0.4 * worths.max()))
     times = peaks.times + peaks.times[first]
@@ -47,7 +47,7 @@ def _are_predicted(peaks: Peaks, worths: Array, window: float) -> Array:
     return (is_near & (worths > 0.4 * worths[:, None])).any(axis=1)
 
 
-def clarity(peaks: Peaks, *, is_expected: bool = False) -> Array:
+def clarity(peaks: Peaks, *, is_expected: bool = False) -> HostArray:
     """From 0 to 1. Peaks that are expected may stand out less from the noise."""
     if not peaks.times.size:
         return np.zeros(0)
@@ -56,7 +56,7 @@ def clarity(peaks: Peaks, *, is_expected: bool = False) -> Array:
     return sureness * np.minimum(peaks.amplitudes / usual, 1) ** 0.75 / (1 + (peaks.errors / 0.04) ** 2)
 
 
-def _costs(times: Array, speeds: Array, top: int) -> Array:
+def _costs(times: HostArray, speeds: HostArray, top: int) -> HostArray:
     """(above, below): of the layer from `top` down to a later peak, under the layer that comes from an earlier one."""
     above, own, below = ((times[part], speeds[part]) for part in (slice(top), top, slice(top + 1, None)))
     # The last of the layers above comes from the surface.
@@ -67,18 +67,23 @@ def _costs(times: Array, speeds: Array, top: int) -> Array:
     return np.maximum(np.maximum(_COST_OF_RISE * changes, -_COST_OF_DROP * changes), inversions)
 
 
-def _best_chain(times: Array, speeds: Array, gains: Array, window: float, guide: Array) -> Array:
+def _best_chain(
+    times: HostArray, speeds: HostArray, gains: HostArray, window: float, guide: HostArray
+) -> HostArray:
     """The numbers of its peaks, by dynamic programming over pairs of them. What `guide` does too costs nothing."""
-    count, ratios = times.size, layer_ratios((times[:, None], speeds[:, None]), (times, speeds))
+    count = times.size
+    ratios = layer_ratios((times[:, None], speeds[:, None]), (times, speeds))
     is_possible = (times - times[:, None] > window) & (ratios > SLOWEST_LAYER) & (ratios < FASTEST_LAYER)
     # Entry (i, j) is for the layer from peak i down to peak j; on the diagonal, from the surface.
-    totals, before = np.full((count, count), -np.inf), np.zeros((count, count), int)
+    totals = np.full((count, count), -np.inf)
+    before = np.zeros((count, count), int)
     np.fill_diagonal(totals, gains)
     for top in range(count - 1):
         costs = _costs(times, speeds, top)
         if np.ptp(guide):
             costs = np.maximum(costs - _costs(times, guide, top), 0)
-        ways, later = totals[: top + 1, top, None] - costs, slice(top + 1, None)
+        ways = totals[: top + 1, top, None] - costs
+        later = slice(top + 1, None)
         before[top, later] = ways.argmax(axis=0)
         totals[top, later] = np.where(is_possible[top, later], ways.max(axis=0) + gains[later], -np.inf)
     top, bottom = divmod(int(totals.argmax()), count)
@@ -89,7 +94,9 @@ def _best_chain(times: Array, speeds: Array, gains: Array, window: float, guide:
     return np.array(chain[::-1])
 
 
-def primaries(peaks: Peaks, window: float, guide: Array = None, expectation: Array = None) -> Peaks:
+def primaries(
+    peaks: Peaks, window: float, guide: HostArray | None = None, expectation: HostArray | None = None
+) -> Peaks:
     """`guide` has the user's velocity at each peak, and `expectation` a weight from the neighbouring places."""
     if not peaks.times.size:
         return peaks

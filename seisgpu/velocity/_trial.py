@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.core import Record
 from seisgpu.velocity._peaks import Analysis, Peaks, Supergather
 from seisgpu.velocity._picking import trial_velocities
@@ -45,15 +45,17 @@ class Trial:
     record: Record
     analysis: Analysis
     places: Places
-    chosen: Array
+    chosen: HostArray
 
-    def _items(self, is_one_group: bool) -> list[tuple[Array, Supergather]]:
+    def _items(self, is_one_group: bool) -> list[tuple[HostArray, Supergather]]:
         return [self.places.supergather(place, is_one_group=is_one_group)[:2] for place in self.chosen]
 
-    def require_moveout(self, distances: Array) -> None:
+    def require_moveout(self, distances: HostArray) -> None:
         """The slowest velocity must give a good part of a period, at least early in the record."""
-        analysis, period = self.analysis, self.analysis.conditioner.period
-        early, slowest = analysis.times[analysis.times.size // 5], analysis.velocities[0]
+        analysis = self.analysis
+        period = self.analysis.conditioner.period
+        early = analysis.times[analysis.times.size // 5]
+        slowest = analysis.velocities[0]
         moveout = np.ptp(np.hypot(early, np.array([distances.min(), distances.max()]) / slowest))
         if moveout < period / 4:
             raise ValueError(
@@ -76,7 +78,8 @@ class Trial:
         return self._picks(True).times.size > 1.25 * self._picks(False).times.size
 
     def check_range(self, *, is_one_group: bool, has_guide: bool) -> None:
-        (low, high), name = self.analysis.velocities[[0, -1]], self.record.name
+        low, high = self.analysis.velocities[[0, -1]]
+        name = self.record.name
         wide = np.r_[
             trial_velocities([low / _SLOWER, min(_FASTER * high, 29 * low / _SLOWER)])[::2], 1e6 * high
         ]

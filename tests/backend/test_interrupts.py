@@ -8,7 +8,7 @@ import pytest
 
 import seisgpu as sg
 from seisgpu.backend import memory, primitives, threads
-from seisgpu.linalg._iterations import Schedule
+from seisgpu.core.solving import Schedule
 
 # Only a failing test waits this long.
 PATIENCE = 20

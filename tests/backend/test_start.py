@@ -13,7 +13,7 @@ from tests.backend.test_blocks import python
 def test_a_primitive_loads_only_its_own_module_and_only_when_called():
     code = """
 import sys
-import seisgpu._interpolation, seisgpu._signal
+import seisgpu.core
 from seisgpu import decon, denoise, filters, fk, linalg, migration, modeling, radon, velocity
 from seisgpu.backend import primitives
 print(sorted({"numba", "llvmlite", "scipy", "cupy"} & set(sys.modules)))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.signal
 
 import seisgpu as sg
 from benchmarks import takahata
@@ -12,9 +13,65 @@ MIXED = np.convolve(np.convolve([1, -1, 0.5], [-0.5, 1]), [0.4, 0.6, 1])
 
 
 def test_banded_ica_beats_the_prediction_error_filter_on_mixed_phase():
-    raw, predicted, component, inverted = takahata.scores(takahata.wavelets()["mixed phase"], seeds=5)
+    raw, predicted, component, inverted = takahata.scores(
+        takahata.wavelets()["mixed phase"], takahata.random_earths(5), DT
+    )
     assert inverted >= 0.93
     assert min(component, inverted) > max(raw, predicted) + 0.2
+
+
+def test_takahatas_well_log_experiment(shared):
+    log = takahata.well_reflectivity(shared / "models/well_l30.las")
+    assert 0.37 < decon.spikiness(log)[1] < 1.5, "spikier than Gaussian noise"
+    minimum, mixed = (takahata.scores(each, [log], takahata.LOG_DT) for each in takahata.wavelets().values())
+    assert minimum[1:].min() > minimum[0] + 0.1
+    assert mixed[1] < mixed[0] < mixed[2:].min() - 0.1, "only ICA helps on mixed phase"
+
+
+@pytest.mark.parametrize("position", [6, 12, 18])
+def test_the_sizes_of_the_notes_can_be_given(device, position):
+    earth = modeling.random_reflectivity(2000, density=0.2, power=1)
+    trace = np.convolve(earth, MIXED)[:2000]
+    sizes = {"embedding": 30 * DT, "position": position * DT}
+    assert best_correlation(device.run(decon.estimate_wavelet, trace, DT, 6 * DT, **sizes), MIXED) > 0.995
+    assert best_correlation(device.run(decon.banded_ica, trace, DT, 6 * DT, **sizes), earth) > 0.99
+
+
+def test_the_embedding_and_position_bound_the_filter():
+    earth = modeling.random_reflectivity(2000, density=0.2, power=1)
+    trace = np.convolve(earth, [0.8, 1])[:2000]
+
+    def score(**sizes):
+        return best_correlation(decon.banded_ica(trace, DT, 2 * DT, inverse=False, **sizes), earth)
+
+    # The inverse of a maximum-phase dipole is a long series in later samples.
+    assert score(embedding=20 * DT, position=0) > 0.99
+    assert max(score(embedding=20 * DT, position=18 * DT), score(embedding=2 * DT)) < 0.93
+    with pytest.raises(ValueError, match="position must be from 0 to"):
+        score(embedding=20 * DT, position=19 * DT)
+    with pytest.raises(ValueError, match="belong to method='ica'"):
+        decon.estimate_wavelet(trace, DT, 2 * DT, method="bicepstrum", position=0)
+
+
+@pytest.mark.parametrize("method", [decon.banded_ica, decon.estimate_wavelet])
+def test_ica_says_when_it_stops_short(method):
+    trace = np.convolve(modeling.random_reflectivity(2000, density=0.2, power=1), MIXED)
+    with pytest.warns(sg.linalg.ConvergenceWarning, match="1 of 1 gathers in iterations=1"):
+        method(trace, DT, 6 * DT, iterations=1)
+
+
+def test_a_mute_does_not_make_gaussian_data_spiky(random):
+    traces = random.standard_normal((20, 1000)) * (np.arange(1000) >= 500)
+    assert abs(_cepstra.cumulants(traces, 1, 4, live_share=0.5)[1, 1, 1]) < 0.15
+
+
+def test_whiteness_counts_the_lags_within_the_band(device, dtype, random):
+    white = random.standard_normal((200, 1000)).astype(dtype)
+    assert device.run(decon.whiteness, white, DT).mean() == pytest.approx(0.95, abs=0.01)
+    assert device.run(decon.whiteness, white, DT, confidence=0.5).mean() == pytest.approx(0.5, abs=0.03)
+    # The autocorrelation 0.8**k lies above 1.96 / sqrt(200) for eight lags.
+    pulse = scipy.signal.lfilter([1], [1, 0.8], np.eye(200)[0]).astype(dtype)
+    assert device.run(decon.whiteness, pulse[None], DT, max_lag=20 * DT) == pytest.approx([12 / 20])
 
 
 def test_the_six_sample_example():
@@ -28,7 +85,8 @@ def test_the_six_sample_example():
 def test_ica_unmixes_two_uniform_sources(random):
     mixing = np.array([[8.5, 0.5], [9, 2]])
     mixtures = mixing @ random.uniform(-np.sqrt(3), np.sqrt(3), (2, 10000))
-    unmixing = _ica.unmix(mixtures)
+    unmixing, is_settled = _ica.unmix(mixtures, 200)
+    assert is_settled.all()
     assert np.cov(unmixing @ mixtures) == pytest.approx(np.eye(2), abs=1e-3)
     assert np.sort(np.abs(unmixing @ mixing)) == pytest.approx(np.array([[0, 1], [0, 1]]), abs=0.03)
 

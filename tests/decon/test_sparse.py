@@ -53,6 +53,31 @@ def test_the_cost_falls_and_a_wide_corner_is_quadratic(random):
     )
 
 
+@pytest.mark.parametrize(
+    ("options", "slope"),
+    [
+        ({"norm": "huber", "huber_corner": 0.5}, lambda u: np.clip(u, -0.5, 0.5)),
+        ({"norm": "huber", "huber_corner": 1e6}, lambda u: u),
+        ({"norm": "lp", "power": 1.5}, lambda u: np.sign(u) * np.abs(u) ** 0.5),
+        ({"norm": "lp", "power": 2}, lambda u: u),
+    ],
+)
+def test_the_corner_and_the_power_give_the_minimum_of_their_cost(device, random, options, slope):
+    wavelet = np.array([0.3, 1, -0.4])
+    matrix = scipy.linalg.convolution_matrix(wavelet, 40, "same")
+    trace = matrix @ np.pad(random.standard_normal(32) ** 3, 4) + 0.01 * random.standard_normal(40)
+    model = device.run(
+        decon.sparse, trace, wavelet, scale=0.5, signal_to_noise=3, passes=8, iterations=8, **options
+    )
+    pull = matrix.T @ (trace - matrix @ model) / (rms(trace) ** 2 / 10)
+    assert error(pull, slope(model / 0.5) / 0.5) < 0.02
+
+
+def test_an_option_of_another_norm_is_refused():
+    with pytest.raises(ValueError, match="power belongs to norm='lp'"):
+        decon.sparse(np.ones(100), WAVELET, power=1.2)
+
+
 def test_the_small_stack_needs_far_fewer_spikes(fast_device, shared):
     data, wavelet = (sg.io.read(shared / f"field/small_stack{suffix}.su").data for suffix in ("", "_wavelet"))
     sparse, divided = (fast_device.run(method, data, wavelet[0]) for method in (decon.sparse, decon.divide))

@@ -71,6 +71,53 @@ def test_spiking_is_the_zero_lag_inverse_and_blind_to_phase():
     assert np.ptp(np.abs(np.fft.rfft(np.convolve(mixed, taps)))) < 1e-3, "an all-pass residue"
 
 
+def test_the_books_wavelet_factors_into_its_dipoles(device, dtype):
+    wavelets = np.array([[4, 12, -1, -3], [0, 2, 0, 8], [0, 0, 0, 0]], dtype)
+    gain, coefficients = map(device.get, decon.dipoles(device.put(wavelets)))
+    assert gain == pytest.approx([4, 2, 0])
+    assert coefficients == pytest.approx(np.array([[-0.5, 0.5, 3], [0, -2j, 2j], [0, 0, 0]]), abs=1e-6)
+
+
+def past_the_bend(matrix, target):
+    """The damping, over the normal matrix's diagonal, at which dense solutions have done 0.9 of their bend."""
+    normal = matrix.T @ matrix
+    dampings = np.geomspace(1e-7, 10, 200)
+    unit = normal.diagonal().max() * np.eye(len(normal))
+    models = np.array([np.linalg.solve(normal + mu * unit, matrix.T @ target) for mu in dampings])
+    x, y = (np.diff(np.log((part**2).sum(axis=1))) for part in (models @ matrix.T - target, models))
+    turned = np.cumsum(np.diff(np.arctan2(y, x)).clip(0))
+    best = np.searchsorted(turned, 0.9 * turned[-1]) + 1
+    return dampings[best], models[best]
+
+
+def test_the_l_curve_finds_the_corner_of_dense_solutions(device, random):
+    wavelet = modeling.ricker(0.004, 20)
+    matrix = scipy.linalg.convolution_matrix(wavelet, 150)
+    clean = matrix @ random.standard_normal(150)
+    trace = clean + 0.05 * clean.std() * random.standard_normal(clean.size)
+    damping, model = past_the_bend(matrix, trace)
+
+    def shaped(damping):
+        return device.run(decon.shaping_filter, wavelet, trace, 1.0, 150, origin="start", damping=damping)
+
+    def divided(damping):
+        return device.run(decon.divide, trace, wavelet, origin="start", damping=damping)[:150]
+
+    for method in (shaped, divided):
+        too_little, too_much = (error(method(damping * factor), model) for factor in (0.1, 10))
+        assert error(method("l_curve"), model) < 0.6 * min(too_little, too_much)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01, 0.1, 0.5])
+@pytest.mark.parametrize("frequency", [20, 45])
+def test_the_l_curve_beats_the_input_at_any_noise(random, frequency, noise):
+    earth = random.standard_normal(1000) ** 3
+    wavelet = modeling.ricker(0.004, frequency)
+    trace = np.convolve(earth, wavelet, "same")
+    trace += noise * trace.std() * random.standard_normal(1000)
+    assert correlation(decon.divide(trace, wavelet, damping="l_curve"), earth) > correlation(trace, earth)
+
+
 def test_well_matching_returns_the_wavelet(random):
     earth, wavelet = np.pad(random.standard_normal(300), 10), random.standard_normal(11)
     assert decon.shaping_filter(

@@ -1,11 +1,16 @@
+import functools
+import itertools
+
 import numpy as np
 import pytest
+import scipy.signal
 from hypothesis import given
 from hypothesis import strategies as st
 
 import seisgpu as sg
 from seisgpu import denoise
-from seisgpu.denoise._fx import Equations, solve_filters
+from seisgpu.denoise._directions import directions
+from seisgpu.denoise._equations import Equations, ToeplitzEquations, solve_best_filters, solve_filters
 from seisgpu.denoise._projection import _project, _smallest_eigenpair
 from tests.truth import correlation, error, events, raw_floats, rms, snr
 
@@ -101,6 +106,79 @@ def test_filters_of_a_harmonic():
     )
 
 
+def test_toeplitz_equations_are_the_autocorrelation(device, random):
+    harmonic = np.exp(0.7j * np.arange(20)).reshape(1, 20, 1)
+    shrunk = solve_filters(ToeplitzEquations([20], np.array([[1]])).products(harmonic), 0).item()
+    assert shrunk == pytest.approx(np.exp(0.7j) * 19 / 20)
+    patch = random.standard_normal((7, 9)) + 1j * random.standard_normal((7, 9))
+    lags = directions((7, 9), 2, (), "half_plane")[0][0]
+    columns = np.array([np.roll(np.pad(patch, 4), lag, (0, 1)).ravel() for lag in lags]).T
+    products = ToeplitzEquations((7, 9), lags).products(device.put(patch.reshape(1, -1, 1)))
+    expected = np.linalg.lstsq(columns, np.pad(patch, 4).ravel())[0]
+    assert error(device.get(solve_filters(products, 0)).ravel(), expected) < 1e-10
+
+
+@pytest.mark.parametrize("taps", [[], [0.8j], [1.2, -0.7], [0.5j, 0, -0.4]])
+def test_aic_finds_the_order_of_an_autoregression(device, random, taps):
+    shocks = random.standard_normal((300, 200)) + 1j * random.standard_normal((300, 200))
+    series = scipy.signal.lfilter([1], np.r_[1, np.negative(taps)], shocks, axis=0)[None, 100:]
+    products = Equations([200], np.arange(1, 7)[:, None]).products(np.ascontiguousarray(series))
+    filters = device.run(solve_best_filters, products, 1e-9, range(1, 7), 194)[0]
+    assert np.mean(np.count_nonzero(filters, axis=0) == len(taps)) > 0.7
+    assert filters.mean(axis=1) == pytest.approx(np.pad(taps, (0, 6 - len(taps))), abs=0.03)
+
+
+def test_aic_passes_less_noise_than_a_long_filter_and_more_dips_than_a_short_one(random):
+    noise, options = random.standard_normal((60, 200)), {"refine": False, "window": 0.8}
+    assert rms(denoise.fx(noise, DT, order="aic", **options)) < 0.5 * rms(
+        denoise.fx(noise, DT, order=10, **options)
+    )
+    dips = sum(events(0.4 + dip * (np.arange(60) - 30), 200) for dip in np.linspace(-0.009, 0.009, 7)) + 1e-20
+    assert (
+        snr(denoise.fx(dips, DT, order="aic", **options), dips)
+        > snr(denoise.fx(dips, DT, **options), dips) + 10
+    )
+
+
+def test_plain_fx_is_the_mean_of_two_least_squares_predictions(device, random):
+    data = random.standard_normal((12, 32))
+    spectra, expected = np.fft.rfft(data, 48), np.zeros((12, 25), complex)
+    for series, out in zip(spectra.T, expected.T, strict=True):
+        ahead, behind = (np.c_[own[1:-1], own[:-2]] for own in (series, series[::-1].conj()))
+        taps = np.linalg.lstsq(np.r_[ahead, behind], np.r_[series[2:], series[-3::-1].conj()])[0]
+        out[2:] += ahead @ taps
+        out[:-2] += (behind @ taps)[::-1].conj()
+        out[2:-2] /= 2
+    result = device.run(denoise.fx, data, DT, window=0.128, order=2, damping=1e-12, refine=False)
+    assert error(result, np.fft.irfft(expected)[:, :32]) < 1e-9
+
+
+@pytest.mark.parametrize("method", [denoise.fx, functools.partial(denoise.tx, length=0.012)])
+def test_the_half_plane_keeps_a_fault_and_removes_noise(random, method):
+    y, x = np.indices((20, 20))
+    cube = events(0.08 + 0.002 * x + 0.001 * y + 0.02 * (x >= 10), 64).astype("f4") + 1e-20
+    assert error(method(cube, DT, dimensions=2, support="half_plane"), cube) < 0.05
+    noisy = cube + rms(cube) * random.standard_normal(cube.shape).astype("f4")
+    assert snr(method(noisy, DT, dimensions=2, support="half_plane"), cube) > 10
+    with pytest.raises(ValueError, match="dimensions=2"):
+        method(cube, DT, support="half_plane")
+
+
+@pytest.mark.parametrize("method", [denoise.fx, functools.partial(denoise.inversion, length=0.004, passes=1)])
+def test_the_half_plane_is_the_same_on_both_devices(gpu, random, method):
+    cube, options = random.standard_normal((6, 7, 16)), {"dimensions": 2, "support": "half_plane"}
+    assert error(gpu.run(method, cube, DT, **options), method(cube, DT, **options)) < 1e-9
+
+
+def test_abmas_half_plane_has_22_taps_which_share_a_flat_event(random):
+    lags = denoise.filter_lags("half_plane", samples=1)
+    assert {(y, x) for y, x, _ in lags} == {(1, 0), (2, 0)} | set(
+        itertools.product(range(-2, 3), range(1, 5))
+    )
+    flat = np.tile(random.standard_normal(30), (8, 8, 1))
+    assert denoise.fit_filter(flat, lags).coefficients == pytest.approx(-1 / 22, abs=1e-5)
+
+
 def test_fx_passes_more_noise_and_makes_false_events_where_short_tx_does_not(random):
     noise, whole = random.standard_normal((30, 300)), {"window": 1.2, "traces": 60}
     assert rms(denoise.fx(noise, DT, **whole)) > 2 * rms(denoise.tx(noise, DT, order=4, length=0.02, **whole))
@@ -127,7 +205,7 @@ def test_one_pass_in_3d_keeps_a_fault_that_two_passes_smear(method):
         )
         + 1e-20
     )
-    twice = method(method(cube, DT).swapaxes(0, 1), DT).swapaxes(0, 1)
+    twice = method(method(cube, DT, refine=False).swapaxes(0, 1), DT, refine=False).swapaxes(0, 1)
     assert error(method(cube, DT, dimensions=2), cube) < 0.05 < 0.15 < error(twice, cube)
 
 
@@ -135,7 +213,9 @@ def test_inversion_lessens_the_echo_of_a_spike_and_the_loss_of_amplitude(random)
     flat = events(np.full(41, 0.12), 60) + 1e-20
     spiked = flat.copy()
     spiked[20, 30] += 3
-    filtered, inverted = (method(spiked, DT) - flat for method in (denoise.tx, denoise.inversion))
+    filtered, inverted = (
+        method(spiked, DT, refine=False) - flat for method in (denoise.tx, denoise.inversion)
+    )
     assert rms(np.delete(inverted, 20, axis=0)) < 0.8 * rms(np.delete(filtered, 20, axis=0))
     noisy = CROSSING + 2 * rms(CROSSING) * random.standard_normal(CROSSING.shape)
     filtered, inverted = (
@@ -234,8 +314,8 @@ def test_the_npra_line(fast_device, shared, random):
         np.fft.rfft(random.standard_normal(clean.shape)) * ((frequencies >= 5) & (frequencies <= 70))
     )
     noisy = (clean + noise * rms(clean) / rms(noise)).astype(np.float32)
-    assert snr(fast_device.run(denoise.fx, noisy, DT), clean) >= 8
-    assert snr(fast_device.run(denoise.wiener, noisy, DT), clean) >= 9
+    assert snr(fast_device.run(denoise.fx, noisy, DT), clean) >= 9.5
+    assert snr(fast_device.run(denoise.wiener, noisy, DT), clean) >= 10
 
 
 @pytest.mark.parametrize(

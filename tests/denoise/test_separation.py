@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-import seisgpu as sg
 from seisgpu import denoise
-from tests.truth import error, events, rms, snr
+from tests.truth import error, events, snr
 
 DT, X = 0.004, np.arange(30)
 LAGS = denoise.filter_lags("lateral", traces=2, samples=9)
@@ -110,28 +109,3 @@ def test_hum_leaves_its_trace_and_the_signal_stays(random):
         > snr(denoise.weigh_traces(clean + noise, DT, offsets, 2500)[9], clean[9])
     )
     assert snr(result, clean) > 25
-
-
-def test_aliased_ground_roll_leaves_its_wedge():
-    offsets = np.arange(-24, 25) * 20.0
-    clean = sum(events(np.hypot(time, offsets / 2500), 400) for time in (0.3, 0.6, 0.9, 1.3)) + 1e-20
-    roll = 5 * events(0.08 + np.abs(offsets) / 500, 400, frequency=12)
-    removed = clean + roll - denoise.remove_ground_roll(clean + roll, DT, offsets, (450, 550))
-    assert snr(removed, roll) > 18
-    assert abs(share(removed - roll, clean)) < 0.1
-    assert rms(removed[np.arange(400) * DT > np.abs(offsets[:, None]) / 450 + 0.2]) < 1e-9
-
-
-@pytest.mark.filterwarnings("ignore:.*scalco")
-@pytest.mark.parametrize("method", ["separation", "fan"])
-def test_the_land_shot_loses_ground_roll_and_keeps_reflections(shared, method):
-    shot = sg.io.read(shared / "field/land_shot.su")
-    data = sg.filters.agc(shot.data, DT)[:, :1000]
-    kept = (
-        sg.fk.fan_filter(data, DT, 34, reject=(0, 3200), taper=1200)
-        if method == "fan"
-        else denoise.remove_ground_roll(data, DT, shot.offsets, (150, 1200))
-    )
-    roll, reflections = np.s_[155:180, 300:700], np.s_[80:120, 700:900]
-    assert rms(np.diff(kept[roll], axis=0)) < 0.4 * rms(np.diff(data[roll], axis=0))
-    assert rms((data - kept)[reflections].mean(axis=0)) < 0.2 * rms(data[reflections].mean(axis=0))

@@ -9,6 +9,7 @@ by one of our kernels is checked against its arguments' bounds, and for a race w
     runtime.py                the runtime's and the driver's calls, on memory.py, streams.py and kernels.py
     cufft.py, linalg.py       cuFFT, cuBLAS and cuSOLVER, by SciPy and NumPy
     ptx.py, instructions.py   PTX to C
+    foreign.py                another library's tensor, for DLPack
     machine.c                 grids, barriers and the checks
 
 It shows nothing of ptxas, approximate instructions, the libraries' own rounding, CUB, or speed.

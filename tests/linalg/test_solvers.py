@@ -121,3 +121,26 @@ def test_no_host_wait_in_an_iteration(host_gpu, random, solver):
         return host_device.counts["waits"]
 
     assert waits(2) == waits(40)
+
+
+@pytest.mark.parametrize("solve", [sg.linalg.cg, sg.linalg.cgls])
+def test_a_solver_that_rounding_stops_says_so(random, solve):
+    basis = np.linalg.qr(random.standard_normal((12, 12)))[0]
+    matrix, data = (basis * np.geomspace(1, 1e-3, 12)) @ basis.T, random.standard_normal(12)
+
+    def apply(model):
+        return model @ matrix.astype(model.dtype)
+
+    operator = sg.linalg.make_operator(apply, apply, (12,), (12,))
+    with pytest.warns(sg.linalg.ConvergenceWarning, match="rounding in float32"):
+        assert not solve(operator, data.astype("f4"), iterations=2000, tolerance=1e-6).converged
+    assert solve(operator, data, iterations=2000, tolerance=1e-6).converged
+
+
+@pytest.mark.parametrize("solve", [sg.linalg.cg, sg.linalg.cgls])
+def test_dead_data_converge_from_a_warm_start(solve):
+    gains = np.linspace(1, 2, 30)
+    operator = sg.linalg.make_operator(lambda model: gains * model, lambda data: gains * data, (30,), (30,))
+    solution = solve(operator, np.zeros(30), start=np.ones(30))
+    assert solution.converged
+    assert np.abs(solution.model).max() < 1e-2

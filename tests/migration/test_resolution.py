@@ -37,6 +37,17 @@ def test_the_point_spread_is_the_migrated_point(device, spread):
     )
 
 
+def test_the_default_weights_need_the_wavelets_half_derivative(spread):
+    data = events((2000 + np.hypot(RECEIVERS, 2000)) / 2000, 1400, DT)
+    image = sg.migration.kirchhoff_depth(data, DT, SOURCES, RECEIVERS, 2000, X, Z)[15:46, 15:46]
+    wavelet = np.pad(sg.modeling.ricker(DT, 25), 100)
+    half = np.fft.irfft(np.fft.rfft(wavelet) * np.sqrt(-1j * np.fft.rfftfreq(wavelet.size)), wavelet.size)
+    vectors = sg.migration.illumination((0, 2000), SOURCES, RECEIVERS, 2000, X, Z)
+    inner = np.s_[5:-5, 5:-5]
+    assert correlation(image[inner], spread[inner]) == pytest.approx(0.72, abs=0.01)
+    assert correlation(image[inner], sg.migration.point_spread(vectors, half, DT, LAGS, LAGS)[inner]) > 0.99
+
+
 def test_simulation_convolves_and_loses_unlit_dips(device, random, spread):
     model = random.standard_normal((50, 40))
     assert (

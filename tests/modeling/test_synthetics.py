@@ -129,6 +129,10 @@ def test_constant_q_gives_the_books_numbers(device):
     ) == pytest.approx(interval)
 
 
+def test_an_infinite_time_gives_a_dead_trace():
+    assert not modeling.events([np.inf, -np.inf], 100, DT).any()
+
+
 def test_events_arrive_between_samples(device):
     h = np.array([-310.0, 0, 777.7])
     expected = (

@@ -205,9 +205,11 @@ def test_two_passes_on_either_device(here, line, device):
 
 
 def test_traces_that_are_not_selected_are_not_read(here, line, monkeypatch):
-    reads, read = [], sg.io.File._read
+    reads, read = [], sg.io.Dataset.read
     monkeypatch.setattr(
-        sg.io.File, "_read", lambda file, numbers, *rest: reads.extend(numbers) or read(file, numbers, *rest)
+        sg.io.Dataset,
+        "read",
+        lambda file, numbers, *rest: reads.extend(numbers) or read(file, numbers, *rest),
     )
     sg.pipeline.run(line, "out.sgy", ["gain", Step("select", where="fldr=5")])
     assert reads == list(range(48, 60))

@@ -473,3 +473,21 @@ def test_an_interval_set_on_an_open_file_counts(tmp_path):
         file.dt = 0.002
         sg.pipeline.convert(file, tmp_path / "out.sgy")
     assert (set(Seen(tmp_path / "out.sgy")["dt"]), Seen(tmp_path / "out.sgy").binary[3217]) == ({2000}, 2000)
+
+
+def test_a_scalar_that_is_given_again_after_binning_is_doubted(tmp_path):
+    headers = {
+        "sx": 250 * np.repeat(np.arange(4), 6),
+        "gx": 250 * (np.arange(24) % 6 + np.arange(24) // 6 + 1),
+    }
+    sg.io.write(tmp_path / "raw.sgy", sg.io.Traces(np.ones((24, 500)), 0.004, headers=headers))
+    with sg.io.open(tmp_path / "raw.sgy", scalar=-10) as file:
+        sg.pipeline.run(file, tmp_path / "binned.sgy", ["gain", sg.pipeline.Step("bin", dx=12.5)])
+    assert sg.io.read(tmp_path / "binned.sgy").receivers[0, 0] == 25
+    with pytest.warns(OVERRULED, match="scalar=10 overrules.*bin wrote"):
+        sg.io.read(tmp_path / "binned.sgy", scalar=10)
+
+
+def test_traces_are_not_taken_for_a_ragged_array():
+    with pytest.raises(ValueError, match=r"pass the \.data"):
+        sg.filters.agc(sg.io.Traces(np.ones((3, 100)), 0.004), 0.004)

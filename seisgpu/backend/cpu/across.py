@@ -66,7 +66,8 @@ def _locate(task: int, bands: int) -> tuple[int, int, int]:
 @kernel
 def _filter_gathers(start: int, stop: int, spectra: Array, mask: Array, work: Array, fft: Plan) -> None:
     first_bin, gains, owners = mask
-    rows, length = (0, 1, spectra.shape[1]), len(owners)
+    rows = (0, 1, spectra.shape[1])
+    length = len(owners)
     for task in range(start, stop):
         gather, band, lane = _locate(task, len(gains))
         first = first_bin + band * BAND + lane
@@ -90,7 +91,8 @@ def _filter_cubes(
     """`plane` has a row for each x, which holds its transform along y. The padding along x is never stored."""
     along_y, along_x = ffts
     first_bin, gains, owners = mask
-    width, (length_y, length_x) = len(plane), owners.shape
+    width = len(plane)
+    length_y, length_x = owners.shape
     height = spectra.shape[1] // width
     for task in range(start, stop):
         cube, band, lane = _locate(task, len(gains))
@@ -112,7 +114,8 @@ def _filter_cubes(
 def filter_across(spectra: Array, mask: Mask) -> None:
     """Filter (gather, x, frequency) or (cube, y, x, frequency) in place, padded to the mask's shape."""
     dtype = real_type(spectra)
-    gains, padded = mask.gains.like(spectra), mask.rows.host.shape
+    gains = mask.gains.like(spectra)
+    padded = mask.rows.host.shape
     arrays = (mask.first_bin, gains, mask.rows.like(spectra, np.int32))
     ffts = tuple(butterflies.plan(length, dtype) for length in padded)
     traces = spectra.reshape(len(spectra), -1, spectra.shape[-1], copy=False)

@@ -51,7 +51,9 @@ def open_angles(
     stop: Value,
 ) -> None:
     """Mute the taps of wide angles, and note each one's bin. `ends` are two slots and a column of the patch."""
-    (source, receiver, own), values, angles = ends, legs.values, sweep.angles
+    source, receiver, own = ends
+    values = legs.values
+    angles = sweep.angles
     opening: Array = sweep.weighting.opening
     has_y = values.shape[2] > SLOWNESS_Y
     for sample in loop(first, stop, LANES):
@@ -65,11 +67,13 @@ def open_angles(
                 down, up = select(has_y, down, 0.0), select(has_y, up, 0.0)
             together, apart = fma(down + up, down + up, together), fma(down - up, down - up, apart)
         scale = rsqrt(together + apart)
-        cosine, sine = sqrt(together) * scale, sqrt(apart) * scale
+        cosine = sqrt(together) * scale
+        sine = sqrt(apart) * scale
         kept = select(opening.scale > 0.0, taper(cosine, opening), 1.0)
         taps.weights.store(taps.weights.load(sample) * kept, sample)
 
-        tangent, series = sine / (cosine + 1.0), splat(0.0, values.element)
+        tangent = sine / (cosine + 1.0)
+        series = splat(0.0, values.element)
         for coefficient in reversed(_ARCTANGENT):
             series = fma(series, tangent * tangent, coefficient)
         place = fma(series * tangent * 2.0, angles.scale, angles.shift)
@@ -90,11 +94,15 @@ def share_by_angle(
     batch, column = row
     for adds in either(migrate):
         for sample in loop(first, stop, LANES):
-            place, count = gather.bins.load(sample), image.shape[2] - sample
-            value, taken = gather.column.load(0, 0, sample), Variable(splat(0.0, image.element))
-            lowest, highest = place.reduce(minimum).to(INT32), (place.reduce(maximum) + 1.0).to(INT32)
+            place = gather.bins.load(sample)
+            count = image.shape[2] - sample
+            value = gather.column.load(0, 0, sample)
+            taken = Variable(splat(0.0, image.element))
+            lowest = place.reduce(minimum).to(INT32)
+            highest = (place.reduce(maximum) + 1.0).to(INT32)
             for each in loop(maximum(lowest, 0), minimum(highest + 1, bins)):
-                at, share = (batch * bins + each, column, sample), maximum(1.0 - abs(place - each), 0.0)
+                at = (batch * bins + each, column, sample)
+                share = maximum(1.0 - abs(place - each), 0.0)
                 if adds:
                     image.store(fma(share, value, image.load(*at, count=count)), *at, count=count)
                 else:

@@ -134,11 +134,10 @@ def _read_windows(taps: Taps, bank: Memory, trace: Value, sample: Value, has_lev
     offset = offset - start
     strays = offset.outside(maximum(span, _WINDOW))
     if has_levels:
-        level, level_ends = (
-            taps.levels.load(sample),
-            [taps.levels.item(sample + lane) for lane in (0, LANES - 1)],
-        )
-        lowest, highest = minimum(*level_ends).to(INT32), (maximum(*level_ends) + (1 - 2.0**-19)).to(INT32)
+        level = taps.levels.load(sample)
+        level_ends = [taps.levels.item(sample + lane) for lane in (0, LANES - 1)]
+        lowest = minimum(*level_ends).to(INT32)
+        highest = (maximum(*level_ends) + (1 - 2.0**-19)).to(INT32)
         strays = strays | (level < lowest) | (level > highest)
     overruns = (span > _MOST_WINDOWS * _WINDOW) | (trace + start + span + _WINDOW > _end(bank))
 
@@ -223,7 +222,8 @@ def _reading_with(reader_for: Callable[[Memory], Callable[..., Value]]) -> Calla
                 for sample in loop(first, stop, LANES):
                     taps.offsets.store(_split(taps, bank, sample, has_levels)[0], sample)
             for sample in loop(first, stop, LANES):
-                at, count = (*row, sample), image.shape[2] - sample
+                at = (*row, sample)
+                count = image.shape[2] - sample
                 value = read(taps, bank, origin, sample, has_levels)
                 image.store(
                     fma(taps.weights.load(sample), value, image.load(*at, count=count)), *at, count=count

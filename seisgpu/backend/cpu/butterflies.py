@@ -62,7 +62,8 @@ def _odd_dft(values: list[Complex], sign: int) -> list[Complex]:
     result = [sum(sums, values[0])] * size
     for k in range(1, size // 2 + 1):
         angles = [sign * math.tau * k * leg / size for leg in range(1, size // 2 + 1)]
-        even, odd = values[0], differences[0] * math.sin(angles[0])
+        even = values[0]
+        odd = differences[0] * math.sin(angles[0])
         for term, angle in zip(sums, angles, strict=True):
             even = even.plus_product(term, math.cos(angle))
         for term, angle in zip(differences[1:], angles[1:], strict=True):

@@ -52,17 +52,20 @@ def _clear_padding(state: _State, size: Value, fft: Plan) -> None:
 
 @traced
 def _embed(state: _State, column: Memory, gather: Value, first: Value, fft: Plan) -> None:
-    size, count = column.shape[1], column.shape[2] - first
+    size = column.shape[1]
+    count = column.shape[2] - first
     _clear_padding(state, size, fft)
     state.work[0] = column.load(gather, 0, first, count=count)
     for row in loop(1, size):
         value = column.load(gather, row, first, count=count)
-        state.work[row], state.work[_length(fft) - row] = value, value.conj()
+        state.work[row] = value
+        state.work[_length(fft) - row] = value.conj()
 
 
 @traced
 def _begin(state: _State, right: Memory, scales: Memory, gather: Value, first: Value, fft: Plan) -> None:
-    size, element = right.shape[1], right.element
+    size = right.shape[1]
+    element = right.element
     for row in loop(0, _length(fft)):
         state.eigenvalues.put(row, state.work[row].re * (1.0 / _length(fft).to(element)))
     largest, norm = Variable(splat(_TINY, element)), Variable(splat(0.0, element))
@@ -74,7 +77,9 @@ def _begin(state: _State, right: Memory, scales: Memory, gather: Value, first: V
     shrink = 1.0 / largest.value
     for row in loop(0, size):
         value = state.residual[row] * shrink
-        state.x[row], state.residual[row], state.direction[row] = complex_zero(element), value, value
+        state.x[row] = complex_zero(element)
+        state.residual[row] = value
+        state.direction[row] = value
         state.work[row] = value * scales.item(gather, row)
         norm.value += value.dot(value)
     _clear_padding(state, size, fft)
@@ -90,7 +95,8 @@ def _multiply(state: _State, fft: Plan) -> None:
 
 @traced
 def _advance(state: _State, scales: Memory, gather: Value, goal: Value, fft: Plan) -> None:
-    size, before = scales.shape[1], state.norms.get(_NOW)
+    size = scales.shape[1]
+    before = state.norms.get(_NOW)
     curvature, after = (Variable(splat(0.0, scales.element)) for _ in range(2))
     for row in loop(0, size):
         product = state.direction[row].plus_product(state.work[row], scales.item(gather, row))
@@ -106,7 +112,8 @@ def _advance(state: _State, scales: Memory, gather: Value, goal: Value, fft: Pla
     for row in loop(0, size):
         state.x[row] = state.x[row].plus_product(state.direction[row], step)
         direction: Complex = state.residual[row].plus_product(state.direction[row], memory)
-        state.direction[row], state.work[row] = direction, direction * scales.item(gather, row)
+        state.direction[row] = direction
+        state.work[row] = direction * scales.item(gather, row)
     _clear_padding(state, size, fft)
     state.norms.put(_NOW, after.value)
 
@@ -158,9 +165,11 @@ def solve_weighted(
 
     `misfits`, (gather, frequency), gets the squared relative residual of the system for ``x / scales``.
     """
-    size, dtype = solution.shape[1], real_type(solution)
+    size = solution.shape[1]
+    dtype = real_type(solution)
     length = fast_length(2 * size - 1)
-    arrays, goal = (solution, misfits, column, right, scales), np.dtype(dtype).type(tolerance**2)
+    arrays = (solution, misfits, column, right, scales)
+    goal = np.dtype(dtype).type(tolerance**2)
 
     def run(start: int, stop: int) -> None:
         state = _State._make(scratch(vectors, dtype) for vectors in (3, 2 * length, length, *[2 * size] * 3))

@@ -139,10 +139,12 @@ def _causal_change(
 
 
 def _update(work: _Work, grid: SolverGrid, place: tuple[Value, ...], node: Value, is_3d: bool) -> None:
-    gaps, jumps = _gaps(work, place, is_3d), _jumps(work, is_3d)
+    gaps = _gaps(work, place, is_3d)
+    jumps = _jumps(work, is_3d)
     squared = _squared_distance(gaps, grid)
     per_distance = rsqrt(squared)
-    distance, slowness = squared * per_distance, splat(_slowness_at(work, place), squared.element)
+    distance = squared * per_distance
+    slowness = splat(_slowness_at(work, place), squared.element)
 
     sides = {}
     for axis, jump in jumps.items():
@@ -156,7 +158,8 @@ def _update(work: _Work, grid: SolverGrid, place: tuple[Value, ...], node: Value
 
     terms, idle = [], []
     for axis, (is_after, near, far) in sides.items():
-        cosine, ratio = gaps[axis] * grid.steps[axis] * per_distance, distance * (1.0 / grid.steps[axis])
+        cosine = gaps[axis] * grid.steps[axis] * per_distance
+        ratio = distance * (1.0 / grid.steps[axis])
         outward = select(is_after, -cosine, cosine)
         second_order = select(far.im < near.im, ratio * 0.5, 0.0)
         own = ratio + second_order
@@ -192,7 +195,8 @@ def _sweep_column(work: _Work, grid: SolverGrid, y: Value, x: Value, is_upward: 
 def _seed(work: _Work, grid: SolverGrid, place: tuple[Value, ...]) -> None:
     """Within a cell of the source, rays are straight."""
     for is_3d in either(work.shape[0] > 1):
-        gaps, node = _gaps(work, place, is_3d), _node(work, place, is_3d)
+        gaps = _gaps(work, place, is_3d)
+        node = _node(work, place, is_3d)
         mean = (work.lanes.get(_AT_SOURCE) + _slowness_at(work, place)) * 0.5
         value = Complex(mean, mean * sqrt(_squared_distance(gaps, grid)))
         _store(work, node, _either_one(_is_seed(gaps), value, work.nodes[node]), is_3d)
@@ -208,7 +212,8 @@ def _clear(nodes: Memory) -> None:
 @traced
 def _copy_column(out: Memory, work: _Work, grid: SolverGrid, y: Value, x: Value) -> None:
     strides: Array = grid.strides
-    rim, last = select(work.shape[0] > 1, y * 0 + _RIM, 0), out.shape[3] - 1
+    rim = select(work.shape[0] > 1, y * 0 + _RIM, 0)
+    last = out.shape[3] - 1
     top = _node(work, (y * strides[0] + rim, x * strides[1], y * 0), False)
     for first in loop(0, out.shape[3], LANES):
         nodes = [top + minimum(first + lane, last) * strides[2] for lane in range(LANES)]
@@ -297,8 +302,10 @@ def solve_eikonal(out: Array, slowness: Array, sources: Array, origins: Array, g
         own = sources[groups[index]]
         lanes = scratch(_CHANGE + 1, out.dtype).reshape(-1, LANES)
         lanes[:_IS_ACTIVE] = own[np.minimum(np.arange(LANES), len(own) - 1)].T
-        lanes[_IS_ACTIVE], lanes[_CHANGE] = np.arange(LANES) < len(own), 0
-        nodes, origin = scratch(2 * math.prod(shape), out.dtype), tuple(origins[groups[index].start].tolist())
+        lanes[_IS_ACTIVE] = np.arange(LANES) < len(own)
+        lanes[_CHANGE] = 0
+        nodes = scratch(2 * math.prod(shape), out.dtype)
+        origin = tuple(origins[groups[index].start].tolist())
         is_stale = np.zeros(math.prod(shape), np.int8)
         _solve(out[groups[index]], own, _Work(nodes, is_stale, shape, lanes.ravel(), slowness, origin), grid)
 

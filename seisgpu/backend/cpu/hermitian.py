@@ -15,7 +15,8 @@ def _solve_tile(
 
     The right-hand side rides along as a last row.
     """
-    size, count = solution.shape[1], solution.shape[2] - first
+    size = solution.shape[1]
+    count = solution.shape[2] - first
     rounding = 2.0 ** (-23 if factor.element == FLOAT32 else -52)
 
     def start(row: Value) -> Value:
@@ -62,7 +63,8 @@ def solve_hermitian(solution: Array, matrix: Array, right: Array) -> None:
 
     `matrix` is (gather, row, column, frequency). Only its lower triangle is read, and it may be spoilt.
     """
-    size, dtype = solution.shape[1], real_type(solution)
+    size = solution.shape[1]
+    dtype = real_type(solution)
     run_ranges(
         lambda start, stop: _solve_tiles(
             start, stop, solution, matrix, right, scratch(size * (size + 3), dtype)

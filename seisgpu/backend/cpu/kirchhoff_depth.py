@@ -63,7 +63,8 @@ Ends = tuple[Value, ...]
 
 @traced
 def _find_pairs(patch: Patch, bank: Memory, geometry: Memory, sweep: DepthSweep, trace: Value) -> None:
-    grid, slowness = sweep.tables.grid, sweep.reach.least_slowness
+    grid = sweep.tables.grid
+    slowness = sweep.reach.least_slowness
     down, up = (
         -sweep.tables.positions.item(sweep.ends.item(trace, end), 2) + grid.first_depth for end in (0, 1)
     )
@@ -83,7 +84,8 @@ def _fill_taps(
 ) -> None:
     (*slots, own), (spacing_x, spacing_y, lean, cross_lean) = ends, trace
     weighting: Array = sweep.weighting
-    trace_weight, limit = patch.weights.item(own), patch.ranges.item(1, own)
+    trace_weight = patch.weights.item(own)
+    limit = patch.ranges.item(1, own)
     first, stop = Variable(limit), Variable(limit * 0)
 
     for sample in loop(patch.ranges.item(0, own), limit, LANES):
@@ -91,12 +93,17 @@ def _fill_taps(
             [legs.values.load(slot, own, field, sample) for field in range(4 + is_3d)] for slot in slots
         )
         total = [one + other for one, other in zip(from_source, from_receiver, strict=True)]
-        down, up, x, z = from_source[TIME], from_receiver[TIME], total[SLOWNESS_X], total[SLOWNESS_Z]
+        down = from_source[TIME]
+        up = from_receiver[TIME]
+        x = total[SLOWNESS_X]
+        z = total[SLOWNESS_Z]
         position = total[TIME] - sweep.start
-        length_squared, dip = fma(x, x, fma(z, z, 1e-30)), abs(x) * spacing_x
+        length_squared = fma(x, x, fma(z, z, 1e-30))
+        dip = abs(x) * spacing_x
         if is_3d:
             y = total[SLOWNESS_Y]
-            length_squared, dip = fma(y, y, length_squared), maximum(dip, abs(y) * spacing_y)
+            length_squared = fma(y, y, length_squared)
+            dip = maximum(dip, abs(y) * spacing_y)
         weight = Variable(dip_tapered(trace_weight, z, length_squared, weighting.dip))
         with when(weighting.has_weights > 0):
             weight.value = weight.value * fma(
@@ -148,11 +155,14 @@ def _sum_plainly(
 ) -> None:
     """Both passes of a sum with times alone, which needs no ray directions or levels."""
     (*slots, own), (batch, column, trace) = ends, place
-    origin, zeros = bank.offset(batch, trace, 0, 0), bank.shape[3] - 2
-    weight, stop = patch.weights.item(own), patch.ranges.item(1, own).to(zeros.element)
+    origin = bank.offset(batch, trace, 0, 0)
+    zeros = bank.shape[3] - 2
+    weight = patch.weights.item(own)
+    stop = patch.ranges.item(1, own).to(zeros.element)
 
     def add(sample: Value, value: Value) -> None:
-        at, count = (batch, column, sample), image.shape[2] - sample
+        at = (batch, column, sample)
+        count = image.shape[2] - sample
         image.store(fma(value, weight, image.load(*at, count=count)), *at, count=count)
 
     for reads in either(migrate):
@@ -209,7 +219,8 @@ def _sweep(
                     for slot in (source, receiver):
                         if not legs.is_filled[slot, own]:
                             fill_leg(legs, sweep.tables, patch, slot, own)
-                    column, ends = int(sweep.reach.chosen[first_column + own]), (source, receiver, own)
+                    column = int(sweep.reach.chosen[first_column + own])
+                    ends = (source, receiver, own)
                     if not sweep.needs_rays:
                         _sum_plainly(
                             migrate, image, bank, taps, sweep, patch, legs, ends, (batch, column, trace)

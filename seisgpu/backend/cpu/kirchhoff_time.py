@@ -55,7 +55,8 @@ def _fill_taps(
     place: tuple[Value, ...],
     is_3d: bool,
 ) -> None:
-    (own, column, trace), medium = place, sweep.medium
+    own, column, trace = place
+    medium = sweep.medium
     weighting: Array = sweep.weighting
     sx, sy, rx, ry = (patch.gaps.item(at, own) for at in range(4))
     source_squared, receiver_squared = fma(sx, sx, sy * sy), fma(rx, rx, ry * ry)
@@ -63,7 +64,8 @@ def _fill_taps(
         geometry.item(trace, field).to(bank.element) for field in (SPACING_X, SPACING_Y, LEAN, CROSS_LEAN)
     )
     trace_weight = patch.weights.item(own)
-    row, samples = minimum(column, medium.shape[0] - 1), medium.shape[2]
+    row = minimum(column, medium.shape[0] - 1)
+    samples = medium.shape[2]
 
     for sample in loop(patch.ranges.item(0, own), patch.ranges.item(1, own), WIDE):
 
@@ -75,10 +77,12 @@ def _fill_taps(
             lane_numbers(bank.element, WIDE) + sample, sweep.oversampling * 0.5, sweep.start * 0.5
         )
         # The small term keeps the point under a source from dividing by zero.
-        vertical, squared = fma(half_time, half_time, 1e-6), slowness * slowness
+        vertical = fma(half_time, half_time, 1e-6)
+        squared = slowness * slowness
         down_squared, up_squared = (fma(squared, end, vertical) for end in (source_squared, receiver_squared))
         per_down, per_up = rsqrt(down_squared), rsqrt(up_squared)
-        down, up = down_squared * per_down, up_squared * per_up
+        down = down_squared * per_down
+        up = up_squared * per_up
         time = down + up
 
         # The sum of the two rays' unit vectors.
@@ -92,10 +96,8 @@ def _fill_taps(
             length_squared = fma(y, y, length_squared)
             squared_dip = maximum(squared_dip, y * y * (spacing_y * spacing_y))
 
-        weight, arrival = (
-            Variable(dip_tapered(trace_weight, z, length_squared, weighting.dip)),
-            Variable(time),
-        )
+        weight = Variable(dip_tapered(trace_weight, z, length_squared, weighting.dip))
+        arrival = Variable(time)
         with when(weighting.has_weights > 0):
             per_both = per_down * per_up
             spreading = per_both * per_both * (slowness if is_3d else rsqrt(time * per_both))

@@ -24,11 +24,13 @@ _GROUP = _SHARING * LANES
 
 @traced
 def _convolve_row(out: Memory, padded: Memory, taps: Memory, lags: Memory, row: Value, reach: Value) -> None:
-    own, samples = minimum(row, taps.shape[0] - 1), out.shape[1]
+    own = minimum(row, taps.shape[0] - 1)
+    samples = out.shape[1]
     for start in loop(0, samples, _ABREAST * LANES):
         totals = [Variable(splat(0.0, out.element)) for _ in range(_ABREAST)]
         for index in loop(0, lags.shape[0]):
-            tap, origin = taps.item(own, index), reach + start - lags.item(index)
+            tap = taps.item(own, index)
+            origin = reach + start - lags.item(index)
             for part, total in enumerate(totals):
                 total.value = fma(padded.at(origin + part * LANES), tap, total.value)
         for part, total in enumerate(totals):
@@ -37,7 +39,8 @@ def _convolve_row(out: Memory, padded: Memory, taps: Memory, lags: Memory, row: 
 
 @traced
 def _correlate_row(out: Memory, padded: Memory, left: Memory, lags: Memory, row: Value, reach: Value) -> None:
-    samples, count = left.shape[1], lags.shape[0]
+    samples = left.shape[1]
+    count = lags.shape[0]
     for base in loop(0, count, _ABREAST):
         origins = [reach - lags.item(minimum(base + part, count - 1)) for part in range(_ABREAST)]
         wide = [Variable(splat(0.0, FLOAT64).lane(0)) for _ in origins]
@@ -57,7 +60,8 @@ def _correlate_row(out: Memory, padded: Memory, left: Memory, lags: Memory, row:
 @traced
 def _convolve_run(out: Memory, padded: Memory, taps: Memory, lags: Memory, row: Value, reach: Value) -> None:
     """`taps` has zeros up to a whole number of groups."""
-    own, samples = minimum(row, taps.shape[0] - 1), out.shape[1]
+    own = minimum(row, taps.shape[0] - 1)
+    samples = out.shape[1]
     for start in loop(0, samples, _ABREAST * LANES):
         totals = [Variable(splat(0.0, out.element)) for _ in range(_ABREAST)]
         for group in loop(0, taps.shape[1], _GROUP):
@@ -75,7 +79,8 @@ def _convolve_run(out: Memory, padded: Memory, taps: Memory, lags: Memory, row: 
 @traced
 def _correlate_run(out: Memory, padded: Memory, left: Memory, lags: Memory, row: Value, reach: Value) -> None:
     """`left` is one row with a group of zeros at each end."""
-    samples, count = left.shape[0] - 2 * _GROUP, lags.shape[0]
+    samples = left.shape[0] - 2 * _GROUP
+    count = lags.shape[0]
     places = [(near, step) for near in range(_NEIGHBOURS) for step in range(_SHARING)]
     for group in loop(0, count, _GROUP):
         for base in loop(group, minimum(group + LANES, count), _NEIGHBOURS):
@@ -161,9 +166,11 @@ def convolve_lags(out: Array, data: Array, taps: Array, lags: Array) -> None:
 
     One row of taps may serve all.
     """
-    is_run, reach = _is_run(lags), _reach(lags)
+    is_run = _is_run(lags)
+    reach = _reach(lags)
     if is_run:
-        given, taps = taps, np.zeros((len(taps), -(-len(lags) // _GROUP) * _GROUP), taps.dtype)
+        given = taps
+        taps = np.zeros((len(taps), -(-len(lags) // _GROUP) * _GROUP), taps.dtype)
         taps[:, : len(lags)] = given
 
     def run(start: int, stop: int) -> None:
@@ -176,7 +183,8 @@ def convolve_lags(out: Array, data: Array, taps: Array, lags: Array) -> None:
 
 def correlate_lags(out: Array, left: Array, data: Array, lags: Array) -> None:
     """``out[r, k]`` = the sum over t of ``left[r, t] * data[r, t - lags[k]]``. `lags` is int32."""
-    is_run, reach = _is_run(lags), _reach(lags)
+    is_run = _is_run(lags)
+    reach = _reach(lags)
 
     def run(start: int, stop: int) -> None:
         work = _zeros(data, 2 * reach), _zeros(data, 2 * _GROUP)

@@ -33,7 +33,8 @@ from seisgpu.backend.cpu.tracing import scratch, traced
 from seisgpu.backend.settings import DepthSweep, StationTables
 
 TIME, SLOWNESS_X, SLOWNESS_Z, OBLIQUITY, SLOWNESS_Y = range(5)
-_KEPT_BYTES, _MOST_SLOTS = 3 * 2**20, 64
+_KEPT_BYTES = 3 * 2**20
+_MOST_SLOTS = 64
 # Slopes jump at a node, so rounding must not decide which cell a point that lies on one is in.
 _NUDGE = 2.0**-10
 
@@ -48,8 +49,10 @@ class Legs(NamedTuple):
 
 def legs_for(image: Array, sweep: DepthSweep) -> Legs:
     """With the time alone, or with 4 fields on a line and 5 over an area."""
-    fields, vectors = 2 + sweep.weighting.dimensions if sweep.needs_rays else 1, -(-image.shape[-1] // LANES)
-    positions, slot_vectors = len(sweep.tables.positions), COLUMNS * fields * vectors
+    fields = 2 + sweep.weighting.dimensions if sweep.needs_rays else 1
+    vectors = -(-image.shape[-1] // LANES)
+    positions = len(sweep.tables.positions)
+    slot_vectors = COLUMNS * fields * vectors
     slots = max(min(_KEPT_BYTES // (slot_vectors * LANES * image.itemsize), _MOST_SLOTS, positions), 2)
     return Legs(
         scratch(slots * slot_vectors, image.dtype).reshape(slots, COLUMNS, fields, -1),
@@ -69,10 +72,13 @@ def forget_legs(legs: Legs) -> None:
 @kernel
 def slot_for(legs: Legs, position: int, spared: int) -> int:
     """Where a position's legs are kept. The oldest slot is given up, unless it is the `spared` one."""
-    slot, count = legs.slots[position], len(legs.is_filled)
+    slot = legs.slots[position]
+    count = len(legs.is_filled)
     if legs.owners[slot] != position:
         slot = (legs.owners[count] + (legs.owners[count] == spared)) % count
-        legs.owners[count], legs.owners[slot], legs.slots[position] = (slot + 1) % count, position, slot
+        legs.owners[count] = (slot + 1) % count
+        legs.owners[slot] = position
+        legs.slots[position] = slot
         for own in range(COLUMNS):
             legs.is_filled[slot, own] = False
     return int(slot)
@@ -86,13 +92,16 @@ def _cell(place: Value, nodes: Value) -> tuple[Value, Value]:
 
 def _blend(legs: Legs, tables: StationTables, position: Value, x: Value, y: Value, has_rays: bool) -> None:
     """One column's table, and its steps to the next node in x and y. `x` and `y` count nodes."""
-    values, coarse = tables.values, legs.coarse
-    fields, nodes = 3 if has_rays else 1, values.shape[3]
+    values = tables.values
+    coarse = legs.coarse
+    fields = 3 if has_rays else 1
+    nodes = values.shape[3]
     for node in loop(0, nodes, LANES):
         for field in range(fields):
             coarse.store(splat(0.0, values.element), field, node)
     for corner in loop(0, tables.stations.shape[1]):
-        station, share = tables.stations.item(position, corner), tables.shares.item(position, corner)
+        station = tables.stations.item(position, corner)
+        share = tables.shares.item(position, corner)
         ix, right = _cell(x - tables.origins.item(station, 1), values.shape[2])
         iy, back = _cell(y - tables.origins.item(station, 0), values.shape[1])
         for row in loop(0, select(share > 0.0, minimum(values.shape[1], 2), 0)):
@@ -110,16 +119,17 @@ def _blend(legs: Legs, tables: StationTables, position: Value, x: Value, y: Valu
 
 @traced
 def _expand(legs: Legs, tables: StationTables, patch: Patch, slot: Value, own: Value) -> None:
-    position, values, coarse = legs.owners.item(slot), legs.values, legs.coarse
+    position = legs.owners.item(slot)
+    values = legs.values
+    coarse = legs.coarse
     grid: Array = tables.grid
     x, y = patch.places.item(0, own), patch.places.item(1, own)
     dx, dy = (here - tables.positions.item(position, axis) for axis, here in enumerate((x, y)))
-    below, sideways_squared = (
-        grid.first_depth - tables.positions.item(position, 2),
-        fma(dx, dx, dy * dy) + 1e-20,
-    )
+    below = grid.first_depth - tables.positions.item(position, 2)
+    sideways_squared = fma(dx, dx, dy * dy) + 1e-20
 
-    is_radial, sideways = grid.is_radial > 0, sqrt(sideways_squared)
+    is_radial = grid.is_radial > 0
+    sideways = sqrt(sideways_squared)
     place_x = select(is_radial, sideways, x - grid.x) / grid.x_step
     # What turns the table's steps along its own x and y into slopes along the image's.
     x_from_x = select(is_radial, dx / sideways, 1.0) / grid.x_step
@@ -132,7 +142,8 @@ def _expand(legs: Legs, tables: StationTables, patch: Patch, slot: Value, own: V
         for sample in loop(0, values.shape[3], LANES):
             place = fma(steps.value, grid.depth_step / grid.z_step, (grid.first_depth - grid.z) / grid.z_step)
             node, deeper = _cell(place, tables.values.shape[3])
-            first, dz = node.lane(0), fma(steps.value, grid.depth_step, below)
+            first = node.lane(0)
+            dz = fma(steps.value, grid.depth_step, below)
             steps.value = steps.value + LANES
             # Tables are no finer than the image, so only rounding can put a lane beyond one vector of nodes.
             within = minimum(node - first, LANES - 1)

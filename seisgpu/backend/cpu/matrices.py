@@ -12,7 +12,9 @@ from seisgpu.backend.threads import run_ranges
 
 @traced
 def _multiply_tile(spectra: Memory, matrices: Memory, first: Value, work: Memory) -> None:
-    gathers, size, count = spectra.shape[0], spectra.shape[1], spectra.shape[2] - first
+    gathers = spectra.shape[0]
+    size = spectra.shape[1]
+    count = spectra.shape[2] - first
     band = first // BAND
     lane = first - band * BAND
     for gather in loop(0, gathers):

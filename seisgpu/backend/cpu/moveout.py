@@ -66,7 +66,8 @@ def _squared_delay(curves: _Curves, gather: Value, trace: Value, velocity: Value
 @traced
 def _stack_row(sums: Memory, padded: Memory, place: tuple[Value, ...], curves: _Curves) -> None:
     """`padded` has the traces from `first_trace` on. They are added to the sums of any before."""
-    (gather, velocity, first_trace), samples = place, sums.shape[3]
+    gather, velocity, first_trace = place
+    samples = sums.shape[3]
     for has_energy in either(sums.shape[0] > 1):
         for sample in loop(0, samples, LANES):
             signed = lane_numbers(sums.element) + sample + curves.start
@@ -82,7 +83,8 @@ def _stack_row(sums: Memory, padded: Memory, place: tuple[Value, ...], curves: _
                 index = position.to(INT32)
                 # A hyperbola never stretches a vector of times, so only rounding can put a lane outside.
                 first = index.lane(0)
-                origin, within = padded.offset(trace, first), minimum(maximum(index - first, 0), LANES - 1)
+                origin = padded.offset(trace, first)
+                within = minimum(maximum(index - first, 0), LANES - 1)
                 early, late = padded.near(origin, within), padded.near(origin + 1, within)
                 value = fma(position - (within + first).to(sums.element), late - early, early)
                 if has_energy:
@@ -104,7 +106,8 @@ def _stack_row(sums: Memory, padded: Memory, place: tuple[Value, ...], curves: _
 @kernel
 def _copy_rows(padded: Array, rows: Array, first: int) -> None:
     for row in range(len(rows)):
-        source, target = rows[row, first:], padded[row, first:]
+        source = rows[row, first:]
+        target = padded[row, first:]
         for sample in range(len(source)):
             target[sample] = source[sample]
 
@@ -148,7 +151,8 @@ def measure_semblance(out: Array, data: Array, peaks: Array, scan: Scan) -> None
 
     `peaks` is each trace's greatest magnitude. The fold is at least a quarter of the gather's live traces.
     """
-    sums, unit = np.empty((3, *out.shape), out.dtype), peaks.max(axis=1)[:, None, None]
+    sums = np.empty((3, *out.shape), out.dtype)
+    unit = peaks.max(axis=1)[:, None, None]
     _stack(sums, data / (unit + (unit == 0)), scan.offsets, scan.slownesses, scan.start, scan.stretch)
     stacked, energy, fold = sums
     stacked *= stacked
@@ -169,8 +173,10 @@ def _spread_row(
     A vector of taps lands on consecutive samples, but for those that have slipped back by a few. So it is
     added whole, after the lanes of each slip have been moved back.
     """
-    (gather, trace, velocity), samples = place, model.shape[1] - _PADDING
-    squared_delay, lanes = _squared_delay(curves, gather, trace, velocity), lane_numbers(INT32)
+    gather, trace, velocity = place
+    samples = model.shape[1] - _PADDING
+    squared_delay = _squared_delay(curves, gather, trace, velocity)
+    lanes = lane_numbers(INT32)
     # Square roots take long, so they get a pass of their own. The third row holds the positions.
     for sample in loop(0, stop, LANES):
         tau = maximum(lane_numbers(model.element) + sample + curves.start, 0.0)
@@ -202,7 +208,9 @@ def _add_slipped(sums: list[Variable], parts: tuple[Value, ...], slips: Value, a
 def _spread_rows(
     start: int, stop: int, data: Array, model: Array, curves: _Curves, padded: Array, totals: Array
 ) -> None:
-    samples, whole, later = data.shape[2], totals[0], totals[1]
+    samples = data.shape[2]
+    whole = totals[0]
+    later = totals[1]
     for task in range(start, stop):
         gather, trace = divmod(task, data.shape[1])
         if task == start or trace == 0:

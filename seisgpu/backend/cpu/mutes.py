@@ -30,7 +30,8 @@ def _count_zeros(total: Memory, trace: Memory) -> None:
 def _keep_rows(start: int, stop: int, values: Array, data: Array, subtract: bool, count: Array) -> None:
     samples = data.shape[1]
     for row in range(start, stop):
-        target, trace = values[row], data[row]
+        target = values[row]
+        trace = data[row]
         _count_zeros(count, trace)
         zeros = count[0]
         if subtract:
@@ -69,7 +70,9 @@ def keep_mutes(values: Array, data: Array, subtract: bool = False) -> None:
 @kernel
 def _count_muted(muted: Array, trace: Array, zeros: int) -> None:
     """Add one for each muted sample of a trace that has so many zeros."""
-    samples, top, bottom = len(trace), 0, 0
+    samples = len(trace)
+    top = 0
+    bottom = 0
     while top < zeros and trace[top] == 0:
         top += 1
     while top + bottom < zeros and trace[samples - 1 - bottom] == 0:

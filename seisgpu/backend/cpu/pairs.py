@@ -59,12 +59,16 @@ def run_sweep(
     make_scratch: Callable[[], tuple[object, ...]] = tuple,
 ) -> None:
     """Share out a sum. A thread owns columns in migration and traces in modelling, so no writes collide."""
-    (batch, traces), columns, threads = bank.shape[:2], len(sweep.reach.chosen), available_threads()
+    batch, traces = bank.shape[:2]
+    columns = len(sweep.reach.chosen)
+    threads = available_threads()
     if migrate:
-        owned, step = columns, min(-(-columns // threads), COLUMNS)
+        owned = columns
+        step = min(-(-columns // threads), COLUMNS)
     else:
         # These tasks are few and long, so each thread gets the same number.
-        owned, step = traces, -(-traces // (threads * -(-traces // (threads * _TRACES))))
+        owned = traces
+        step = -(-traces // (threads * -(-traces // (threads * _TRACES))))
     spare: list[tuple[object, ...]] = []
 
     def task(index: int) -> None:
@@ -152,13 +156,16 @@ def find_pairs(
     `vertical` holds the least time down to the first sample and back, the least that each further one adds, and the
     end of the record. Rays that `is_straight` stay nearer to the midpoint.
     """
-    (top, step, end), samples, element = vertical, reach.spread.shape[0], patch.gaps.element
+    top, step, end = vertical
+    samples = reach.spread.shape[0]
+    element = patch.gaps.element
     for own in range(0, COLUMNS, LANES):
         gaps = [(-patch.places.load(at % 2, own) + geometry.item(trace, at)).to(element) for at in range(4)]
         for at, gap in enumerate(gaps):
             patch.gaps.store(gap, at, own)
         sx, sy, rx, ry = gaps
-        mx, my = (sx + rx) * 0.5, (sy + ry) * 0.5
+        mx = (sx + rx) * 0.5
+        my = (sy + ry) * 0.5
         to_source, to_receiver, to_midpoint = _length(sx, sy), _length(rx, ry), _length(mx, my)
         patch.weights.store(taper(-to_midpoint, weighting.aperture) * geometry.item(trace, WEIGHT), own)
 

@@ -28,7 +28,9 @@ def _load(work: Memory, data: Memory, patch: Value, first: Value) -> None:
 def _multiply_tile(
     matrix: Memory, data: Memory, table: Memory, weights: Memory, tile: tuple[Value, ...], work: Memory
 ) -> None:
-    (patch, first), rows, size = tile, data.shape[1], table.shape[1]
+    patch, first = tile
+    rows = data.shape[1]
+    size = table.shape[1]
     _load(work, data, patch, first)
     own = minimum(patch, weights.shape[0] - 1)
     for i in loop(0, size):
@@ -69,7 +71,9 @@ def multiply_lags(matrix: Array, data: Array, table: Array, weights: Array) -> N
 def _predict_tile(
     out: Memory, data: Memory, arrays: tuple[Memory, ...], tile: tuple[Value, ...], work: Memory
 ) -> None:
-    (patch, first), (filters, table, weights), rows = tile, arrays, data.shape[1]
+    patch, first = tile
+    filters, table, weights = arrays
+    rows = data.shape[1]
     count = data.shape[2] - first
     _load(work, data, patch, first)
     for tap in loop(0, filters.shape[1]):

@@ -50,7 +50,8 @@ def _sweep(
     after_run: Callable[[Value, Value], None],
 ) -> None:
     """Walk runs of parameters, and groups of traces within them, the same way in both directions."""
-    delays, traces = tile.delays, tile.delays.shape[1]
+    delays = tile.delays
+    traces = tile.delays.shape[1]
     frequency = lane_numbers(FLOAT64) + (tile.first_bin + tile.bin)
     row = minimum(tile.gather, delays.shape[0] - 1)
     for start in loop(0, parameters, _RUN):
@@ -70,7 +71,9 @@ def _sweep(
 
 @traced
 def _adjoint_tile(model: Memory, spectra: Memory, tile: _Tile, sums: Memory) -> None:
-    parameters, traces, count = model.shape[1], spectra.shape[1], model.shape[2] - tile.bin
+    parameters = model.shape[1]
+    traces = spectra.shape[1]
+    count = model.shape[2] - tile.bin
 
     def value_of(trace: Value) -> Complex:
         present = minimum(maximum(traces - trace, 0), 1)
@@ -99,7 +102,8 @@ def _adjoint_tile(model: Memory, spectra: Memory, tile: _Tile, sums: Memory) -> 
 
     def store(above: Value, pairs: Value) -> None:
         for pair in loop(0, pairs):
-            cosines, sines = sums[pair * 2], sums[pair * 2 + 1].times_i()
+            cosines = sums[pair * 2]
+            sines = sums[pair * 2 + 1].times_i()
             model.store(cosines - sines, tile.gather, above - 1 - pair, tile.bin, count=count)
             with when(above + pair < parameters):
                 model.store(cosines + sines, tile.gather, above + pair, tile.bin, count=count)
@@ -109,7 +113,9 @@ def _adjoint_tile(model: Memory, spectra: Memory, tile: _Tile, sums: Memory) -> 
 
 @traced
 def _forward_tile(spectra: Memory, model: Memory, tile: _Tile, folded: Memory, sums: Memory) -> None:
-    parameters, traces, count = model.shape[1], spectra.shape[1], model.shape[2] - tile.bin
+    parameters = model.shape[1]
+    traces = spectra.shape[1]
+    count = model.shape[2] - tile.bin
 
     def fold(above: Value, pairs: Value) -> None:
         for pair in loop(0, pairs):
@@ -117,7 +123,8 @@ def _forward_tile(spectra: Memory, model: Memory, tile: _Tile, folded: Memory, s
             high = model.load(
                 tile.gather, above + pair, tile.bin, count=select(above + pair < parameters, count, 0)
             )
-            folded[pair * 2], folded[pair * 2 + 1] = low + high, (low - high).times_i()
+            folded[pair * 2] = low + high
+            folded[pair * 2 + 1] = (low - high).times_i()
 
     def group(
         base: Value, pairs: Value, centres: list[Complex], starts: list[Complex], steps: list[Complex]
@@ -160,7 +167,8 @@ def radon_adjoint(
 
     `delays` is float64, (gather or 1, trace). `spectra` may have one bin, which then stands for all.
     """
-    phases, dtype = (delays, float(first), float(step), first_bin), real_type(model)
+    phases = (delays, float(first), float(step), first_bin)
+    dtype = real_type(model)
     run_ranges(
         lambda start, stop: _adjoint_tiles(start, stop, model, spectra, phases, scratch(2 * _RUN, dtype)),
         count_tiles(model),
@@ -172,7 +180,8 @@ def radon_forward(
     spectra: Array, model: Array, delays: Array, first: float, step: float, first_bin: int
 ) -> None:
     """``spectra[g, j, b]`` = the sum over k of ``model[g, k, b] exp(-i phase)``."""
-    phases, dtype = (delays, float(first), float(step), first_bin), real_type(model)
+    phases = (delays, float(first), float(step), first_bin)
+    dtype = real_type(model)
 
     def run(start: int, stop: int) -> None:
         folded, sums = scratch(2 * _RUN, dtype), scratch(2 * (spectra.shape[1] + _GROUP), dtype)

@@ -28,7 +28,10 @@ CAN_PERMUTE = "+avx2" in _FEATURES
 GATHERS_FAST = LANES == 16 and "+avx512fp16" in _FEATURES
 """Whether gather instructions beat plain loads: on Intel's server cores since 2023, but not on older ones or AMD's."""
 
-FLOAT32, FLOAT64, INT32, INT64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+FLOAT32 = ir.FloatType()
+FLOAT64 = ir.DoubleType()
+INT32 = ir.IntType(32)
+INT64 = ir.IntType(64)
 
 # Numba compiles under a global lock, so one stack serves all threads.
 builders: list[Any] = []
@@ -129,7 +132,8 @@ class Value:
 
     def reduce(self, join: Callable[[Value, Value], Value]) -> Value:
         """The lanes, joined pairwise."""
-        total, lanes = self, self.ir.type.count
+        total = self
+        lanes = self.ir.type.count
         while lanes := lanes // 2:
             low, high = (shuffle(total.ir, total.ir, range(start, start + lanes)) for start in (0, lanes))
             total = join(Value(low), Value(high))
@@ -297,7 +301,8 @@ def phasor(turns: Value, element: Any) -> Complex:
             total = fma(total, square, (-1) ** term / math.factorial(2 * term + odd))
         return total
 
-    cosine, sine = taylor(0), taylor(1) * angle
+    cosine = taylor(0)
+    sine = taylor(1) * angle
     quadrant = quarters.to(INT32)
     odd, opposite = (quadrant & 1) > 0, (quadrant & 2) > 0
     re, im = select(odd, -sine, cosine), select(odd, cosine, sine)

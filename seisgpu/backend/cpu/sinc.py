@@ -89,12 +89,13 @@ def _load_row(reader: _Reader, data: Memory, row: Value, alarm: Memory) -> None:
 
 @traced
 def _aim_at_positions(reader: _Reader, positions: Memory, row: Value, samples: Value) -> None:
-    own, last = minimum(row, positions.shape[0] - 1), samples + (TAPS // 2 - 1)
+    own = minimum(row, positions.shape[0] - 1)
+    last = samples + (TAPS // 2 - 1)
     for start in loop(0, positions.shape[1], LANES):
         position = positions.load(own, start, count=positions.shape[1] - start)
         position = minimum(maximum(position, -TAPS / 2), last)
         before = maximum(minimum(rint(position - 0.5), last), -TAPS / 2)
-        _aim(reader, start, before.to(INT32), maximum(position - before, 0.0))
+        _aim(reader, start, before.to(INT32), maximum(position - before, 0.0).to(reader.table.element))
 
 
 @kernel
@@ -108,7 +109,10 @@ def _interpolate_rows(
 
 
 def interpolate(out: Array, data: Array, positions: Array, table: Array) -> None:
-    """Read each row of `data`, taken as zero beyond its ends, at `positions`: (row or 1, sample), in samples."""
+    """Read each row of `data`, taken as zero beyond its ends, at `positions`: (row or 1, sample), in samples.
+
+    Positions may be float64 for float32 data.
+    """
 
     def run(start: int, stop: int) -> None:
         reader = _reader(table, data.shape[1], out.shape[1])
@@ -133,7 +137,8 @@ def _find_moveouts(shifts: Memory, slownesses: Memory, offset: Value, start: Val
 def _aim_at_moveouts(reader: _Reader, shifts: Memory, kept: tuple[Value, ...], samples: Value) -> None:
     top, first_live, last_live = kept
     for start in loop(top // LANES * LANES, samples, LANES):
-        own, shift = lane_numbers(INT32) + start, minimum(shifts.load(start), samples)
+        own = lane_numbers(INT32) + start
+        shift = minimum(shifts.load(start), samples)
         before = own + shift.to(INT32)
         # Interpolation would ring into the input's mutes, and so into the fold.
         is_muted = (own < top) | (own > samples - 1) | (before < first_live - 1) | (before > last_live)
@@ -173,8 +178,10 @@ def _correct_rows(
     samples = data.shape[1]
     for row in range(first, stop):
         gather, trace = divmod(row, traces)
-        source, target = data[row], out[row]
-        first_live, last_live = 0, samples - 1
+        source = data[row]
+        target = out[row]
+        first_live = 0
+        last_live = samples - 1
         while first_live < samples and source[first_live] == 0:
             first_live += 1
         if first_live == samples:
@@ -195,7 +202,8 @@ def _correct_rows(
 
 def remove_moveout(out: Array, data: Array, moveout: Moveout, table: Array, alarm: Array) -> None:
     """Read (gather, trace, time) `data` along hyperbolas. Mutes at a trace's ends stay zero."""
-    (_, traces, samples), real = data.shape, data.dtype.type
+    _, traces, samples = data.shape
+    real = data.dtype.type
     has_mute = moveout.stretch is not None
     curves = (*moveout[:2], real(moveout.start), has_mute, real(1 / (moveout.stretch or 1) - 1), traces)
     out, data = (array.reshape(-1, samples, copy=False) for array in (out, data))

@@ -30,7 +30,8 @@ def _step_layer(
     state: Memory, shot: Value, step: Value, x: Value, grid: WaveGrid, inner: tuple[Value, ...]
 ) -> None:
     """The slopes are those whose differences give the Laplacian, so the layer matches at grazing angles too."""
-    rows, (current, other, along, down) = state.shape[3], _parts(state, shot, step, x)
+    rows = state.shape[3]
+    current, other, along, down = _parts(state, shot, step, x)
     at_x, past_x = (grid.damping_x.item(half, x) for half in (0, 1))
     for start, stop in ((0, inner[0]), (inner[1], rows)):
         for z in loop(start, stop, LANES):
@@ -48,7 +49,8 @@ def _step_layer(
 def _step_column(
     state: Memory, shot: Value, step: Value, x: Value, grid: WaveGrid, inner: tuple[Value, ...]
 ) -> None:
-    rows, (current, other, along, down) = state.shape[3], _parts(state, shot, step, x)
+    rows = state.shape[3]
+    current, other, along, down = _parts(state, shot, step, x)
     numbers: Array = (grid.near, grid.far, grid.aspect)
     near, far, aspect = (number.to(state.element) for number in numbers)
 
@@ -67,10 +69,12 @@ def _step_column(
     at_x = grid.damping_x.item(0, x)
     for start, stop in ((0, inner[0]), (inner[1], rows)):
         for z in loop(start, stop, LANES):
-            at_z, centre = grid.damping_z.load(0, z), state.at(current + z)
+            at_z = grid.damping_z.load(0, z)
+            centre = state.at(current + z)
             sideways = state.at(along + z) - state.at(along + z - rows)
             force = fma(state.at(down + z) - state.at(down + z - 1), aspect, sideways) + laplacian(z, centre)
-            loss, stiffness = at_z + at_x, fma(at_z, at_x * 2.0, 1.0)
+            loss = at_z + at_x
+            stiffness = fma(at_z, at_x * 2.0, 1.0)
             new = fma(
                 grid.courant.load(x, z), force, fma(loss - stiffness, state.at(other + z), centre + centre)
             )
@@ -91,17 +95,21 @@ def _run_shot(
     first_step: int,
 ) -> None:
     """Make a range of the sweeps over the grid, of which there are `sweeps_each` from one sample to the next."""
-    columns, every = state.shape[2], len(pulse) // records.shape[2]
+    columns = state.shape[2]
+    every = len(pulse) // records.shape[2]
     left, right, top, bottom = grid.inner
     inner, nothing = (top, bottom), (top * 0, top * 0)
-    nodes, weights, own = source.nodes[shot, 0], source.weights[shot, 0], min(shot, len(receivers.nodes) - 1)
+    nodes = source.nodes[shot, 0]
+    weights = source.weights[shot, 0]
+    own = min(shot, len(receivers.nodes) - 1)
     for sweep in range(*sweeps):
         sample, part = divmod(sweep, sweeps_each)
         now = (first_step + sample * every) & 1
         for receiver in range(0 if part else records.shape[1]):
             total = 0.0
             for i in range(8):
-                x, share = receivers.nodes[own, receiver, 0, i], receivers.weights[own, receiver, 0, i]
+                x = receivers.nodes[own, receiver, 0, i]
+                share = receivers.weights[own, receiver, 0, i]
                 for j in range(8 if share else 0):
                     z = receivers.nodes[own, receiver, 1, j]
                     total += share * receivers.weights[own, receiver, 1, j] * state[shot, now, x, z]
@@ -111,7 +119,8 @@ def _run_shot(
         abreast = min((sample + 1) * every - base, _MOST_STEPS_ABREAST)
         for front in range(1, columns + 3 * abreast):
             for behind in range(abreast):
-                x, step = front - 3 * behind, first_step + base + behind
+                x = front - 3 * behind
+                step = first_step + base + behind
                 # The layer runs a column ahead, while the field before this one is still there to read.
                 if 2 <= x + 1 < columns - 2:
                     _step_layer(state, shot, step, x + 1, grid, inner if left <= x + 1 < right else nothing)

@@ -29,7 +29,8 @@ def load_tile(work: Memory, rows: Memory, tile: Value, length: Value) -> None:
 
     A tile may overhang by a vector of vectors.
     """
-    indices, width = _tile_rows(rows, tile), rows.shape[1]
+    indices = _tile_rows(rows, tile)
+    width = rows.shape[1]
 
     for column, count in vectors(width):
         for step, vector in enumerate(transpose([rows.load(row, column, count=count) for row in indices])):
@@ -41,7 +42,8 @@ def load_tile(work: Memory, rows: Memory, tile: Value, length: Value) -> None:
 @traced
 def store_tile(rows: Memory, work: Memory, tile: Value, base: Memory | None) -> None:
     """Undo `load_tile`, adding the rows of `base` if there is one."""
-    indices, width = _tile_rows(rows, tile), rows.shape[1]
+    indices = _tile_rows(rows, tile)
+    width = rows.shape[1]
 
     for column, count in vectors(width):
         square = transpose([work.get(column + step) for step in range(LANES)])

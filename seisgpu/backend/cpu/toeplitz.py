@@ -12,7 +12,8 @@ def _solve_tile(
     solution: Memory, column: Memory, right: Memory, gather: Value, first: Value, work: tuple[Memory, ...]
 ) -> None:
     lags, predictor, x = work
-    size, count = solution.shape[1], solution.shape[2] - first
+    size = solution.shape[1]
+    count = solution.shape[2] - first
     zero = complex_zero(x.element)
     for row in loop(0, size):
         lags[row] = column.load(gather, row, first, count=count)
@@ -60,7 +61,8 @@ def _update_rows(
     for row, mirror, own, other, (mismatch, predicted) in zip(
         rows, rows[::-1], new, new[::-1], sums, strict=True
     ):
-        value, lag = x[row].plus_product(gain, other.conj()), lags[mirror + 1]
+        value = x[row].plus_product(gain, other.conj())
+        lag = lags[mirror + 1]
         predictor[row], x[row] = own, value
         mismatch.value = mismatch.value.plus_product(lag, own)
         predicted.value = predicted.value.plus_product(lag, value)

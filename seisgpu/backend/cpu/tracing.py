@@ -153,17 +153,16 @@ class Memory:
     def pairs(self, offsets: Sequence[Index]) -> tuple[Value, Value]:
         """The reals at `LANES` offsets anywhere, and those after them. On most CPUs, plain loads do that best."""
         word = ir.IntType(128 if self.element == simd.FLOAT64 else 64)
-        halves, places = [], [0] * LANES
+        halves = []
+        places = [0] * LANES
         for half in (0, 1):
             # In this order, one shuffle within 128-bit groups parts the pairs.
             lanes = [lane for lane in range(LANES) if lane // 2 % 2 == half]
             words = ir.Constant(ir.VectorType(word, len(lanes)), None)
             for slot, lane in enumerate(lanes):
                 pair = builders[-1].load(self._pointer(offsets[lane], word), align=4)
-                words, places[lane] = (
-                    builders[-1].insert_element(words, pair, INT32(slot)),
-                    half * LANES + 2 * slot,
-                )
+                words = builders[-1].insert_element(words, pair, INT32(slot))
+                places[lane] = half * LANES + 2 * slot
             halves.append(builders[-1].bitcast(words, ir.VectorType(self.element, LANES)))
         first, second = (
             Value(shuffle(halves[0], halves[1], [at + part for at in places])) for part in (0, 1)
@@ -172,10 +171,8 @@ class Memory:
 
     def gathered_pairs(self, origin: Index, offsets: Value) -> tuple[Value, Value]:
         """As `pairs`, at ``origin + offsets``, for float32 where `simd.GATHERS_FAST`."""
-        kind, every = (
-            ir.VectorType(simd.FLOAT64, LANES // 2),
-            ir.Constant(ir.VectorType(ir.IntType(1), LANES // 2), 1),
-        )
+        kind = ir.VectorType(simd.FLOAT64, LANES // 2)
+        every = ir.Constant(ir.VectorType(ir.IntType(1), LANES // 2), 1)
         halves = []
         for first in (0, LANES // 2):
             indices = shuffle(offsets.ir, offsets.ir, range(first, first + LANES // 2))

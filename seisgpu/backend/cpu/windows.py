@@ -65,7 +65,8 @@ def _sum_windows(
         first = stretch * width
         stop = minimum(first + width, samples)
         # The window of sample i opens at i - half. These all run on to `last`, or beyond it.
-        last, head = minimum(first + half, samples - 1), _Total(sums.element)
+        last = minimum(first + half, samples - 1)
+        head = _Total(sums.element)
         for back in loop(0, last + 1 - maximum(first - half, 0)):
             head.add(back, size(last - back))
             sums.put(minimum(last - back + half, samples), head.value)
@@ -115,7 +116,8 @@ def _control_tile(
     coming: tuple[Coming, ...],
 ) -> None:
     """`sizes` holds the envelope, if there is one. The result goes to `sums`."""
-    (has_envelope, half, floor), element = options, values.element
+    has_envelope, half, floor = options
+    element = values.element
     zero = splat(0.0, element)
     peak, nothing = Variable(splat(2.0 ** (-126 if element == FLOAT32 else -1022), element)), Variable(zero)
     first, last = Variable(splat(samples, INT32)), Variable(splat(-1, INT32))
@@ -128,7 +130,9 @@ def _control_tile(
         last.value = select(is_live, splat(i, INT32), last.value)
     alarm.raise_unless_zero(nothing.value)
     # A peak of 1e15 leaves the most room for the squares of weak samples. It is reached in two equal steps.
-    step, first, last = rsqrt(peak.value) * 3.2e7, first.value, last.value
+    step = rsqrt(peak.value) * 3.2e7
+    first = first.value
+    last = last.value
 
     # Between these, the window lies within the live part of every trace that has one.
     after_tops = select(last < 0, last, first).reduce(maximum) + half - 1
@@ -195,7 +199,8 @@ def control_gain(out: Array, data: Array, envelope: Array, half: int, floor: flo
     The strength is the rms, or the mean of `envelope` unless that is None. Zeros at a trace's ends do not count.
     """
     options = (int(envelope is not None), half, data.dtype.type(floor))
-    sizes, flag = data if envelope is None else envelope, flag_or_spare(alarm)
+    sizes = data if envelope is None else envelope
+    flag = flag_or_spare(alarm)
 
     def run(start: int, stop: int) -> None:
         work = _buffers(data, 2 + options[0])

@@ -15,9 +15,11 @@ _VALUES_PER_BLOCK, _FULL_SECTOR = 2048, 4
 
 
 def _in_shared_memory(spectra: Array, mask: Mask) -> None:
-    (gathers, traces, bins), (bands, rows, _) = spectra.shape, mask.gains.host.shape
+    gathers, traces, bins = spectra.shape
+    bands, rows, _ = mask.gains.host.shape
     length = mask.rows.host.size
-    fft, together = butterflies.plan(length), BAND
+    fft = butterflies.plan(length)
+    together = BAND
     while not butterflies.fits(together * length, spectra) or (
         together > _FULL_SECTOR and together * length > _VALUES_PER_BLOCK
     ):
@@ -43,10 +45,12 @@ def _in_shared_memory(spectra: Array, mask: Mask) -> None:
 
 
 def _through_cufft(spectra: Array, mask: Mask) -> None:
-    xp, gains = cupy(), mask.gains.like(spectra)
+    xp = cupy()
+    gains = mask.gains.like(spectra)
     rows = mask.rows.like(spectra, np.int32)
     padded = rows.shape
-    axes, inside = tuple(range(-len(padded), 0)), (..., *map(slice, spectra.shape[1:-1]))
+    axes = tuple(range(-len(padded), 0))
+    inside = (..., *map(slice, spectra.shape[1:-1]))
 
     def run(bands: slice) -> None:
         own = xp.moveaxis(spectra[..., mask.first_bin :][..., bands.start * BAND : bands.stop * BAND], -1, 1)

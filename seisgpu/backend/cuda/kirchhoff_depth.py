@@ -9,7 +9,8 @@ _PAIR_REALS, _CORNER_REALS, _NODE_REALS = 16, 4, 4
 
 
 def _sweep(name: str, image: Array, bank: Array, geometry: Array, sweep: DepthSweep) -> None:
-    tables, grid = sweep.tables, sweep.tables.grid
+    tables = sweep.tables
+    grid = sweep.tables.grid
     steps = min(image.shape[2], SAMPLES_PER_WARP) - 1
     # The samples may start anywhere in one cell, and end in another.
     nodes = min(int(steps * grid.depth_step / grid.z_step + 0.01) + 3, tables.values.shape[3])

@@ -81,7 +81,8 @@ class _Kernel:
     """A kernel in one precision. All that does not depend on the arguments' values is worked out once."""
 
     def __init__(self, text: str, name: str, real: np.dtype[Any]) -> None:
-        self._name, self._real = name, real
+        self._name = name
+        self._real = real
         self._parameters = signatures(text)[name]
         self._array_type = runtime.cupy().ndarray
         self._arrays: list[tuple[int, np.dtype[Any], bool]] = []
@@ -123,7 +124,8 @@ class _Kernel:
 
     def _refuse(self, at: int, value: Any, device: int) -> NoReturn:
         parameter = self._parameters[at]
-        label, dtype = f"argument {parameter.name} of kernel {self._name}", parameter.dtype(self._real)
+        label = f"argument {parameter.name} of kernel {self._name}"
+        dtype = parameter.dtype(self._real)
         if not parameter.is_array:
             if isinstance(value, int):
                 raise ValueError(f"{label} is {value}, which does not fit {dtype}")

@@ -35,7 +35,9 @@ def _falling_vectors(gram: Array) -> Array:
 
 def _among_the_weak(rows: Array) -> Array:
     """The rotation that makes the weak ones among falling `rows` orthogonal, and keeps the strong ones."""
-    xp, count, lengths = cupy(), rows.shape[-2], _lengths(rows)
+    xp = cupy()
+    count = rows.shape[-2]
+    lengths = _lengths(rows)
     is_weak = lengths <= _WEAK * lengths[..., :1, :]
     weak = rows * is_weak
     gram = weak @ _adjoint(weak)
@@ -52,7 +54,8 @@ def svd(matrices: Array) -> tuple[Array, Array, Array]:
     So a batch goes through the smaller Gram matrix, in double precision. That blurs values below 1e-8 of the largest,
     so input of double precision gets a second round. Where a value is zero, the longer of its vectors is arbitrary.
     """
-    xp, dtype = cupy(), matrices.dtype
+    xp = cupy()
+    dtype = matrices.dtype
     if matrices.ndim == 2:
         return xp.linalg.svd(matrices, full_matrices=False)
     if matrices.shape[-2] > matrices.shape[-1]:

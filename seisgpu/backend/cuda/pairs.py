@@ -25,10 +25,13 @@ def launch_sweep(
     variant: Variant,
 ) -> None:
     """`arrays` are the image, the bank and the geometry. Each warp gets `warp_reals` of shared memory."""
-    (image, bank, _), reach, weighting = arrays, sweep.reach, sweep.weighting
+    image, bank, _ = arrays
+    reach = sweep.reach
+    weighting = sweep.weighting
     if bank[0].size >= 2**32:
         raise ValueError(f"a filter bank of shape {bank.shape} is too large for the kernel's 32-bit offsets")
-    warp_bytes, samples = warp_reals * image.itemsize, image.shape[2]
+    warp_bytes = warp_reals * image.itemsize
+    samples = image.shape[2]
     warps = min(MOST_SHARED_BYTES // warp_bytes, _MOST_WARPS)
     launch(
         file,

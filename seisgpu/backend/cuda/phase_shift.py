@@ -6,14 +6,15 @@ from seisgpu.backend.memory import allocate
 
 
 def continue_down(
-    image: Array, spectra: Array, wavenumbers: Array, frequencies: Array, steps: Array, record: float
+    image: Array, spectra: Array, waves: Array, frequencies: Array, steps: Array, record: float
 ) -> None:
-    ages = allocate(spectra.shape, real_type(image), image, zeroed=True)
+    ages, spreads = allocate((2, *spectra.shape), real_type(image), image, zeroed=True)
     arguments = (
         image,
         spectra,
         ages,
-        wavenumbers,
+        spreads,
+        waves,
         frequencies,
         steps,
         *image.shape,

@@ -23,7 +23,8 @@ def launch_rows(
 def launch_windows(file: str, name: str, out: Array, *arguments: Any, buffers: int, slots: int = 0) -> None:
     """Each row of `out` gets a work space of some `buffers` of its length and a tree, wherever that fits."""
     samples = out.shape[-1]
-    rows, room = out.size // samples, buffers * samples + 2 * ceil_div(samples, _CHUNK)
+    rows = out.size // samples
+    room = buffers * samples + 2 * ceil_div(samples, _CHUNK)
     fits = (slots * _MOST_WARPS + room) * out.dtype.itemsize <= MOST_SHARED_BYTES
     spill = None if fits else spill_for(out, rows, room)
     launch_rows(

@@ -112,7 +112,8 @@ def free_bytes() -> int:
         # Another library's pool, such as RMM's, may hold nearly all memory idle, and cannot be asked.
         return total
     # The driver counts a pool's idle blocks as taken.
-    usable, limit = free + pool.free_bytes(), pool.get_limit()
+    usable = free + pool.free_bytes()
+    limit = pool.get_limit()
     return max(min(usable, limit - pool.used_bytes()), 0) if limit else usable
 
 

@@ -8,7 +8,8 @@ from seisgpu.backend.settings import Moveout
 
 def interpolate(out: Array, data: Array, positions: Array, table: Array) -> None:
     sizes = (out.size, out.shape[1], data.shape[1], int(len(positions) > 1), len(table) - 2)
-    launch_each("sinc", "interpolate", out, data, positions, table, *sizes, count=out.size)
+    name = "interpolate" if positions.dtype == data.dtype else "interpolate_far"
+    launch_each("sinc", name, out, data, positions, table, *sizes, count=out.size)
 
 
 def remove_moveout(out: Array, data: Array, moveout: Moveout, table: Array, alarm: Array) -> None:

@@ -15,8 +15,11 @@ def propagate(
     first_step: int,
 ) -> None:
     shots, _, columns, rows = state.shape
-    cells, traces, samples = shots * columns * rows, shots * records.shape[1], records.shape[2]
-    layer, every = (grid.damping_x, grid.damping_z, cells, columns, rows, *grid.inner), len(pulse) // samples
+    cells = shots * columns * rows
+    traces = shots * records.shape[1]
+    samples = records.shape[2]
+    layer = (grid.damping_x, grid.damping_z, cells, columns, rows, *grid.inner)
+    every = len(pulse) // samples
     for step in range(len(pulse)):
         now = (first_step + step) & 1
         if step % every == 0:

@@ -15,7 +15,8 @@ def launch_teams(
 ) -> None:
     """Give each system `team` lanes and `room` complex values: in shared memory, or in global if they do not fit."""
     gathers, size, bins = solution.shape
-    systems, warp_bytes = gathers * bins, WARP // team * room * solution.dtype.itemsize
+    systems = gathers * bins
+    warp_bytes = WARP // team * room * solution.dtype.itemsize
     fitting = min(MOST_SHARED_BYTES // warp_bytes, _MOST_WARPS)
     threads = (fitting or _MOST_WARPS) * WARP
     blocks = ceil_div(systems * team, threads)

@@ -2,15 +2,15 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, backend, io, survey
-from seisgpu._interpolation import OUTSIDE, resample_traces
-from seisgpu.backend import Array
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import OUTSIDE, checks, resample_traces
 from seisgpu.pipeline._stage import Batch, Stage, described, no_traces, require_time
 from seisgpu.pipeline.steps._noise import with_start
 from seisgpu.pipeline.steps._rasters import as_one_gather, on_raster
@@ -24,20 +24,20 @@ _CELLS = 4
 
 
 class Depths(NamedTuple):
-    z: Array
+    z: HostArray
     datum: float | None
 
     @classmethod
     def of(cls, z: Array, datum: float | None) -> "Depths":
         if (depths := sg.migration.even_axis("z", z)).size < 2:
             raise ValueError("z needs two depths or more")
-        return cls(depths, None if datum is None else _checks.number("datum", datum))
+        return cls(depths, None if datum is None else checks.number("datum", datum))
 
     @property
     def step(self) -> float:
         return sg.migration.step_of(self.z)
 
-    def tops(self, geometry: survey.Geometry) -> Array:
+    def tops(self, geometry: survey.Geometry) -> HostArray:
         """The depth from which the times of each trace count."""
         live = np.flatnonzero(geometry.kinds.live)
         depths = survey.station_depths(geometry, live, self.z, self.datum).mean(axis=0)
@@ -45,8 +45,8 @@ class Depths(NamedTuple):
         tops[live] = depths
         return tops
 
-    def view(self, file: io.File) -> io.View:
-        unit = file._find_rules().unit
+    def view(self, file: io.Dataset) -> io.View:
+        unit = file.find_rules().unit
         change = io.Change(
             samples=self.z.size, dt=self.step / 1000, starts=self.z[0] / 1000, domain="depth", unit=unit
         )
@@ -59,10 +59,10 @@ class Depths(NamedTuple):
 
 
 def _stack_on_raster(
-    file: io.File, name: str, sizes: Sequence[float | None]
+    file: io.Dataset, name: str, sizes: Sequence[float | None]
 ) -> tuple[survey.Site, survey.Raster]:
     require_time(file, name)
-    geometry = file._survey()
+    geometry = file.geometry()
     if not geometry.is_zero_offset:
         raise ValueError(
             f"{name} is for a stack, and {geometry.name} has offsets; stack it first, or use migrate. If it is one, "
@@ -73,7 +73,7 @@ def _stack_on_raster(
     return survey.Site(geometry, grid), survey.raster_of(geometry, grid)
 
 
-def _mean_function(speeds: Placed, site: survey.Site, levels: Array, name: str) -> Array:
+def _mean_function(speeds: Placed, site: survey.Site, levels: HostArray, name: str) -> HostArray:
     live = np.flatnonzero(site.geometry.kinds.live)
     values = speeds.field.at(speeds.of_numbers(live[:: math.ceil(live.size / _PLACES_AVERAGED)]), levels)
     mean = values.mean(axis=0)
@@ -91,7 +91,9 @@ def _spacing(raster: survey.Raster) -> dict[str, float]:
     return dict(zip(("dx", "dy"), raster.steps, strict=False))
 
 
-def _with_dead_zero(raster: survey.Raster, function: Any, traces: io.Traces, batch: Batch) -> Array:
+def _with_dead_zero(
+    raster: survey.Raster, function: Callable[[Array, io.Traces], Array], traces: io.Traces, batch: Batch
+) -> Array:
     image = on_raster(raster, function, traces, batch)
     image[backend.place_like(np.flatnonzero(~traces.live), image, np.int64)] = 0
     return image
@@ -100,14 +102,14 @@ def _with_dead_zero(raster: survey.Raster, function: Any, traces: io.Traces, bat
 def plan_in_time(
     method: str,
     options: dict[str, Any],
-    velocity: Any,
+    velocity: object,
     labels: Labels,
     sizes: Sequence[float | None],
-    file: io.File,
+    file: io.Dataset,
 ) -> Stage:
     name = method.replace("_", "-")
     site, raster = _stack_on_raster(file, name, sizes)
-    record = file._axis(site.geometry.kinds.live)
+    record = file.axis_of(site.geometry.kinds.live)
     model, speeds = place_velocity(velocity, labels, site, record)
     rms = _mean_function(speeds, site, record.times(), name)
     arguments = options | _spacing(raster) | {"velocity": rms}
@@ -134,10 +136,11 @@ def _continued_down(
 
 
 def plan_in_depth(
-    depths: Depths, velocity: Any, labels: Labels, sizes: Sequence[float | None], file: io.File
+    depths: Depths, velocity: object, labels: Labels, sizes: Sequence[float | None], file: io.Dataset
 ) -> Stage:
     site, raster = _stack_on_raster(file, "phase-shift", sizes)
-    z, record = depths.z, file._axis(site.geometry.kinds.live)
+    z = depths.z
+    record = file.axis_of(site.geometry.kinds.live)
     model, speeds = place_velocity(velocity, labels, site, record, z)
     tops = depths.tops(site.geometry)[site.geometry.kinds.live]
     top = float(tops.mean())
@@ -150,7 +153,7 @@ def plan_in_depth(
     shift = math.ceil((top - z[0]) / depths.step - 1e-6)
     below = np.maximum(z[0] + depths.step * np.arange(shift, z.size) - top, 0)
     interval = _mean_function(speeds, site, below + top * (model.domain == "depth"), "phase-shift")
-    _checks.velocity_units("velocity", interval, min(raster.steps), record.dt, record.samples)
+    checks.velocity_units("velocity", interval, min(raster.steps), record.dt, record.samples)
     function = functools.partial(
         _continued_down, _spacing(raster) | {"velocity": interval, "z": below}, shift, z.size
     )
@@ -164,9 +167,10 @@ def plan_in_depth(
 
 
 def _stretched(
-    speeds: Placed, is_from_ground: bool, tops: Array, z: Array, traces: io.Traces, batch: Batch
+    speeds: Placed, is_from_ground: bool, tops: HostArray, z: HostArray, traces: io.Traces, batch: Batch
 ) -> Array:
-    tops, cell = tops[batch.numbers], (z[1] - z[0]) / _CELLS
+    tops = tops[batch.numbers]
+    cell = (z[1] - z[0]) / _CELLS
     middles = cell * (np.arange(math.ceil(max(z[-1] - tops.min(), 0) / cell) + 2) + 0.5)
     levels = middles if is_from_ground or not tops.any() else tops[:, None] + middles
     steps = 2 * cell / speeds.field.at(speeds.at(traces, batch), levels)
@@ -179,11 +183,12 @@ def _stretched(
     return resample_traces(traces.data, positions, "velocity")
 
 
-def plan_stretch(depths: Depths, velocity: Any, labels: Labels, file: io.File) -> Stage:
+def plan_stretch(depths: Depths, velocity: object, labels: Labels, file: io.Dataset) -> Stage:
     require_time(file, "time-to-depth")
-    geometry = file._survey()
-    survey.require_live(geometry.kinds, file._claims)
-    site, record = survey.Site(geometry), file._axis(geometry.kinds.live)
+    geometry = file.geometry()
+    survey.require_live(geometry.kinds, file.claims)
+    site = survey.Site(geometry)
+    record = file.axis_of(geometry.kinds.live)
     model, speeds = place_velocity(velocity, labels, site, record, depths.z)
     fastest = float(speeds.field.functions.values.max())
     sg.velocity.time_to_depth(no_traces(record), record.dt, fastest, depths.z - depths.z[0], t0=record.t0)

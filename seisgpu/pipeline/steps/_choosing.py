@@ -3,13 +3,13 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 
-from seisgpu import _checks, backend, io, survey
-from seisgpu.backend import Array
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._aligning import aligned
 from seisgpu.pipeline._definition import step
@@ -20,46 +20,54 @@ from seisgpu.pipeline.steps._expressions import COUNT, Expression
 WHERE = Flag("A condition on headers, such as fldr=3,10:20 or 'abs(offset) < 2000'.", "CONDITION", flags.text)
 
 
-def matching(file: io.File, condition: Expression) -> Array:
-    return condition.of(file.headers, file._in_stream(np.arange(len(file))))
+def matching(file: io.Dataset, condition: Expression) -> HostArray:
+    return condition.of(file.headers, file.in_stream(np.arange(len(file))))
 
 
-def no_match(file: io.File, condition: Expression) -> str:
+def no_match(file: io.Dataset, condition: Expression) -> str:
     ranges = [
         f"{name} runs from {file.headers[name].min():.10g} to {file.headers[name].max():.10g}"
         for name in sorted(condition.names - {COUNT})
     ]
-    return "; ".join([f"no trace of {file._claims.name} has {condition.text}", *ranges])
+    return "; ".join([f"no trace of {file.claims.name} has {condition.text}", *ranges])
 
 
-def _window_of(file: io.File, chosen: Array, times: Array) -> survey.Axis:
+def _window_of(file: io.Dataset, chosen: HostArray, times: HostArray) -> survey.Axis:
     """The samples between two times, of the axis that holds the chosen traces."""
     live = chosen & file.live
-    record = file._axis(live if live.any() else chosen)
+    record = file.axis_of(live if live.any() else chosen)
     scale, unit = (1000, file.unit or "length units") if file.domain == "depth" else (1, "s")
     start, stop = (np.clip((time / scale - record.t0) / record.dt, -1e9, 1e9) for time in times)
-    first, last = max(math.ceil(start - 1e-3), 0), min(math.floor(stop + 1e-3), record.samples - 1)
+    first = max(math.ceil(start - 1e-3), 0)
+    last = min(math.floor(stop + 1e-3), record.samples - 1)
     if first > last or (np.isfinite(times[1]) and stop > 10 * record.samples):
         ends = scale * record.times()[[0, -1]]
         raise ValueError(
-            f"times={_checks.show(times)} does not fit the record, which runs from {ends[0]:g} to {ends[1]:g} "
+            f"times={checks.show(times)} does not fit the record, which runs from {ends[0]:g} to {ends[1]:g} "
             f"{unit}; give them in {unit}, and inf for the end"
         )
     return survey.Axis(round(record.t0 + first * record.dt, 12), record.dt, last + 1 - first)
 
 
 def _windowed(window: io.Change, traces: io.Traces, _: Batch) -> Array:
-    return aligned(traces, survey.Axis(window.starts, window.dt or traces.dt, window.samples or 1)).data
+    assert window.starts is not None
+    return aligned(
+        traces, survey.Axis(float(window.starts), window.dt or traces.dt, window.samples or 1)
+    ).data
 
 
-def _usual_interval(file: io.File, chosen: Array) -> float:
+def _usual_interval(file: io.Dataset, chosen: HostArray) -> float:
     """That of the file, unless no chosen trace has it: then a reader would not believe theirs."""
-    intervals = np.round(file._sampling()[1][chosen], 12)
+    intervals = np.round(file.sampling()[1][chosen], 12)
     return file.dt if np.isclose(intervals, file.dt, rtol=1e-9, atol=0).any() else float(intervals[0])
 
 
 def _selection(
-    note: str, condition: Expression | None, times: Array, earlier: io.Change | None, file: io.File
+    note: str,
+    condition: Expression | None,
+    times: HostArray | None,
+    earlier: io.Change | None,
+    file: io.Dataset,
 ) -> Stage:
     """The `earlier` parts of a stream have set the sampling."""
     chosen = np.ones(len(file), bool) if condition is None else matching(file, condition)
@@ -73,7 +81,7 @@ def _selection(
         sampling = io.Change(usual_dt=usual)
     if earlier not in (None, sampling):
         raise ValueError(
-            f"the traces of {file._claims.name} change their start or interval on the way; save it as a file first"
+            f"the traces of {file.claims.name} change their start or interval on the way; save it as a file first"
         )
     change = dataclasses.replace(sampling, sources=None if condition is None else np.flatnonzero(chosen))
     return Stage(
@@ -90,7 +98,7 @@ def select(
     *,
     where: Annotated[str | None, WHERE] = None,
     times: Annotated[
-        Sequence[float] | None,
+        Numbers | None,
         Flag(
             "The samples to keep, in seconds; in depth, in lengths. STOP may be inf.",
             "START,STOP",
@@ -122,28 +130,28 @@ def select(
         raise ValueError("give where, times or both")
     condition = None if where is None else Expression("where", where, is_condition=True)
     window = (
-        None if times is None else _checks.rising("times", _checks.vector("times", times, 2, infinite=True))
+        None if times is None else checks.rising("times", checks.vector("times", times, 2, infinite=True))
     )
     note = "select" + ("" if condition is None else f" {condition.text}")
-    note += "" if window is None else f" times={_checks.show(window)}"
+    note += "" if window is None else f" times={checks.show(window)}"
     return Recipe(
         functools.partial(_selection, note, condition, window, None), suits_any if times is None else None
     )
 
 
-def _mark_killed(is_killed: Array, headers: io.Headers, numbers: Array) -> None:
+def _mark_killed(is_killed: HostArray, headers: io.Headers, numbers: HostArray) -> None:
     survey.mark_dead(headers, is_killed[numbers])
 
 
-def _killed(is_killed: Array, traces: io.Traces, batch: Batch) -> Array:
+def _killed(is_killed: HostArray, traces: io.Traces, batch: Batch) -> Array:
     data = traces.data.copy()
     data[backend.place_like(np.flatnonzero(is_killed[batch.numbers]), data, np.int64)] = 0
     return data
 
 
-def _killing(condition: Expression, file: io.File) -> Stage:
+def _killing(condition: Expression, file: io.Dataset) -> Stage:
     is_killed = matching(file, condition)
-    if not is_killed.any() and not file._is_stream:
+    if not is_killed.any() and not file.is_stream:
         survey.doubt(f"{no_match(file, condition)}; nothing is killed")
     view = io.View(file, io.Change(restamp=functools.partial(_mark_killed, is_killed), stamped=["trid"]))
     onward = functools.partial(_killing, condition)

@@ -4,18 +4,20 @@ import ast
 import functools
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.core import nearest_name
 
 COUNT = "n"
 """The name for a trace's place in the file, from 1."""
 
-_OPERATORS: Mapping[type, Callable[..., Array]] = {
+# One for each trace, or one for all.
+_Values = HostArray | np.float64 | np.bool
+
+_OPERATORS: Mapping[type, Callable[..., _Values]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -26,8 +28,8 @@ _OPERATORS: Mapping[type, Callable[..., Array]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_LOGIC: Mapping[type, Callable[..., Array]] = {ast.And: np.logical_and, ast.Or: np.logical_or}
-_COMPARISONS: Mapping[type, Callable[..., Array]] = {
+_LOGIC: Mapping[type, Callable[..., _Values]] = {ast.And: np.logical_and, ast.Or: np.logical_or}
+_COMPARISONS: Mapping[type, Callable[..., _Values]] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
     ast.Lt: np.less,
@@ -72,7 +74,8 @@ class Expression:
     def __init__(self, option: str, text: object, *, is_condition: bool) -> None:
         if isinstance(text, bool) or not isinstance(text, str | int | float | np.number):
             raise TypeError(f"{option} must be text, such as 'abs(offset) < 2000', but got {text!r:.80}")
-        self.text, self._option = " ".join(str(text).split()), option
+        self.text = " ".join(str(text).split())
+        self._option = option
         words = re.sub(r"\b(AND|OR|NOT|IN)\b", lambda found: found[1].lower(), self.text)
         if is_condition:
             words = re.sub(r"(?<![<>=!])=(?!=)", "==", _LISTED.sub(_spelled_out, words))
@@ -94,13 +97,13 @@ class Expression:
             "cdp % 10 == 0', or for a value '(sx + gx) / 2'"
         )
 
-    def _truth(self, node: ast.expr, values: Mapping[str, Array]) -> Array:
+    def _truth(self, node: ast.expr, values: Mapping[str, HostArray]) -> _Values:
         # In 'fldr == 3 or 4', the 4 would hold for every trace.
         if not _is_condition(node):
             raise self._refusal(f"has {ast.unparse(node)} where a condition belongs")
         return self._value(node, values)
 
-    def _compared(self, node: ast.Compare, values: Mapping[str, Array]) -> Iterable[Array]:
+    def _compared(self, node: ast.Compare, values: Mapping[str, HostArray]) -> Iterable[_Values]:
         for left, operator, right in zip(
             [node.left, *node.comparators], node.ops, node.comparators, strict=False
         ):
@@ -112,15 +115,15 @@ class Expression:
             else:
                 raise self._refusal("has a comparison that is not known")
 
-    def _called(self, name: str, arguments: list[Array]) -> Array:
+    def _called(self, name: str, arguments: list[_Values]) -> _Values:
         if name not in _FUNCTIONS:
             raise ValueError(f"{self._option} has no function {name!r}; {nearest_name(name, _FUNCTIONS)}")
         if len(arguments) != _FUNCTIONS[name].nin:
             raise self._refusal(f"gives {name} {len(arguments)} values, and it takes {_FUNCTIONS[name].nin}")
         return _FUNCTIONS[name](*arguments)
 
-    def _value(self, node: ast.expr, values: Mapping[str, Array]) -> Array:
-        def number(part: ast.expr) -> Array:
+    def _value(self, node: ast.expr, values: Mapping[str, HostArray]) -> _Values:
+        def number(part: ast.expr) -> _Values:
             return np.asarray(self._value(part, values), np.float64)
 
         match node:
@@ -129,7 +132,7 @@ class Expression:
             case ast.Name(id=name):
                 return values[name]
             case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return ~self._truth(operand, values)
+                return np.invert(self._truth(operand, values))
             case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
                 return _OPERATORS[type(operator)](number(operand))
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
@@ -142,14 +145,14 @@ class Expression:
                 return self._called(name, [number(each) for each in arguments])
         raise self._refusal(f"has {ast.unparse(node)!r:.40}, which is not known")
 
-    def _evaluate(self, values: Mapping[str, Array]) -> Array:
+    def _evaluate(self, values: Mapping[str, HostArray]) -> _Values:
         try:
             with np.errstate(all="ignore"):
                 return self._value(self._tree, values)
         except (RecursionError, OverflowError):
             raise self._refusal("is too large") from None
 
-    def of(self, fields: survey.Fields, numbers: Array) -> Any:
+    def of(self, fields: survey.Fields, numbers: HostArray) -> HostArray:
         """A value for each of the traces with these headers and numbers."""
         values = {name: numbers + 1 if name == COUNT else fields[name] for name in self.names}
         return np.broadcast_to(self._evaluate(values), numbers.shape)

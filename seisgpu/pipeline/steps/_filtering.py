@@ -2,14 +2,15 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Mapping
+from typing import Annotated, Literal
 
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, io, survey
+from seisgpu import io, survey
 from seisgpu.backend import Array
+from seisgpu.core import Numbers, checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import Keys, names_of
@@ -35,13 +36,13 @@ _GAIN_OPTIONS = {
 
 
 def _from_any_start(
-    function: Callable[..., Array], options: dict[str, Any], traces: io.Traces, _: Batch
+    function: Callable[..., Array], options: Mapping[str, object], traces: io.Traces, _: Batch
 ) -> Array:
     return function(traces.data, traces.dt, **options)
 
 
 def _from_its_start(
-    function: Callable[..., Array], options: dict[str, Any], traces: io.Traces, _: Batch
+    function: Callable[..., Array], options: Mapping[str, object], traces: io.Traces, _: Batch
 ) -> Array:
     return function(traces.data, traces.dt, **options, t0=traces.t0)
 
@@ -49,7 +50,7 @@ def _from_its_start(
 @step("bandpass")
 def bandpass(
     corners: Annotated[
-        Sequence[float],
+        Numbers,
         Flag("The gain rises from F1 to F2, and falls from F3 to F4.", "F1,F2,F3,F4", flags.numbers(4)),
     ],
     *,
@@ -73,7 +74,7 @@ def bandpass(
     >>> bool(abs(sg.io.read(folder / "out.sgy").data[0, 250]) < 0.01)
     True
     """
-    note = f"bandpass {_checks.show(_checks.vector('corners', corners, 4))} Hz, {phase} phase"
+    note = f"bandpass {checks.show(checks.vector('corners', corners, 4))} Hz, {phase} phase"
     options = {"corners": corners, "phase": phase}
     return for_any_traces(note, functools.partial(_from_any_start, sg.filters.bandpass, options))
 
@@ -85,11 +86,13 @@ def gain(
         Literal["agc", "envelope", "time", "balance", "surface"] | None,
         Flag("surface balances sources and receivers. Default: agc, or time with --power or --rate."),
     ] = None,
-    window: Annotated[float | None, Flag("Of agc and envelope. Default: 125 samples.")] = None,
+    window: Annotated[
+        float | None, Flag("Of agc and envelope. Default: 0.5 s at the usual sample intervals.")
+    ] = None,
     power: Annotated[float | None, Flag("Multiply by this power of time. Default: 2.")] = None,
     rate: Annotated[float | None, Flag("Multiply by exp(rate * time) as well.")] = None,
     gate: Annotated[
-        Sequence[float] | None,
+        Numbers | None,
         Flag("The times that balance and surface measure.", "START,STOP", flags.numbers(2)),
     ] = None,
     stations: Stations = None,
@@ -119,7 +122,7 @@ def gain(
     array([4., 4., 4.], dtype=float32)
     """
     name = method or ("agc" if power is None and rate is None else "time")
-    _checks.choice("method", name, _GAIN_OPTIONS)
+    checks.choice("method", name, _GAIN_OPTIONS)
     options = for_method(
         name, _GAIN_OPTIONS[name], window=window, power=power, rate=rate, gate=gate, stations=stations
     )
@@ -156,7 +159,7 @@ def decon(
     gap: Annotated[float | None, Flag("The first lag that predicts.")] = None,
     damping: Annotated[float | None, Flag("Prewhitening, as a share: 0.001 is 0.1%.")] = None,
     gate: Annotated[
-        Sequence[float] | None, Flag("The times to design on. Default: all.", "START,STOP", flags.numbers(2))
+        Numbers | None, Flag("The times to design on. Default: all.", "START,STOP", flags.numbers(2))
     ] = None,
     by: Annotated[
         Keys, Flag("Design one filter for each such gather, not for each trace.", "HEADERS", flags.names)
@@ -183,13 +186,14 @@ def decon(
     array([0., 0., 0., 1., 0., 0.], dtype=float32)
     """
     name = method or ("spiking" if gap is None else "predictive")
-    _checks.choice("method", name, _DECON_OPTIONS)
+    checks.choice("method", name, _DECON_OPTIONS)
     options = for_method(
         name, _DECON_OPTIONS[name], length=length, gap=gap, damping=damping, gate=gate, by=by or None
     )
     if name == "predictive" and gap is None:
         raise ValueError("the method predictive needs a gap, in seconds")
-    keys, function = names_of(by), getattr(sg.decon, name)
+    keys = names_of(by)
+    function = getattr(sg.decon, name)
     options.pop("by", None)
     note = described(f"decon {name}", options | {"by": " ".join(keys) or None})
     each_trace = for_any_traces(note, functools.partial(_from_its_start, function, options))
@@ -202,8 +206,8 @@ def decon(
         stage, apply=functools.partial(_in_even_gathers, design, stage.apply), is_batched=True
     )
 
-    def plan(file: io.File) -> Stage:
-        file._find_rules()
+    def plan(file: io.Dataset) -> Stage:
+        file.find_rules()
         return stage.on_gathers(keys, file)
 
     return Recipe(plan, each_trace.trial)
@@ -213,18 +217,16 @@ def _resampled(dt: float, traces: io.Traces, _: Batch) -> Array:
     return traces.data if traces.dt == dt else sg.filters.resample(traces.data, traces.dt, dt)
 
 
-def _resampling(interval: float, samples: int | None, file: io.File) -> Stage:
+def _resampling(interval: float, samples: int | None, file: io.Dataset) -> Stage:
     dt = interval / 1000 if file.domain == "depth" else interval
     if not 1 / 500 < dt / file.dt < 500:
         old, unit = (1000 * file.dt, "a length") if file.domain == "depth" else (file.dt, "in seconds")
-        raise ValueError(
-            f"interval={interval:g} is far from the {old:g} of {file._claims.name}; it is {unit}"
-        )
-    coarsest = survey.Axis(0, float(file._sampling()[1].max()), file.samples)
+        raise ValueError(f"interval={interval:g} is far from the {old:g} of {file.claims.name}; it is {unit}")
+    coarsest = survey.Axis(0, float(file.sampling()[1].max()), file.samples)
     own = sg.filters.resample(no_traces(coarsest), coarsest.dt, dt).shape[-1]
     if samples is not None and own > samples:
         raise ValueError(
-            f"the traces of {file._claims.name} differ in their interval; save it as a file first"
+            f"the traces of {file.claims.name} differ in their interval; save it as a file first"
         )
     return Stage(
         f"resample to {interval:g}",
@@ -254,4 +256,4 @@ def resample(
     >>> sg.io.read(folder / "out.sgy")
     <Traces: 3 x 251 samples at 0.004 s, from 0 s>
     """
-    return Recipe(functools.partial(_resampling, _checks.positive("interval", interval), None))
+    return Recipe(functools.partial(_resampling, checks.positive("interval", interval), None))

@@ -2,10 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, TypeVar
 
-from seisgpu import _checks, survey
+from seisgpu import survey
 from seisgpu.backend import Array
+from seisgpu.core import checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._stage import Recipe
@@ -33,12 +34,15 @@ BinLength = Annotated[
 BinWidth = Annotated[float | None, Flag("The same between inlines, for 3D.")]
 
 
-def _optional(check: Callable[[str, Any], Any], name: str, value: object) -> Any:
+_Checked = TypeVar("_Checked")
+
+
+def _optional(check: Callable[[str, object], _Checked], name: str, value: object) -> _Checked | None:
     return None if value is None else check(name, value)
 
 
 def _sizes(dx: float | None, dy: float | None) -> tuple[float | None, float | None]:
-    return _optional(_checks.positive, "dx", dx), _optional(_checks.positive, "dy", dy)
+    return _optional(checks.positive, "dx", dx), _optional(checks.positive, "dy", dy)
 
 
 @step("migrate")
@@ -138,10 +142,10 @@ def migrate(
         position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
     )
     dx, dy = _sizes(dx, dy)
-    table_error = _optional(_checks.positive, "table_error", table_error)
+    table_error = _optional(checks.positive, "table_error", table_error)
     z = _optional(migration.even_axis, "z", z)
-    datum = _optional(_checks.number, "datum", datum)
-    angle_bins = _optional(_checks.vector, "angle_bins", angle_bins)
+    datum = _optional(checks.number, "datum", datum)
+    angle_bins = _optional(checks.vector, "angle_bins", angle_bins)
 
     def method_from(t0: float) -> kirchhoff.Method:
         options = migration.Options(max_dip, aperture, stretch, antialias, True, None, offset_bins, t0)
@@ -198,7 +202,7 @@ def stolt(
     labels = Labels(
         position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
     )
-    options = {"max_dip": _checks.number("max_dip", max_dip, least=2, most=90)}
+    options = {"max_dip": checks.number("max_dip", max_dip, least=2, most=90)}
     sizes = _sizes(dx, dy)
     plan = functools.partial(_after_stack.plan_in_time, "stolt", options, velocity, labels, sizes)
     return Recipe(plan, reads={"the velocities": velocity})

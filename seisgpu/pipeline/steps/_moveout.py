@@ -9,14 +9,12 @@ from typing import Annotated
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, io, survey
-from seisgpu._geometry import check_moveout, check_spread
+from seisgpu import io, survey
 from seisgpu.backend import Array
-from seisgpu.core import Padded
+from seisgpu.core import Padded, PathName, check_moveout, check_spread, checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import USUAL_CDP
-from seisgpu.pipeline._settings import Path
 from seisgpu.pipeline._stage import Batch, Recipe, Stage, described
 from seisgpu.pipeline.flags import Flag
 from seisgpu.pipeline.steps._options import (
@@ -48,7 +46,8 @@ def _mute_flag(side: str) -> Flag:
 
 
 def _muted(edges: Mapping[str, Placed], taper: float | None, traces: io.Traces, batch: Batch) -> Array:
-    offsets, data = traces._find_rules().offsets_of(traces.headers), traces.data[:, None]
+    offsets = io.rules_of(traces).offsets_of(traces.headers)
+    data = traces.data[:, None]
     for side, edge in edges.items():
         times = survey.mute_times(edge.field, edge.at(traces, batch), offsets)
         # With times in the place of offsets, one table gives each trace its own.
@@ -67,7 +66,8 @@ def corrected(
     batch: Batch,
 ) -> Array:
     places, owners = np.unique(speeds.at(traces, batch), return_inverse=True)
-    field, offsets = speeds.field.at(places, traces.times), traces._find_rules().offsets_of(traces.headers)
+    field = speeds.field.at(places, traces.times)
+    offsets = io.rules_of(traces).offsets_of(traces.headers)
     move = functools.partial(
         sg.velocity.inverse_nmo if inverse else sg.velocity.nmo, stretch=stretch, t0=traces.t0
     )
@@ -114,7 +114,7 @@ def nmo(
     *,
     position: Position = USUAL_CDP,
     stretch: Stretch = 0.5,
-    mute: Annotated[Array | Path | None, _mute_flag("above")] = None,
+    mute: Annotated[Array | PathName | None, _mute_flag("above")] = None,
     inverse: Annotated[bool, Flag("Put the moveout back.")] = False,
     time_unit: TimeUnit = None,
     decimal: Decimal = None,
@@ -163,17 +163,18 @@ def nmo(
     labels = Labels(
         position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
     )
-    _checks.stretch_limit(stretch)
+    checks.stretch_limit(stretch)
 
-    def plan(file: io.File) -> Stage:
+    def plan(file: io.Dataset) -> Stage:
         site = live_site(file, "nmo")
-        geometry, live = site.geometry, site.geometry.kinds.live
+        geometry = site.geometry
+        live = site.geometry.kinds.live
         if geometry.rules.overrules_offsets:
             raise ValueError(
                 f"{geometry.name} is a stack, which has no moveout; if it is not, pass stacked=False"
             )
         check_spread(np.r_[0, geometry.offsets[live]])
-        record = file._axis(live)
+        record = file.axis_of(live)
         model, speeds = place_velocity(velocity, labels, site, record)
         check_moveout(
             "velocity",
@@ -194,17 +195,18 @@ def nmo(
 def _in_seconds(side: str, table: Array, time_unit: str | None) -> Array:
     if time_unit != "ms" or table is None or isinstance(table, str | os.PathLike):
         return table
-    rows = _checks.numbers_of(side, table)
+    rows = checks.numbers_of(side, table)
     return rows / (np.r_[np.ones(rows.shape[-1] - 1), 1000] if rows.ndim else 1000)
 
 
 @step("mute")
 def mute(
     *,
-    top: Annotated[float | Array | Path | None, _mute_flag("above")] = None,
-    bottom: Annotated[float | Array | Path | None, _mute_flag("below")] = None,
+    top: Annotated[float | Array | PathName | None, _mute_flag("above")] = None,
+    bottom: Annotated[float | Array | PathName | None, _mute_flag("below")] = None,
     taper: Annotated[
-        float | None, Flag("Seconds over which the live side rises. Default: five samples.")
+        float | None,
+        Flag("Seconds over which the live side rises. Default: 0.02 at the usual sample intervals."),
     ] = None,
     position: Position = None,
     time_unit: TimeUnit = None,
@@ -239,11 +241,11 @@ def mute(
         for side, table in tables.items()
     }
 
-    def plan(file: io.File) -> Stage:
+    def plan(file: io.Dataset) -> Stage:
         site = live_site(file, "mute")
-        record = file._axis(site.geometry.kinds.live)
+        record = file.axis_of(site.geometry.kinds.live)
         if taper is not None:
-            _checks.number("taper", taper, least=0, most=record.samples * record.dt)
+            checks.number("taper", taper, least=0, most=record.samples * record.dt)
         edges = _placed_mutes(tables, labels, site, record)
         stage = Stage(
             described("mute", names | {"taper": taper}), functools.partial(_muted, edges, taper), "live"

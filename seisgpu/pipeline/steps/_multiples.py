@@ -5,15 +5,14 @@ import functools
 import typing
 import warnings
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, TypedDict
 
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, backend, io, survey
-from seisgpu._geometry import check_spread
-from seisgpu.backend import Array
-from seisgpu.core import Padded
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, Padded, check_spread, checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import USUAL_CDP, Gathers, Keys, gathered, gathers_of
@@ -31,8 +30,29 @@ _FEWEST_FOR_MOVEOUT = 3
 _USUAL_VELOCITIES = 60
 
 
+class _Fitting(TypedDict):
+    cut: float | Array
+    taper: float | None
+    method: Fit
+    damping: float | None
+
+
+class _HyperbolicFitting(TypedDict):
+    cut: float | Array
+    taper: float | None
+    method: Fit
+    damping: float
+    iterations: int | None
+
+
+class _Transform(TypedDict):
+    band: Numbers | None
+    reference_offset: float
+
+
 def _demultipled(find: Callable[..., Array], wants_multiples: bool, traces: io.Traces, batch: Batch) -> Array:
-    edges, offsets = batch.edges, np.abs(traces._find_rules().offsets_of(traces.headers))
+    edges = batch.edges
+    offsets = np.abs(io.rules_of(traces).offsets_of(traces.headers))
     gathers = Padded.between(edges)
     spreads = np.maximum.reduceat(offsets, edges[:-1]) - np.minimum.reduceat(offsets, edges[:-1])
     fold = gathers.fold * ((gathers.fold >= _FEWEST_FOR_MOVEOUT) & (spreads > 0))
@@ -52,13 +72,14 @@ def _removing(note: str, find: Callable[..., Array], output: str) -> Stage:
     )
 
 
-def _within_the_spread(file: io.File, keys: list[str]) -> tuple[Gathers, Array]:
+def _within_the_spread(file: io.Dataset, keys: list[str]) -> tuple[Gathers, HostArray]:
     """The gathers of live traces, without those whose offset is a slip; and all offsets."""
-    gathers, offsets = gathers_of(file, keys, "live"), file._offsets()
-    slips = np.flatnonzero((gathers.owners >= 0) & (np.abs(offsets) > file._find_rules().longest))
+    gathers = gathers_of(file, keys, "live")
+    offsets = file.scan_offsets()
+    slips = np.flatnonzero((gathers.owners >= 0) & (np.abs(offsets) > file.find_rules().longest))
     if slips.size:
         survey.doubt(
-            f"in {file._claims.name}, {slips.size} traces, first trace {file._in_stream(slips[0])} "
+            f"in {file.claims.name}, {slips.size} traces, first trace {file.in_stream(slips[0])} "
             "(counted from 0), have offsets far "
             f"beyond the spread, such as {offsets[slips[0]]:g}, and are left as they are"
         )
@@ -66,9 +87,9 @@ def _within_the_spread(file: io.File, keys: list[str]) -> tuple[Gathers, Array]:
     return gathers, offsets
 
 
-def _checked_gathers(file: io.File, by: Keys) -> tuple[Gathers, Array, Array]:
+def _checked_gathers(file: io.Dataset, by: Keys) -> tuple[Gathers, HostArray, HostArray]:
     """The gathers, the offsets of their traces, and those of the fullest."""
-    file._find_rules().insist("scale")
+    file.find_rules().insist("scale")
     gathers, offsets = _within_the_spread(file, gathered(file, by))
     is_taken = gathers.owners >= 0
     check_spread(offsets[is_taken])
@@ -97,7 +118,10 @@ def demultiple(
     ] = 0.1,
     taper: Annotated[float | None, Flag("Width of the cut's edge, as a moveout.")] = None,
     method: Annotated[Fit, Flag("How the parabolas are fitted.")] = "least_squares",
-    damping: Damping = 0.01,
+    damping: Annotated[
+        float | None,
+        Flag("Relative to the diagonal of the normal matrix. Default: 0.01, or more for fine sampling."),
+    ] = None,
     band: Band = None,
     output: Output = "primaries",
     reference_offset: Annotated[
@@ -127,22 +151,24 @@ def demultiple(
     >>> bool(sg.io.read(folder / "out.sgy").data.std() < 0.15 * multiple.std())
     True
     """
-    _checks.choice("output", output, ("primaries", "multiples"))
-    given = _checks.vector("moveouts", moveouts)
-    fitting: dict[str, Any] = {"cut": cut, "taper": taper, "method": method, "damping": damping}
+    checks.choice("output", output, ("primaries", "multiples"))
+    given = checks.vector("moveouts", moveouts)
+    fitting: _Fitting = {"cut": cut, "taper": taper, "method": method, "damping": damping}
 
-    def plan(file: io.File) -> Stage:
+    def plan(file: io.Dataset) -> Stage:
         gathers, offsets, fullest = _checked_gathers(file, by)
         farthest = float(np.abs(offsets).max(initial=0))
-        shared: dict[str, Any] = {
+        shared: _Transform = {
             "band": band,
             "reference_offset": farthest if reference_offset is None else reference_offset,
         }
         axis = sg.radon.moveout_axis(given, file.dt, [0, farthest], **shared) if given.size == 2 else given
         # The fullest gather speaks for all, so that a warning comes once.
         sg.radon.ParabolicRadon(file.samples, file.dt, fullest, axis, **shared)
-        note = described("demultiple", {"moveouts": axis[[0, -1]]} | fitting | {"output": output} | shared)
-        find = functools.partial(sg.radon.demultiple, moveouts=axis, **fitting, **shared)
+        usual = sg.radon.damping_of_range(axis, cut) if given.size == 2 and band is None else 0.01
+        settled: _Fitting = fitting | {"damping": usual if damping is None else damping}
+        note = described("demultiple", {"moveouts": axis[[0, -1]], **settled, "output": output, **shared})
+        find = functools.partial(sg.radon.demultiple, moveouts=axis, **settled, **shared)
         return dataclasses.replace(
             _removing(note, find, output), gathers=gathers, foretold=[sg.radon.AliasWarning]
         )
@@ -156,7 +182,7 @@ def demultiple(
     return Recipe(plan, trial)
 
 
-def _plan_hyperbolic(stage: Stage, keys: list[str], file: io.File) -> Stage:
+def _plan_hyperbolic(stage: Stage, keys: list[str], file: io.Dataset) -> Stage:
     onward = functools.partial(_plan_hyperbolic, stage, keys)
     return dataclasses.replace(stage, gathers=_within_the_spread(file, keys)[0], onward=onward)
 
@@ -204,15 +230,15 @@ def hyperbolic_demultiple(
     >>> bool(sg.io.read(folder / "out.sgy").data.std() < 0.2 * multiple.std())
     True
     """
-    _checks.choice("output", output, ("primaries", "multiples"))
-    speeds = _checks.rising(
-        "velocities", _checks.velocities("velocities", _checks.vector("velocities", velocities))
+    checks.choice("output", output, ("primaries", "multiples"))
+    speeds = checks.rising(
+        "velocities", checks.velocities("velocities", checks.vector("velocities", velocities))
     )
     if speeds.size == 2:
         slowest, fastest = speeds
         speeds = np.linspace(slowest**-2, fastest**-2, _USUAL_VELOCITIES) ** -0.5
-    _checks.choice("method", method, typing.get_args(Fit))
-    fitting: dict[str, Any] = {
+    checks.choice("method", method, typing.get_args(Fit))
+    fitting: _HyperbolicFitting = {
         "cut": cut,
         "taper": taper,
         "method": method,
@@ -222,12 +248,12 @@ def hyperbolic_demultiple(
     find: Callable[..., Array] = functools.partial(
         sg.radon.hyperbolic_demultiple, velocities=speeds, **fitting
     )
-    note = described("hyperbolic-demultiple", {"velocities": speeds[[0, -1]]} | fitting | {"output": output})
+    note = described("hyperbolic-demultiple", {"velocities": speeds[[0, -1]], **fitting, "output": output})
 
-    def plan(file: io.File) -> Stage:
+    def plan(file: io.Dataset) -> Stage:
         require_time(file, "hyperbolic-demultiple")
         gathers, _, fullest = _checked_gathers(file, by)
-        record = file._axis(gathers.owners >= 0)
+        record = file.axis_of(gathers.owners >= 0)
         if np.ptp(np.abs(fullest)):
             find(no_traces(record, fullest.size), record.dt, np.abs(fullest), t0=record.t0)
         stage = _removing(note, find, output)

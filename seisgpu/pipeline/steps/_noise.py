@@ -2,14 +2,15 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, backend, io, survey
-from seisgpu.backend import Array
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import Keys, names_of
@@ -20,7 +21,7 @@ from seisgpu.pipeline.steps._rasters import as_one_gather, on_raster
 
 OnPanel = Callable[[Array, io.Traces], Array]
 """Gets samples in the order of their places, and the traces that give their sampling."""
-Ordering = Callable[[survey.Rules, io.Headers], Array]
+Ordering = Callable[[survey.Rules, io.Headers], HostArray | None]
 
 _SMALL = "have too few live traces, and are left as they are"
 _FEWEST_TO_PREDICT = 3
@@ -39,10 +40,11 @@ def _keeping_the_dead(result: Array, gather: io.Traces, wants_removed: bool) -> 
 def _on_gather(
     function: OnPanel, order_of: Ordering, fewest: int, wants_removed: bool, gather: io.Traces, batch: Batch
 ) -> Array:
-    live, result = gather.live, gather.data.copy()
+    live = gather.live
+    result = gather.data.copy()
     if np.count_nonzero(live) >= fewest:
         result[backend.place_like(np.flatnonzero(~live), result, np.int64)] = 0
-        order = order_of(gather._find_rules(), gather.headers)
+        order = order_of(io.rules_of(gather), gather.headers)
         if order is None:
             result = function(result, gather)
         else:
@@ -62,13 +64,13 @@ def on_live_traces(
 
 
 def with_options(
-    function: Callable[..., Array], options: dict[str, Any], data: Array, traces: io.Traces
+    function: Callable[..., Array], options: Mapping[str, object], data: Array, traces: io.Traces
 ) -> Array:
     return function(data, traces.dt, **options)
 
 
 def with_start(
-    function: Callable[..., Array], options: dict[str, Any], data: Array, traces: io.Traces
+    function: Callable[..., Array], options: Mapping[str, object], data: Array, traces: io.Traces
 ) -> Array:
     return function(data, traces.dt, **options, t0=traces.t0)
 
@@ -80,17 +82,17 @@ def _on_cube(
 
 
 def is_in_3d(dimensions: int, by: Keys) -> bool:
-    is_3d = _checks.number("dimensions", _checks.count("dimensions", dimensions), least=1, most=2) > 1
+    is_3d = checks.number("dimensions", checks.count("dimensions", dimensions), least=1, most=2) > 1
     if is_3d and by:
         raise ValueError("dimensions=2 takes the whole cube at once, so leave out by")
     return is_3d
 
 
-def cube_of(file: io.File) -> survey.Raster:
-    raster = survey.raster_of(file._survey())
+def cube_of(file: io.Dataset) -> survey.Raster:
+    raster = survey.raster_of(file.geometry())
     if len(raster.shape) < 2:
         raise ValueError(
-            f"dimensions=2 is for a cube, and {file._claims.name} is a line; if it is not, pass layout='cube'"
+            f"dimensions=2 is for a cube, and {file.claims.name} is a line; if it is not, pass layout='cube'"
         )
     return raster
 
@@ -102,8 +104,10 @@ def denoise(
         Literal["fx", "tx", "wiener", "inversion", "projection", "eigenfilter"],
         Flag("wiener refines fx, and usually removes most."),
     ] = "fx",
-    window: Annotated[float | None, Flag("Length of a patch. Default: 64 samples.")] = None,
-    traces: Annotated[int | None, Flag("Width of a patch. Default: about 40.")] = None,
+    window: Annotated[
+        float | None, Flag("Length of a patch. Default: about 0.2 s, or less for high frequencies.")
+    ] = None,
+    traces: Annotated[int | None, Flag("Width of a patch. Default: 60 for fx.")] = None,
     order: Annotated[int | None, Flag("How many traces the filter reaches.")] = None,
     noise: Noise = False,
     by: Annotated[
@@ -143,7 +147,7 @@ def denoise(
     True
     """
     is_3d = is_in_3d(dimensions, by)
-    _checks.choice("method", method, _IN_3D if is_3d else _METHODS)
+    checks.choice("method", method, _IN_3D if is_3d else _METHODS)
     allowed = "window traces" + " order" * (method not in ("wiener", "eigenfilter"))
     options = for_method(method, allowed, window=window, traces=traces, order=order)
     options |= {"dimensions": dimensions} if is_3d else {}
@@ -152,14 +156,14 @@ def denoise(
     order_of = survey.order_in_gather if by else survey.order_in_section
     stage = on_live_traces(note, function, order_of, _FEWEST_TO_PREDICT, removed=noise)
 
-    def plan(file: io.File) -> Stage:
-        is_stack = file._find_rules().offsets == "none"
+    def plan(file: io.Dataset) -> Stage:
+        is_stack = file.find_rules().offsets == "none"
         if is_3d:
             raster = cube_of(file)
             apply = functools.partial(_on_cube, raster, function, noise)
             return dataclasses.replace(stage, apply=apply, gathers=as_one_gather(raster))
         return stage.on_gathers(
-            survey.section_keys(file._survey()) if is_stack and not by else names_of(by), file
+            survey.section_keys(file.geometry()) if is_stack and not by else names_of(by), file
         )
 
     def trial(axis: survey.Axis) -> None:
@@ -176,7 +180,9 @@ def _edited(options: dict[str, Any], data: Array, gather: io.Traces) -> Array:
 def edit(
     *,
     threshold: Annotated[float, Flag("How many times the usual error makes a sample bad.")] = 5.0,
-    window: Annotated[float | None, Flag("Length of a patch. Default: 128 samples.")] = None,
+    window: Annotated[
+        float | None, Flag("Length of a patch. Default: about 0.5 s, or less for high frequencies.")
+    ] = None,
     traces: Annotated[int | None, Flag("Width of a patch. Default: 30.")] = None,
     noise: Noise = False,
     by: ByOwn = None,
@@ -209,8 +215,8 @@ def edit(
         note, functools.partial(_edited, options), survey.order_in_gather, _FEWEST_TO_PREDICT, removed=noise
     )
 
-    def plan(file: io.File) -> Stage:
-        rules = file._find_rules()
-        return stage.on_gathers(names_of(by) or survey.natural_keys(file.headers, rules, file._survey), file)
+    def plan(file: io.Dataset) -> Stage:
+        rules = file.find_rules()
+        return stage.on_gathers(names_of(by) or survey.natural_keys(file.headers, rules, file.geometry), file)
 
     return Recipe(plan, lambda axis: sg.denoise.edit(no_traces(axis, _TRIED), axis.dt, **options))

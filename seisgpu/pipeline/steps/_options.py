@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from seisgpu import io
 from seisgpu.backend import Array
+from seisgpu.core import Numbers, PathName
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._grouping import Keys
-from seisgpu.pipeline._settings import Path
 from seisgpu.pipeline._stage import given_among
 from seisgpu.pipeline.flags import Flag
 
-Model = float | Array | Path | io.File | io.Traces
+Model = float | Array | PathName | io.File | io.Traces
 Fit = Literal["least_squares", "high_resolution", "sparse"]
 
 
@@ -29,7 +29,7 @@ By = Annotated[Keys, by_flag()]
 ByBins = Annotated[Keys, by_flag("the file's own bins")]
 ByOwn = Annotated[Keys, by_flag("those that the file comes in; a stack's lines")]
 Band = Annotated[
-    Sequence[float] | None, Flag("The frequencies to work on. Default: all.", "LOW,HIGH", flags.numbers(2))
+    Numbers | None, Flag("The frequencies to work on. Default: all.", "LOW,HIGH", flags.numbers(2))
 ]
 Noise = Annotated[bool, Flag("Write what is removed.")]
 Velocity = Annotated[

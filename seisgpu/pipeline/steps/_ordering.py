@@ -16,17 +16,18 @@ from seisgpu.pipeline._stage import Batch, Recipe, Stage, suits_any
 from seisgpu.pipeline.flags import Flag
 
 
-def sorted_view(file: io.File, keys: Sequence[str], gathering: int = 0) -> io.View:
+def sorted_view(file: io.Dataset, keys: Sequence[str], gathering: int = 0) -> io.View:
     """A key with a minus sign runs backward. So many keys may be `gathering`, and make an ensemble."""
     names = [key.lstrip("+-") for key in keys]
     columns = [
         file.headers[name] * (-1 if key.startswith("-") else 1) for key, name in zip(keys, names, strict=True)
     ]
-    every, ensemble = np.ones(len(file), bool), gathering or len(survey.ensemble_keys(names))
+    every = np.ones(len(file), bool)
+    ensemble = gathering or len(survey.ensemble_keys(names))
     order, edges = in_gathers(columns[:ensemble], columns[ensemble:], every)
-    labels = survey.sorting_labels(names, file._claims.sorting, int(np.diff(edges).max()))
+    labels = survey.sorting_labels(names, file.claims.sorting, int(np.diff(edges).max()))
     view = io.View(file, io.Change(order, labels=labels))
-    view._is_stream = False
+    view.is_stream = False
     return view
 
 

@@ -36,8 +36,8 @@ def _call(function: Callable[[io.Traces], Array], gather: io.Traces) -> io.Trace
     return gather.with_data(data)
 
 
-def _keys_of(file: io.File, by: Keys) -> Sequence[str]:
-    return survey.gather_keys(file.headers, file._survey) if isinstance(by, Usual) else names_of(by)
+def _keys_of(file: io.Dataset, by: Keys) -> Sequence[str]:
+    return survey.gather_keys(file.headers, file.geometry) if isinstance(by, Usual) else names_of(by)
 
 
 @step(None)
@@ -91,13 +91,13 @@ def process(
     name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "a function")
     stage = Stage(name, function=functools.partial(_call, function))
 
-    def plan_order(file: io.File) -> Stage:
+    def plan_order(file: io.Dataset) -> Stage:
         keys = _keys_of(file, by)
         return Stage("", view=sorted_view(file, [*keys, str(within)], len(keys)), is_light=True)
 
-    def plan(file: io.File) -> Stage:
+    def plan(file: io.Dataset) -> Stage:
         # Every gather is read by the rules of the whole file.
-        file._find_rules()
+        file.find_rules()
         return stage.for_any_part() if by is None else stage.on_gathers(_keys_of(file, by), file)
 
     return [Recipe(plan_order), Recipe(plan)] if within else [Recipe(plan)]

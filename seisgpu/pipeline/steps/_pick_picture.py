@@ -9,20 +9,24 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from seisgpu import backend, plot, survey, velocity
-from seisgpu.backend import Array
-from seisgpu.core import Record
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName, Record
 from seisgpu.pipeline._pictures import check_format
-from seisgpu.pipeline._settings import Path
 
 _ON_A_PAGE, _MOST_PLACES, _MOST_FUNCTIONS = 3, 150, 400
 
 
 def _page(
-    record: Record, picked: velocity.Picked, chosen: Array, titles: Sequence[str], unit: survey.Unit | None
+    record: Record,
+    picked: velocity.Picked,
+    chosen: HostArray,
+    titles: Sequence[str],
+    unit: survey.Unit | None,
 ) -> Figure:
     figure = Figure(figsize=(3 + 5 * chosen.size, 8), layout="constrained")
     *panels, last = figure.subplots(1, 2 * chosen.size + 1, width_ratios=[*[1.3, 1] * chosen.size, 1.1])
-    speeds, label = picked.analysis.velocities, "Rms velocity" + (f" ({unit}/s)" if unit else "")
+    speeds = picked.analysis.velocities
+    label = "Rms velocity" + (f" ({unit}/s)" if unit else "")
     for index, (place, review) in enumerate(
         zip(chosen, velocity.review(record, picked, chosen), strict=True)
     ):
@@ -47,13 +51,14 @@ def _page(
 
 def draw(
     stream: IO[bytes],
-    path: Path,
+    path: PathName,
     record: Record,
     picked: velocity.Picked,
-    places: Mapping[str, Array],
+    places: Mapping[str, HostArray],
     unit: survey.Unit | None,
 ) -> None:
-    kind, usable = check_format(path), picked.usable
+    kind = check_format(path)
+    usable = picked.usable
     count = min(usable.size, _MOST_PLACES if kind == "pdf" else _ON_A_PAGE)
     chosen = usable[((np.arange(count) + 0.5) * usable.size / count).astype(int)]
     titles = [

@@ -6,14 +6,14 @@ import functools
 import math
 import pathlib
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from seisgpu import io, survey, velocity
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName
 from seisgpu.pipeline._scanning import record_of
-from seisgpu.pipeline._settings import Path
 from seisgpu.pipeline._stage import COPYING, Bench, Stage
 from seisgpu.pipeline.steps._moveout import corrected
 from seisgpu.pipeline.steps._velocities import Labels, Placed, live_site, place_velocity
@@ -25,16 +25,18 @@ _LEAST_RATIO = 0.8
 
 
 class Request(NamedTuple):
-    velocities: Array
-    guide: Any
-    applied: Any
+    velocities: HostArray
+    guide: object
+    applied: object
     labels: Labels
     picking: velocity.Picking
-    table: Path | None
-    picture: Path | None
+    table: PathName | None
+    picture: PathName | None
 
 
-def _text(places: Mapping[str, Array], rows: Sequence[Array], dt: float, unit: survey.Unit | None) -> str:
+def _text(
+    places: Mapping[str, HostArray], rows: Sequence[HostArray], dt: float, unit: survey.Unit | None
+) -> str:
     """No number has three decimals, which could pass for a mark between thousands."""
     time_decimals = max(math.ceil(-math.log10(dt)) + 1, 4)
     speed_decimals = 1 if min(each[:, 1].min() for each in rows) > 100 else 4
@@ -51,17 +53,15 @@ def _text(places: Mapping[str, Array], rows: Sequence[Array], dt: float, unit: s
     return "\n".join(lines) + "\n"
 
 
-def _guide_at(guide: Placed, trace: int, times: Array) -> Array:
+def _guide_at(guide: Placed, trace: int, times: HostArray) -> HostArray:
     return guide.field.at(guide.of_numbers(np.array([trace])), times)[0]
 
 
 def _check_update(name: str, applied: Placed, picked: velocity.Picked) -> None:
     ratios = []
     for place in picked.usable[:: picked.usable.size // 20 + 1]:
-        trace, (times, speeds) = (
-            picked.places.supergather(place, is_one_group=True)[0][0],
-            picked.rows[place].T,
-        )
+        trace = picked.places.supergather(place, is_one_group=True)[0][0]
+        times, speeds = picked.rows[place].T
         ratios.append(np.median(speeds / _guide_at(applied, trace, times)))
     if (usual := float(np.median(ratios))) < _LEAST_RATIO:
         survey.doubt(
@@ -70,14 +70,15 @@ def _check_update(name: str, applied: Placed, picked: velocity.Picked) -> None:
         )
 
 
-def _range_around(known: Placed, corridor: float, times: Array) -> tuple[float, float]:
+def _range_around(known: Placed, corridor: float, times: HostArray) -> tuple[float, float]:
     greatest, least = known.field.limits(times)
     return least * min(_BELOW, 1 - 0.9 * corridor), float(greatest.max()) * max(_ABOVE, 1 + corridor)
 
 
-def plan(request: Request, file: io.File) -> Stage:
+def plan(request: Request, file: io.Dataset) -> Stage:
     site = live_site(file, "pick")
-    geometry, axis = site.geometry, file._axis(site.geometry.kinds.live)
+    geometry = site.geometry
+    axis = file.axis_of(site.geometry.kinds.live)
     midpoints = survey.Midpoints.of(geometry, "picking")
     guide, applied = (
         None if given is None else place_velocity(given, request.labels, site, axis)[1]
@@ -91,7 +92,8 @@ def plan(request: Request, file: io.File) -> Stage:
         numbers, geometry.offsets[numbers], midpoints.cells()[midpoints.bins.owners[numbers]]
     )
     picker = velocity.Picker(geometry.name, traces, axis.times(), speeds, request.picking)
-    places, unit = midpoints.places(picker.places.cells), geometry.rules.unit
+    places = midpoints.places(picker.places.cells)
+    unit = geometry.rules.unit
     restore = None if applied is None else functools.partial(corrected, applied, {}, None, True)
 
     def study(bench: Bench) -> Stage | None:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from seisgpu.backend import Array
+from seisgpu.core import PathName
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._pictures import check_format
-from seisgpu.pipeline._settings import STANDARD_STREAM, Path
+from seisgpu.pipeline._settings import STANDARD_STREAM
 from seisgpu.pipeline._stage import Recipe
 from seisgpu.pipeline.flags import Flag
 from seisgpu.pipeline.steps._options import (
@@ -51,10 +52,11 @@ def pick(
     window: Annotated[float | None, Flag("Of the semblance, in seconds. Default: one period.")] = None,
     stretch: Annotated[float, Flag("Leave out where wavelets lengthen by more than this share.")] = 0.5,
     table: Annotated[
-        Path | None, Flag("Write the picks here, and pass the traces on to the target.", "FILE", flags.output)
+        PathName | None,
+        Flag("Write the picks here, and pass the traces on to the target.", "FILE", flags.output),
     ] = None,
     picture: Annotated[
-        Path | None,
+        PathName | None,
         Flag("Draw spectra, picks and gathers: of three places, or in a .pdf of all.", "FILE", flags.output),
     ] = None,
     position: Position = None,

@@ -18,7 +18,9 @@ def on_raster(
     raster: survey.Raster, function: Callable[[Array, io.Traces], Array], traces: io.Traces, batch: Batch
 ) -> Array:
     """Give `function` a section, or a cube, with zeros for dead and missing traces; and take the traces back out."""
-    data, cells, live = traces.data, raster.cells[batch.numbers], np.flatnonzero(traces.live)
+    data = traces.data
+    cells = raster.cells[batch.numbers]
+    live = np.flatnonzero(traces.live)
     panel = backend.allocate((int(np.prod(raster.shape)), data.shape[1]), data.dtype, data, zeroed=True)
     panel[backend.place_like(cells[live], data, np.int64)] = data[backend.place_like(live, data, np.int64)]
     result = function(panel.reshape(*raster.shape, -1), traces)

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, backend, io, survey
-from seisgpu.backend import Array
-from seisgpu.core import in_gathers
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import checks, in_gathers
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import gathers_of, names_of
 from seisgpu.pipeline._stage import Batch, Recipe, Stage, described, no_traces
@@ -32,7 +32,7 @@ _UNFILLED = (
 )
 
 
-def _is_aliased(is_known: Array) -> bool:
+def _is_aliased(is_known: HostArray) -> bool:
     """Whether the spectrum of the known places has a second peak like that at zero."""
     peaks = np.abs(np.fft.fftn(is_known, [4 * size for size in is_known.shape], range(is_known.ndim)))
     wavenumbers = np.meshgrid(
@@ -49,7 +49,7 @@ class _Methods:
     by_name: Mapping[str, OnPanel]
     order: int
 
-    def suiting(self, spread: survey.Spread, is_known: Array) -> OnPanel | None:
+    def suiting(self, spread: survey.Spread, is_known: HostArray) -> OnPanel | None:
         """`is_known` is for the gather's traces."""
         slots = np.zeros(spread.slots[-1] + 1, bool)
         slots[spread.slots] = is_known[spread.rows]
@@ -76,7 +76,7 @@ def _in_rows(methods: _Methods, gather: io.Traces, batch: Batch) -> Array:
         return out
     known = out.copy()
     known[backend.place_like(np.flatnonzero(is_empty), out, np.int64)] = 0
-    for spread in _rows_to_fill(methods, gather._find_rules(), gather.headers):
+    for spread in _rows_to_fill(methods, io.rules_of(gather), gather.headers):
         rows = backend.place_like(spread.rows, out, np.int64)
         # Dead traces were planned to be live, so they must not keep what they held.
         out[rows] = known[rows]
@@ -102,27 +102,30 @@ def _in_cube(function: OnPanel, panel: Array, cube: io.Traces) -> Array:
     return function(panel, cube)
 
 
-def _mark_restored(is_restored: Array, code: int, headers: io.Headers, numbers: Array) -> None:
+def _mark_restored(is_restored: HostArray, code: int, headers: io.Headers, numbers: HostArray) -> None:
     survey.mark_live(headers, is_restored[numbers], code)
 
 
-def _with_restored(stage: Stage, file: io.File, is_restored: Array) -> Stage:
-    kinds = survey.kinds_of(file.headers, file._claims)
+def _with_restored(stage: Stage, file: io.Dataset, is_restored: HostArray) -> Stage:
+    kinds = survey.kinds_of(file.headers, file.claims)
     if len(kinds.live_components()) > 1:
         raise ValueError(
-            f"{file._claims.name} holds several components; select one, with its dead traces, first"
+            f"{file.claims.name} holds several components; select one, with its dead traces, first"
         )
     code = int(file.headers["trid"][kinds.live.argmax()])
     restamp = functools.partial(_mark_restored, is_restored & kinds.dead, code)
     return dataclasses.replace(stage, view=io.View(file, io.Change(restamp=restamp, stamped=["trid"])))
 
 
-def _plan_rows(stage: Stage, methods: _Methods, keys: list[str], file: io.File) -> Stage:
-    gathers, rules, live = gathers_of(file, keys, "slots"), file._find_rules(), file.live
-    owners, is_restored = gathers.owners, np.zeros(len(file), bool)
+def _plan_rows(stage: Stage, methods: _Methods, keys: list[str], file: io.Dataset) -> Stage:
+    gathers = gathers_of(file, keys, "slots")
+    rules = file.find_rules()
+    live = file.live
+    owners = gathers.owners
+    is_restored = np.zeros(len(file), bool)
     order, edges = in_gathers([owners], (), (owners >= 0) & np.isin(owners, owners[~live]))
     for start, stop in itertools.pairwise(edges.tolist()):
-        for spread in _rows_to_fill(methods, rules, file._headers_of(order[start:stop])):
+        for spread in _rows_to_fill(methods, rules, file.headers_of(order[start:stop])):
             is_restored[order[start:stop][spread.rows]] = True
     onward = functools.partial(_plan_rows, stage, methods, keys)
     return _with_restored(dataclasses.replace(stage, gathers=gathers, onward=onward), file, is_restored)
@@ -135,7 +138,9 @@ def interpolate(
         Literal["fx", "fk"] | None,
         Flag("Prediction, or the least weighted norm. Default: whichever suits the gaps."),
     ] = None,
-    window: Annotated[float | None, Flag("Length of a patch of fx. Default: 128 samples.")] = None,
+    window: Annotated[
+        float | None, Flag("Length of a patch of fx. Default: about 0.5 s, or less for high frequencies.")
+    ] = None,
     traces: Annotated[int | None, Flag("Width of a patch of fx. Default: 64.")] = None,
     order: Annotated[int | None, Flag("How many traces the filter of fx reaches. Default: 6.")] = None,
     band: Band = None,
@@ -172,7 +177,7 @@ def interpolate(
     """
     is_3d = is_in_3d(dimensions, by)
     name = method or ("fk" if is_3d else "fx")
-    _checks.choice("method", name, ("fk",) if is_3d else ("fx", "fk"))
+    checks.choice("method", name, ("fk",) if is_3d else ("fx", "fk"))
     allowed = "band" + " window traces order" * (name == "fx")
     options: dict[str, Any] = for_method(name, allowed, window=window, traces=traces, order=order, band=band)
     options |= {"dimensions": 2} if is_3d else {}
@@ -181,17 +186,17 @@ def interpolate(
     functions: dict[str, OnPanel] = {name: function}
     if method is None:
         functions.setdefault("fk", functools.partial(with_options, sg.fk.reconstruct, {"band": band}))
-    methods = _Methods(functions, _USUAL_ORDER if order is None else _checks.count("order", order))
+    methods = _Methods(functions, _USUAL_ORDER if order is None else checks.count("order", order))
     apply = functools.partial(_in_rows, methods)
     stage = Stage(described(f"interpolate {method or ''}".strip(), options), apply, "slots", is_batched=False)
 
-    def plan(file: io.File) -> Stage:
-        rules = file._find_rules()
+    def plan(file: io.Dataset) -> Stage:
+        rules = file.find_rules()
         if not is_3d:
             return _plan_rows(
                 stage,
                 methods,
-                names_of(by) or [*survey.natural_keys(file.headers, rules, file._survey)],
+                names_of(by) or [*survey.natural_keys(file.headers, rules, file.geometry)],
                 file,
             )
         raster = cube_of(file)

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from seisgpu import backend, io, survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._stage import Recipe, Stage
@@ -24,24 +24,26 @@ _OVERRULING = {"scalco": "scalar", "counit": "coordinates", "offset": "offsets",
 class _Assignments:
     formulas: Sequence[tuple[str, Expression]]
     condition: Expression | None
-    file: io.File | None = None
+    file: io.Dataset | None = None
 
-    def __call__(self, headers: io.Headers, numbers: Array) -> None:
-        numbers = numbers if self.file is None else self.file._in_stream(numbers)
+    def __call__(self, headers: io.Headers, numbers: HostArray) -> None:
+        numbers = numbers if self.file is None else self.file.in_stream(numbers)
         is_chosen = True if self.condition is None else self.condition.of(headers, numbers)
         for name, formula in self.formulas:
-            headers._assign(name, np.where(is_chosen, formula.of(headers, numbers), headers[name]), numbers)
+            io.assign_header(
+                headers, name, np.where(is_chosen, formula.of(headers, numbers), headers[name]), numbers
+            )
 
-    def plan(self, file: io.File) -> Stage:
+    def plan(self, file: io.Dataset) -> Stage:
         names = [name for name, _ in self.formulas]
         settled = [_OVERRULING[name] for name in names if name in _OVERRULING and self.condition is None]
         own = dataclasses.replace(self, file=file)
         view = io.View(file, io.Change(restamp=own, stamped=names, settles=settled))
-        if self.condition is not None and not file._is_stream and not matching(file, self.condition).any():
+        if self.condition is not None and not file.is_stream and not matching(file, self.condition).any():
             survey.doubt(f"{no_match(file, self.condition)}; nothing is set")
         # A value that does not fit shows before any work.
         for block in backend.spans(len(file), _CHECKED_AT_ONCE):
-            view._headers_of(np.arange(block.start, block.stop))
+            view.headers_of(np.arange(block.start, block.stop))
         note = "set " + ", ".join(f"{name}={formula.text}" for name, formula in self.formulas)
         note += "" if self.condition is None else f" where {self.condition.text}"
         return Stage(note, view=view, is_light=True, onward=self.plan)

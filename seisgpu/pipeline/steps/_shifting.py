@@ -2,14 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from seisgpu import io, statics, survey
-from seisgpu._geometry import check_moveout
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import check_moveout
 from seisgpu.pipeline._scanning import record_of
 from seisgpu.pipeline._stage import Batch, Bench, Stage, require_time
 from seisgpu.pipeline.steps._surface import surface_of
@@ -22,7 +22,7 @@ _FAR_DATUM = 0.01
 
 
 class Residual(NamedTuple):
-    velocity: Any
+    velocity: object
     labels: Labels
     search: statics.Search
     stations: Sequence[str] | None
@@ -41,7 +41,8 @@ class Request(NamedTuple):
 
 def _choice(request: Request, geometry: survey.Geometry, stated: survey.Statics) -> survey.Stated | None:
     """What to do with the statics that wait in the headers; None to leave them waiting."""
-    name, has_other_work = geometry.name, request.wants_datum or request.residual is not None
+    name = geometry.name
+    has_other_work = request.wants_datum or request.residual is not None
     if not stated.waiting.any():
         if not has_other_work and not stated.has_applied:
             raise ValueError(
@@ -73,12 +74,12 @@ def _choice(request: Request, geometry: survey.Geometry, stated: survey.Statics)
     return "apply"
 
 
-def _shifted(delays: Array, traces: io.Traces, batch: Batch) -> Array:
+def _shifted(delays: HostArray, traces: io.Traces, batch: Batch) -> Array:
     return statics.shift_keeping_mutes(traces.data, traces.dt, delays[batch.numbers])
 
 
-def _restamp(stamp: survey.Stamp, headers: io.Headers, numbers: Array) -> None:
-    headers._stamp({name: values[numbers] for name, values in stamp.items()}, frozenset())
+def _restamp(stamp: Mapping[str, HostArray], headers: io.Headers, numbers: HostArray) -> None:
+    io.stamp_headers(headers, {name: values[numbers] for name, values in stamp.items()}, frozenset())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,14 +87,15 @@ class _Shift:
     """The statics that are known so far, the headers of their datum, and words for them."""
 
     statics: survey.Statics
-    datum: survey.Stamp
+    datum: dict[str, HostArray]
     reference: survey.Reference
     notes: Sequence[str]
 
-    def stage(self, file: io.File) -> Stage:
+    def stage(self, file: io.Dataset) -> Stage:
         stamp = self.reference.held(file.headers, self.datum | self.statics.stamp())
         stamp |= self.statics.moved_mutes(file.headers)
-        restamp, settles = functools.partial(_restamp, stamp), ["elevations"] if self.datum else []
+        restamp = functools.partial(_restamp, stamp)
+        settles = ["elevations"] if self.datum else []
         view = io.View(file, io.Change(restamp=restamp, stamped=list(stamp), settles=settles))
         note = f"statics {', '.join(self.notes) or 'none'}"
         return Stage(note, functools.partial(_shifted, self.statics.delays), "live", view=view)
@@ -102,13 +104,13 @@ class _Shift:
 @dataclasses.dataclass(frozen=True)
 class _Speeds:
     placed: Placed
-    times: Array
+    times: HostArray
 
-    def __call__(self, numbers: Array) -> Array:
+    def __call__(self, numbers: HostArray) -> HostArray:
         return self.placed.field.at(self.placed.of_numbers(numbers), self.times)
 
 
-def _check_assumed(estimator: statics.Estimator, delays: Array, name: str) -> None:
+def _check_assumed(estimator: statics.Estimator, delays: HostArray, name: str) -> None:
     without, after = estimator.coherence(0 * delays), estimator.coherence(delays)
     if after < _HARMFUL * without:
         raise ValueError(
@@ -118,10 +120,11 @@ def _check_assumed(estimator: statics.Estimator, delays: Array, name: str) -> No
 
 
 def _with_residual(
-    file: io.File, site: survey.Site, asked: Residual, is_assumed: bool, shift: _Shift
+    file: io.Dataset, site: survey.Site, asked: Residual, is_assumed: bool, shift: _Shift
 ) -> Stage:
     """`is_assumed` if the delays so far come from the headers, and the user did not ask for them."""
-    geometry, axis = site.geometry, file._axis(site.geometry.kinds.live)
+    geometry = site.geometry
+    axis = file.axis_of(site.geometry.kinds.live)
     surface, cells = surface_of(geometry, asked.stations, "residual statics")
     statics.check_fold(surface, geometry.name)
     model, placed = place_velocity(asked.velocity, asked.labels, site, axis)
@@ -158,14 +161,17 @@ def _with_residual(
     return Stage("statics", study=study)
 
 
-def plan(request: Request, file: io.File) -> Stage:
+def plan(request: Request, file: io.Dataset) -> Stage:
     require_time(file, "statics")
-    site = survey.Site(file._survey()) if request.residual is None else live_site(file, "statics")
+    site = survey.Site(file.geometry()) if request.residual is None else live_site(file, "statics")
     geometry = site.geometry
-    survey.require_live(geometry.kinds, file._claims)
-    known, notes, stamp, bulk = survey.Statics.of(geometry), [], {}, 0.0
+    survey.require_live(geometry.kinds, file.claims)
+    known = survey.Statics.of(geometry)
+    notes = []
+    stamp = {}
+    bulk = 0.0
     if (choice := _choice(request, geometry, known)) is not None:
-        if request.wants_datum and choice != "ignore" and "elevations" not in file._claims.overrides:
+        if request.wants_datum and choice != "ignore" and "elevations" not in file.claims.overrides:
             raise ValueError(
                 f"the statics in the headers of {geometry.name} may lead to a datum, so datum statics might repeat "
                 "them; if they do not, pass elevations='surface'"
@@ -175,9 +181,10 @@ def plan(request: Request, file: io.File) -> Stage:
     if request.wants_datum:
         datum = survey.datum_for(geometry, known, request.datum, request.replacement)
         known = known.plus(*statics.datum(datum.heights[0], datum.heights[1], 0, datum.velocity))
-        stamp, bulk = datum.stamp, -datum.heights.sum(axis=0)[known.live].mean() / datum.velocity
+        stamp = datum.stamp
+        bulk = -datum.heights.sum(axis=0)[known.live].mean() / datum.velocity
         notes.append(f"to datum {datum.elevation:g} at {datum.velocity:g}")
-    axis = file._axis(geometry.kinds.live)
+    axis = file.axis_of(geometry.kinds.live)
     if (longest := np.abs(known.delays).max()) > 0.5 * axis.samples * axis.dt:
         raise ValueError(
             f"statics of up to {longest:.3g} s would move over half of the record of {geometry.name} out of it; "

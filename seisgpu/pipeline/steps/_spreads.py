@@ -3,13 +3,14 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypedDict
 
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, backend, io, survey
-from seisgpu.backend import Array
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import gathered
@@ -27,7 +28,7 @@ _FEWEST_FOR_DIP = 8
 
 def trace_spacing(gather: io.Traces) -> survey.Spread:
     """The one regular row that the live traces of a gather lie in."""
-    rules = gather._find_rules()
+    rules = io.rules_of(gather)
     spreads = survey.spreads_of(rules, gather.headers, gather.live, rules.offsets_of(gather.headers))
     if len(spreads) != 1:
         raise ValueError("the headers put these traces in no one regular row; choose one gather, or give dx")
@@ -38,18 +39,20 @@ def _live_spreads(
     traces: io.Traces, batch: Batch, dx: float | None, irregular: str
 ) -> Iterator[tuple[survey.Spread, int]]:
     """The rows of live traces in a batch, each with its count of slots."""
-    live, headers, rules = traces.live, traces.headers, traces._find_rules() if dx is None else None
-    offsets: Array = None if rules is None else rules.offsets_of(headers)
+    live = traces.live
+    headers = traces.headers
+    rules = io.rules_of(traces) if dx is None else None
+    offsets = None if rules is None else rules.offsets_of(headers)
     for gather, (start, stop) in enumerate(itertools.pairwise(batch.edges.tolist())):
         part = slice(start, stop)
         if (count := np.count_nonzero(live[part])) < 2:
             if count:
                 batch.remark(_SINGLE, gather)
             continue
-        if rules is None:
+        if rules is None or offsets is None:
             spreads = [survey.Spread(np.arange(stop - start), np.arange(stop - start), dx or 0.0, True)]
         else:
-            spreads = survey.spreads_of(rules, headers._take(part), live[part], offsets[part])
+            spreads = survey.spreads_of(rules, io.headers_at(headers, part), live[part], offsets[part])
         if not spreads or not all(spread.is_even for spread in spreads):
             batch.remark(_UNEVEN if spreads else irregular, gather)
         for spread in spreads:
@@ -76,7 +79,8 @@ def _fanned(dx: float | None, options: dict[str, Any], traces: io.Traces, batch:
     alike: dict[tuple[int, float], list[survey.Spread]] = {}
     for spread, width in _live_spreads(traces, batch, dx, _IRREGULAR):
         alike.setdefault((width, float(f"{spread.step:.5g}")), []).append(spread)
-    data, out = traces.data, None
+    data = traces.data
+    out = None
     for (width, spacing), spreads in alike.items():
         fan: Callable[[Array], Array] = functools.partial(
             sg.fk.fan_filter, dt=traces.dt, dx=spacing, **options
@@ -94,10 +98,10 @@ def _fanned(dx: float | None, options: dict[str, Any], traces: io.Traces, batch:
 def fan_filter(
     *,
     reject: Annotated[
-        Sequence[float] | None, Flag("Apparent velocities to remove; V1 may be 0.", "V1,V2", flags.numbers(2))
+        Numbers | None, Flag("Apparent velocities to remove; V1 may be 0.", "V1,V2", flags.numbers(2))
     ] = None,
     keep: Annotated[
-        Sequence[float] | None, Flag("Apparent velocities to keep; V2 may be inf.", "V1,V2", flags.numbers(2))
+        Numbers | None, Flag("Apparent velocities to keep; V2 may be inf.", "V1,V2", flags.numbers(2))
     ] = None,
     taper: Annotated[float | None, Flag("Width of the fan's edges, as a velocity. Default: 15%.")] = None,
     dips: Annotated[Literal["both", "positive", "negative"], Flag("Which side of the fan.")] = "both",
@@ -131,21 +135,21 @@ def fan_filter(
     if (reject is None) == (keep is None):
         raise ValueError("give one of reject and keep, as two apparent velocities")
     name, velocities = ("keep", keep) if reject is None else ("reject", reject)
-    _checks.rising(name, _checks.vector(name, velocities, 2, infinite=True), strictly=False)
-    _checks.choice("dips", dips, ("both", "positive", "negative"))
+    checks.rising(name, checks.vector(name, velocities, 2, infinite=True), strictly=False)
+    checks.choice("dips", dips, ("both", "positive", "negative"))
     options = {"reject": reject, "keep": keep, "taper": taper, "dips": dips, "bias": bias}
-    apply = functools.partial(_fanned, None if dx is None else _checks.positive("dx", dx), options)
+    apply = functools.partial(_fanned, None if dx is None else checks.positive("dx", dx), options)
     stage = Stage(described("fan", options), apply, "slots", skips=(_SINGLE, _IRREGULAR))
 
-    def plan(file: io.File) -> Stage:
+    def plan(file: io.Dataset) -> Stage:
         if dx is None:
-            file._find_rules().insist("scale")
+            file.find_rules().insist("scale")
         return stage.on_gathers(gathered(file, by), file)
 
     return Recipe(plan)
 
 
-def _sides(spread: survey.Spread, signed: Array) -> Iterator[tuple[survey.Spread, Array]]:
+def _sides(spread: survey.Spread, signed: HostArray) -> Iterator[tuple[survey.Spread, HostArray]]:
     """A row with its offsets; or its two sides if it has a gap at the source, whose zeros would pass for data."""
     split = int(np.searchsorted(signed, 0))
     has_gap = (
@@ -159,8 +163,16 @@ def _sides(spread: survey.Spread, signed: Array) -> Iterator[tuple[survey.Spread
         )
 
 
-def _without_roll(options: dict[str, Any], wants_removed: bool, gather: io.Traces, batch: Batch) -> Array:
-    out, offsets = gather.data.copy(), gather._find_rules().offsets_of(gather.headers)
+class _RollOptions(TypedDict):
+    velocities: Numbers
+    length: float
+    balance: float
+    iterations: int
+
+
+def _without_roll(options: _RollOptions, wants_removed: bool, gather: io.Traces, batch: Batch) -> Array:
+    out = gather.data.copy()
+    offsets = io.rules_of(gather).offsets_of(gather.headers)
     spreads = [spread for spread, _ in _live_spreads(gather, batch, None, _NO_ROW)]
     long = [spread for spread in spreads if spread.rows.size >= _FEWEST_FOR_DIP]
     if spreads and not long:
@@ -180,18 +192,20 @@ def _without_roll(options: dict[str, Any], wants_removed: bool, gather: io.Trace
 @step("ground-roll")
 def ground_roll(
     velocities: Annotated[
-        Sequence[float], Flag("Of the slowest and the fastest ground roll.", "V1,V2", flags.numbers(2))
+        Numbers, Flag("Of the slowest and the fastest ground roll.", "V1,V2", flags.numbers(2))
     ],
     *,
     length: Annotated[float, Flag("Seconds by which the wedge reaches past the slowest arrival.")] = 0.2,
-    balance: Annotated[float, Flag("The weight of the signal's filter against that of the noise.")] = 1.0,
+    balance: Annotated[
+        float, Flag("A larger one gives more of the doubtful energy to the ground roll.")
+    ] = 1.0,
     iterations: Annotated[int, Flag("Of the separation.")] = 30,
     noise: Noise = False,
     by: By = "fldr",
 ) -> Recipe:
     """Remove ground roll, aliased or not, from the wedge that it fills in each shot.
 
-    Traces are put in rows as by `fan_filter`. Some ground roll stays beside dead and missing ones.
+    Traces are put in rows as by `fan_filter`. Dead and missing ones take no part.
 
     Parameters
     ----------
@@ -211,8 +225,8 @@ def ground_roll(
     >>> bool(sg.io.read(folder / "out.sgy").data.std() < 0.5 * roll.std())
     True
     """
-    _checks.count("iterations", iterations)
-    options: dict[str, Any] = {
+    checks.count("iterations", iterations)
+    options: _RollOptions = {
         "velocities": velocities,
         "length": length,
         "balance": balance,
@@ -227,7 +241,7 @@ def ground_roll(
         skips=(_SINGLE, _NO_ROW, _SHORT),
     )
 
-    def plan(file: io.File) -> Stage:
+    def plan(file: io.Dataset) -> Stage:
         require_time(file, "ground-roll")
         require_offsets(file, "ground roll")
         return stage.on_gathers(gathered(file, by), file)
@@ -239,11 +253,11 @@ def ground_roll(
     return Recipe(plan, trial)
 
 
-def require_offsets(file: io.File, what: str) -> None:
-    rules = file._find_rules()
+def require_offsets(file: io.Dataset, what: str) -> None:
+    rules = file.find_rules()
     rules.insist("scale")
     if rules.offsets == "none":
         raise ValueError(
-            f"{file._claims.name} is a stack or gives no offsets, which {what} is told by; set them, or "
+            f"{file.claims.name} is a stack or gives no offsets, which {what} is told by; set them, or "
             "pass stacked=False"
         )

@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, io, survey
-from seisgpu.backend import Array
-from seisgpu.core import Padded
+from seisgpu import io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Padded, checks
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._grouping import (
     USUAL_CDP,
@@ -28,8 +28,8 @@ from seisgpu.pipeline.steps._options import ByBins
 _RESTATED = ("scalar", "coordinates", "offsets")
 
 
-def _stamp_bins(binner: survey.Binner, headers: io.Headers, numbers: Array) -> None:
-    headers._stamp(binner.stamp(headers, numbers), binner.rules.claims.hidden)
+def _stamp_bins(binner: survey.Binner, headers: io.Headers, numbers: HostArray) -> None:
+    io.stamp_headers(headers, binner.stamp(headers, numbers), binner.rules.claims.hidden)
 
 
 @step("bin")
@@ -67,16 +67,17 @@ def bin(
     >>> sg.io.read(folder / "binned.sgy").headers["cdp"]
     array([1, 2, 3, 4, 3, 4, 5, 6, 5, 6, 7, 8])
     """
-    dx, dy = _checks.positive("dx", dx), None if dy is None else _checks.positive("dy", dy)
-    azimuth = None if azimuth is None else _checks.number("azimuth", azimuth)
+    dx = checks.positive("dx", dx)
+    dy = None if dy is None else checks.positive("dy", dy)
+    azimuth = None if azimuth is None else checks.number("azimuth", azimuth)
 
-    def plan(file: io.File) -> Stage:
-        geometry = file._survey()
+    def plan(file: io.Dataset) -> Stage:
+        geometry = file.geometry()
         geometry.rules.insist("scale", "ends")
         binner = survey.Binner.of(geometry, survey.lay_grid(geometry, dx, dy, azimuth))
         change = io.Change(
             restamp=functools.partial(_stamp_bins, binner),
-            stamped=list(binner.stamp(file._headers_of(np.arange(1)), np.arange(1))),
+            stamped=list(binner.stamp(file.headers_of(np.arange(1)), np.arange(1))),
             unit=geometry.rules.unit,
             settles=_RESTATED,
         )
@@ -91,16 +92,17 @@ def _stacked(traces: io.Traces, batch: Batch) -> Array:
     return sg.velocity.stack(Padded.between(batch.edges).pad(traces.data))
 
 
-def _stamp_stacks(stamp: survey.Stamp, hidden: frozenset[str], headers: io.Headers, numbers: Array) -> None:
-    headers._stamp(
-        {name: values[numbers] if np.ndim(values) else values for name, values in stamp.items()}, hidden
-    )
+def _stamp_stacks(
+    stamp: survey.Stamp, hidden: frozenset[str], headers: io.Headers, numbers: HostArray
+) -> None:
+    io.stamp_headers(headers, survey.stamp_at(stamp, numbers), hidden)
 
 
-def _sampling_of(file: io.File, stacks: survey.Stacks) -> tuple[Array, survey.Axis]:
+def _sampling_of(file: io.Dataset, stacks: survey.Stacks) -> tuple[HostArray, survey.Axis]:
     """Where each stack starts; and the interval and length that hold every gather, wherever its traces start."""
     counted = file.live & (stacks.owners >= 0)
-    (starts, intervals), owners = file._sampling(), stacks.owners[counted]
+    starts, intervals = file.sampling()
+    owners = stacks.owners[counted]
     earliest = np.full(stacks.firsts.size, np.inf)
     np.minimum.at(earliest, owners, starts[counted])
     axis = survey.common_axis(starts[counted] - earliest[owners], intervals[counted], file.samples)
@@ -108,7 +110,7 @@ def _sampling_of(file: io.File, stacks: survey.Stacks) -> tuple[Array, survey.Ax
 
 
 def _stacking(
-    file: io.File,
+    file: io.Dataset,
     geometry: survey.Geometry,
     bins: survey.Bins | None,
     keys: Sequence[str],
@@ -123,13 +125,13 @@ def _stacking(
     starts, axis = _sampling_of(file, stacks)
     if earlier is not None and (axis.dt != earlier.dt or axis.samples > earlier.samples):
         raise ValueError(
-            f"after trace {file._in_stream(0)}, the delays or intervals of {geometry.name} vary more than before, so "
+            f"after trace {file.in_stream(0)}, the delays or intervals of {geometry.name} vary more than before, so "
             "its stacks need other samples; save it as a file first"
         )
     axis = earlier or axis
     change = io.Change(
         stacks.firsts,
-        restamp=functools.partial(_stamp_stacks, stacks.stamp, file._claims.hidden),
+        restamp=functools.partial(_stamp_stacks, stacks.stamp, file.claims.hidden),
         stamped=list(stacks.stamp),
         samples=axis.samples,
         dt=axis.dt,
@@ -150,8 +152,8 @@ def _stacking(
     )
 
 
-def _stacking_onward(has_bins: bool, keys: Sequence[str], axis: survey.Axis, file: io.File) -> Stage:
-    geometry = file._survey()
+def _stacking_onward(has_bins: bool, keys: Sequence[str], axis: survey.Axis, file: io.Dataset) -> Stage:
+    geometry = file.geometry()
     if not geometry.kinds.live.any():
         return Stage("", view=io.View(file, io.Change(np.arange(0))))
     return _stacking(
@@ -181,9 +183,9 @@ def stack(*, by: ByBins = USUAL_CDP) -> Recipe:
     array([2, 3])
     """
 
-    def plan(file: io.File) -> Stage:
-        geometry = file._survey()
-        survey.require_live(geometry.kinds, file._claims)
+    def plan(file: io.Dataset) -> Stage:
+        geometry = file.geometry()
+        survey.require_live(geometry.kinds, file.claims)
         geometry.rules.announce()
         if not isinstance(by, Usual):
             return _stacking(file, geometry, None, gathered(file, by))

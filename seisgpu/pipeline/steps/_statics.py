@@ -1,10 +1,10 @@
 """The step for statics: those in the headers, those to a datum, and residual ones."""
 
 import functools
-from collections.abc import Sequence
 from typing import Annotated
 
-from seisgpu import _checks, survey
+from seisgpu import survey
+from seisgpu.core import Numbers, checks
 from seisgpu.pipeline import flags
 from seisgpu.pipeline._definition import step
 from seisgpu.pipeline._stage import Recipe
@@ -42,7 +42,7 @@ def statics(
     ] = None,
     max_lag: Annotated[float | None, Flag("The greatest lag of a trace, in seconds. Default: 0.032.")] = None,
     gate: Annotated[
-        Sequence[float] | None,
+        Numbers | None,
         Flag("The times to correlate, after NMO. Default: all.", "START,STOP", flags.numbers(2)),
     ] = None,
     stretch: Stretch = 0.5,
@@ -94,7 +94,7 @@ def statics(
     from seisgpu.pipeline.steps import _shifting
     from seisgpu.statics import Search
 
-    _checks.choice("headers", headers, ("apply", "reverse", "applied", "ignore", None))
+    checks.choice("headers", headers, ("apply", "reverse", "applied", "ignore", None))
     labels = Labels(
         position, time_unit, decimal, velocity_kind, velocity_unit, velocity_domain, velocity_step
     )
@@ -105,8 +105,8 @@ def statics(
         )
     request = _shifting.Request(
         headers,
-        None if datum is None else _checks.number("datum", datum),
-        None if replacement is None else _checks.positive("replacement", replacement),
+        None if datum is None else checks.number("datum", datum),
+        None if replacement is None else checks.positive("replacement", replacement),
         None if velocity is None else _shifting.Residual(velocity, labels, search, station_headers(stations)),
     )
     return Recipe(functools.partial(_shifting.plan, request), reads={"the velocities": velocity})

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import seisgpu as sg
-from seisgpu import _checks, backend, io, survey
-from seisgpu.backend import Array
+from seisgpu import backend, io, survey
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, checks
 from seisgpu.pipeline._grouping import names_of
 from seisgpu.pipeline._scanning import record_of
 from seisgpu.pipeline._stage import Batch, Bench, Stage, described
@@ -28,7 +29,7 @@ def station_headers(stations: Sequence[str] | None) -> list[str] | None:
 
 def surface_of(
     geometry: survey.Geometry, headers: Sequence[str] | None, purpose: str
-) -> tuple["Surface", Array]:
+) -> tuple["Surface", HostArray]:
     """The traces whose stations and bins are known, and the cells of those bins."""
     if geometry.is_zero_offset and not geometry.rules.overrules_offsets and headers is None:
         # With no coordinates there may be no offsets either, and the stations are the cause to name.
@@ -49,18 +50,17 @@ def surface_of(
     return surface, midpoints.cells()[used]
 
 
-def _scaled(factors: Array, traces: io.Traces, batch: Batch) -> Array:
+def _scaled(factors: HostArray, traces: io.Traces, batch: Batch) -> Array:
     backend.require_finite(traces.data, "data")
     return traces.data * backend.place_like(factors[batch.numbers, None], traces.data, traces.data.dtype)
 
 
-def plan_gains(gate: Sequence[float] | None, headers: Sequence[str] | None, file: io.File) -> Stage:
+def plan_gains(gate: Numbers | None, headers: Sequence[str] | None, file: io.Dataset) -> Stage:
     geometry = live_site(file, "surface-consistent gain").geometry
-    surface, axis = surface_of(geometry, headers, "balancing")[0], file._axis(geometry.kinds.live)
-    samples, note = (
-        _checks.gate(gate, axis.dt, axis.samples, axis.t0),
-        described("gain surface", {"gate": gate}),
-    )
+    surface = surface_of(geometry, headers, "balancing")[0]
+    axis = file.axis_of(geometry.kinds.live)
+    samples = checks.gate(gate, axis.dt, axis.samples, axis.t0)
+    note = described("gain surface", {"gate": gate})
 
     def study(bench: Bench) -> Stage:
         sources, receivers = sg.statics.station_gains(record_of(bench, axis), surface, samples)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot._ticks import are_whole, space_ticks
 from seisgpu.plot.files._request import Request
 from seisgpu.plot.files._source import Source
@@ -23,7 +23,7 @@ def label_of(source: Source, name: str) -> str:
     return source.length_label(_LENGTHS[name]) if name in _LENGTHS else _TITLES.get(name, name)
 
 
-def _is_one_gather(source: Source, live: Array) -> bool:
+def _is_one_gather(source: Source, live: HostArray) -> bool:
     geometry = source.geometry
     if geometry.spans is not None and geometry.placed[live].all():
         spreads = (np.abs(ends - ends[0]).max() for ends in geometry.ends(live))
@@ -37,7 +37,7 @@ def _is_one_gather(source: Source, live: Array) -> bool:
     return geometry.spans is None and np.unique(geometry.offsets[live]).size == live.size
 
 
-def natural_axis(source: Source, chosen: Array) -> str:
+def natural_axis(source: Source, chosen: HostArray) -> str:
     """Offset for one gather, and the number of the bins for a row of them."""
     geometry = source.geometry
     live = chosen[geometry.kinds.live[chosen]]
@@ -53,7 +53,7 @@ def natural_axis(source: Source, chosen: Array) -> str:
     return "trace"
 
 
-def order_along(source: Source, request: Request, name: str, chosen: Array) -> Array:
+def order_along(source: Source, request: Request, name: str, chosen: HostArray) -> HostArray:
     """A line of a cube, and traces that have a bin each, go by their bins. Any others stay as the file has them."""
     numbers = source.geometry.numbers
     if request.is_line_of_cube:
@@ -65,7 +65,7 @@ def order_along(source: Source, request: Request, name: str, chosen: Array) -> A
     return np.arange(chosen.size)
 
 
-def _lengths(source: Source, name: str, chosen: Array) -> Array:
+def _lengths(source: Source, name: str, chosen: HostArray) -> HostArray:
     geometry = source.geometry
     source.rules.announce(offsets_only=name == "offset")
     if name == "offset":
@@ -81,11 +81,12 @@ def _lengths(source: Source, name: str, chosen: Array) -> Array:
         raise ValueError(
             f"{source.name} is not one line, so it has no distance along it; take x or y as the axis"
         )
-    owners, (first, sign) = grid.bins.owners[chosen], grid.start()
+    owners = grid.bins.owners[chosen]
+    first, sign = grid.start()
     return np.where(owners >= 0, sign * (grid.columns.real[owners] - first), np.nan)
 
 
-def _values(source: Source, request: Request, name: str, chosen: Array) -> Array:
+def _values(source: Source, request: Request, name: str, chosen: HostArray) -> HostArray:
     if name == "trace":
         return chosen
     values = _lengths(source, name, chosen) if name in (*_LENGTHS, "x", "y") else source.headers[name][chosen]
@@ -94,17 +95,18 @@ def _values(source: Source, request: Request, name: str, chosen: Array) -> Array
     return values
 
 
-def _usual_step(values: Array) -> float:
+def _usual_step(values: HostArray) -> float:
     """The lower median, so that of three traces with a gap it is not the gap."""
     return float(np.quantile(np.abs(np.diff(values)), 0.5, method="lower")) if values.size > 1 else 1.0
 
 
-def _can_be_to_scale(values: Array) -> bool:
+def _can_be_to_scale(values: HostArray) -> bool:
     """Whether the values run one way, and leave every trace a width at which it is seen."""
     steps = np.diff(values)
     if not np.isfinite(values).all() or not ((steps > 0).all() or (steps < 0).all()):
         return False
-    usual, span = _usual_step(values), np.ptp(values)
+    usual = _usual_step(values)
+    span = np.ptp(values)
     widths = np.abs(steps[1:] + steps[:-1]) / 2
     is_crowded = (widths < min(usual / 2, span / _COLUMNS)).any()
     return not is_crowded and span <= usual * max(3 * values.size, _COLUMNS)
@@ -118,11 +120,11 @@ class Across:
     """
 
     label: str
-    positions: Array
-    slots: Array
-    marks: Array = None
+    positions: HostArray
+    slots: HostArray
+    marks: HostArray | None = None
 
-    def spread(self, values: Array) -> Array:
+    def spread(self, values: HostArray) -> HostArray:
         """A row for each column, with NaN in the gaps."""
         columns = np.full((self.positions.size, values.shape[1]), np.nan, values.dtype)
         columns[self.slots] = values
@@ -132,8 +134,9 @@ class Across:
         space_ticks(ax.xaxis, is_whole=are_whole(self.positions[self.slots]), values=self.marks)
 
 
-def across_of(source: Source, request: Request, name: str, chosen: Array) -> Across:
-    values, label = _values(source, request, name, chosen).astype(float), label_of(source, name)
+def across_of(source: Source, request: Request, name: str, chosen: HostArray) -> Across:
+    values = _values(source, request, name, chosen).astype(float)
+    label = label_of(source, name)
     rows = np.arange(chosen.size)
     # The traces of a gather may lie anywhere in the file, and what lies between them is no gap.
     if name == "trace" and np.unique(np.diff(values)).size > 1:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot._canvas import canvas
 from seisgpu.plot._ticks import space_ticks
 
@@ -17,12 +17,12 @@ _MOST_CELLS = 2**26
 class Cells:
     """Evenly spaced numbers `across` and `up`, and the cell of each bin, counted through a (across, up) array."""
 
-    across: Array
-    up: Array
-    of_bins: Array
+    across: HostArray
+    up: HostArray
+    of_bins: HostArray
 
     @classmethod
-    def numbered(cls, across: Array, up: Array) -> "Cells":
+    def numbered(cls, across: HostArray, up: HostArray) -> "Cells":
         """From the whole numbers of each bin, which may count in steps."""
         numbers = [each.astype(np.int64) for each in (across, up)]
         steps = [survey.step_among(each) for each in numbers]
@@ -42,9 +42,10 @@ class Cells:
     def of_cube(cls, bins: survey.Bins) -> "Cells":
         return cls.numbered(bins.numbers["xline"], bins.numbers["iline"])
 
-    def filled(self, bins: Array, values: Array) -> Array:
+    def filled(self, bins: HostArray, values: HostArray) -> HostArray:
         """The (across, up) sums of the values of some bins, with NaN in cells that have none."""
-        cells, size = self.of_bins[bins], self.across.size * self.up.size
+        cells = self.of_bins[bins]
+        size = self.across.size * self.up.size
         sums = np.bincount(cells, values, size).astype(np.float64, copy=False)
         sums[np.bincount(cells, minlength=size) == 0] = np.nan
         return sums.reshape(self.across.size, self.up.size)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot.files._request import Request
 from seisgpu.plot.files._source import Source
 
@@ -15,7 +15,7 @@ def no_cube(source: Source) -> ValueError:
     )
 
 
-def _absent(source: Source, request: Request, name: str, values: Array) -> ValueError:
+def _absent(source: Source, request: Request, name: str, values: HostArray) -> ValueError:
     distinct = np.unique(values)
     words = f"{name} runs from {distinct[0]:.10g} to {distinct[-1]:.10g}"
     if distinct.dtype.kind == "i" and (step := survey.step_among(distinct)) > 1:
@@ -26,7 +26,7 @@ def _absent(source: Source, request: Request, name: str, values: Array) -> Value
     return ValueError(f"no trace of {source.name} has {request.subject}; {words}")
 
 
-def _members_of_cube(source: Source) -> Array:
+def _members_of_cube(source: Source) -> HostArray:
     """Auxiliary traces have no place in it, nor have dead ones whose numbers are blank."""
     geometry = source.geometry
     if not all(geometry.numbers[key].any() for key in survey.AREA_KEYS) and not (
@@ -38,7 +38,7 @@ def _members_of_cube(source: Source) -> Array:
     )
 
 
-def gather_of(source: Source, request: Request) -> Array:
+def gather_of(source: Source, request: Request) -> HostArray:
     """The numbers of the traces that have the header values asked for, in the order of the file."""
     is_of_cube = request.is_line_of_cube or request.level is not None
     chosen = _members_of_cube(source) if is_of_cube else np.arange(len(source))
@@ -50,7 +50,7 @@ def gather_of(source: Source, request: Request) -> Array:
     return chosen
 
 
-def rows_in_range(source: Source, request: Request, count: int) -> Array:
+def rows_in_range(source: Source, request: Request, count: int) -> HostArray:
     """Which of the `count` traces of a gather were asked for."""
     rows = np.arange(count)[request.traces]
     if not rows.size:
@@ -58,6 +58,6 @@ def rows_in_range(source: Source, request: Request, count: int) -> Array:
     return rows
 
 
-def chosen_traces(source: Source, request: Request) -> Array:
+def chosen_traces(source: Source, request: Request) -> HostArray:
     gather = gather_of(source, request)
     return gather[rows_in_range(source, request, gather.size)]

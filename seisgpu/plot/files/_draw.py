@@ -1,7 +1,6 @@
 """The one way to a picture of a file."""
 
 import contextlib
-import os
 import pathlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
@@ -10,7 +9,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from seisgpu import io, pipeline
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
+from seisgpu.core import Numbers, PathName
 from seisgpu.plot.files._fold import draw_fold
 from seisgpu.plot.files._layout import draw_layout
 from seisgpu.plot.files._request import Request, Style, request_of
@@ -71,15 +71,15 @@ def _figure_of(sources: Sequence[Source], request: Request, output: pathlib.Path
 def draw(
     source: Given,
     *,
-    output: str | os.PathLike[str] | None = None,
+    output: PathName | None = None,
     style: Style = "image",
     gather: str | Mapping[str, float] | None = None,
-    traces: Sequence[int] | None = None,
+    traces: Sequence[int] | HostArray | None = None,
     inline: int | None = None,
     crossline: int | None = None,
     slice: float | None = None,
     axis: str | None = None,
-    times: Sequence[float] | None = None,
+    times: Numbers | None = None,
     agc: float | None = None,
     clip: float | None = None,
     dx: float | None = None,

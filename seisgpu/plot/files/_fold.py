@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Affine2D
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot._canvas import canvas, colour_bar, paint
 from seisgpu.plot._ticks import space_ticks
 from seisgpu.plot.files._across import label_of
@@ -39,7 +39,7 @@ def _grid_of(sheet: Sheet) -> survey.Grid:
     return grid
 
 
-def _fold_of(sheet: Sheet, request: Request, bins: survey.Bins) -> Array:
+def _fold_of(sheet: Sheet, request: Request, bins: survey.Bins) -> HostArray:
     source = sheet.sources[0]
     kinds = source.geometry.kinds
     chosen = chosen_traces(source, request)
@@ -60,12 +60,15 @@ def _fold_of(sheet: Sheet, request: Request, bins: survey.Bins) -> Array:
     return fold
 
 
-def _draw_curve(ax: Axes, source: Source, grid: survey.Grid, fold: Array) -> None:
+def _draw_curve(ax: Axes, source: Source, grid: survey.Grid, fold: HostArray) -> None:
     bins = grid.bins
     if grid.is_measured and (grid.is_laid or not bins.keys):
-        name, places, step = "distance", grid.columns.real, grid.steps[0] or 1.0
+        name = "distance"
+        places = grid.columns.real
+        step = grid.steps[0] or 1.0
     else:
-        name, places = (*bins.keys, "trace")[0], bins.along_line()
+        name = (*bins.keys, "trace")[0]
+        places = bins.along_line()
         step = survey.step_among(places)
     # Empty bins on either side of each run bring the curve down to zero, so that it bridges no gap.
     ordered = np.sort(places)
@@ -82,7 +85,7 @@ def _draw_curve(ax: Axes, source: Source, grid: survey.Grid, fold: Array) -> Non
     ax.set(xlim=(places.min(), places.max()), ylim=(0, 1.05 * fold.max()))
 
 
-def _cells_on_map(grid: survey.Grid) -> tuple[Cells, Array]:
+def _cells_on_map(grid: survey.Grid) -> tuple[Cells, HostArray]:
     """The cells, and the points of the numbers (0, 0), (1, 0) and (0, 1)."""
     if grid.bins.lattice is not None:
         return Cells.of_cube(grid.bins), grid.bins.lattice.points(np.array([0, 0, 1]), np.array([0, 1, 0]))
@@ -91,7 +94,7 @@ def _cells_on_map(grid: survey.Grid) -> tuple[Cells, Array]:
     return Cells.numbered(*counts.T), grid.shape.place(corners)
 
 
-def _draw_map(ax: Axes, source: Source, grid: survey.Grid, fold: Array) -> None:
+def _draw_map(ax: Axes, source: Source, grid: survey.Grid, fold: HostArray) -> None:
     cells, (origin, *ends) = _cells_on_map(grid)
     held = np.flatnonzero(fold)
     values = cells.filled(held, fold[held])

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seisgpu import backend, survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot._canvas import canvas
 from seisgpu.plot.files._across import label_of
 from seisgpu.plot.files._choosing import chosen_traces
@@ -15,7 +15,7 @@ from seisgpu.plot.files._request import Request
 from seisgpu.plot.files._sheet import Sheet
 from seisgpu.plot.files._source import Source
 
-Points = Callable[[Array], Array]
+Points = Callable[[HostArray], HostArray]
 """Gives a point for each of some traces, by their numbers."""
 
 # Points that share one of so many cells each way would be drawn on top of each other.
@@ -29,12 +29,12 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def _bounds(points: Array) -> Array:
+def _bounds(points: HostArray) -> HostArray:
     rows = survey.as_rows(points)
     return survey.as_points(np.array([rows.min(axis=0), rows.max(axis=0)]))
 
 
-def frame_map(ax: Axes, points: Array) -> None:
+def frame_map(ax: Axes, points: HostArray) -> None:
     """Equal scales around some points, in a frame that is never a sliver."""
     low, high = _bounds(points)
     sides = survey.as_rows(high - low)
@@ -44,7 +44,7 @@ def frame_map(ax: Axes, points: Array) -> None:
     ax.set_aspect("equal")
 
 
-def _distinct(points_of: Points, traces: Array) -> Array:
+def _distinct(points_of: Points, traces: HostArray) -> HostArray:
     """One of the traces for each point that a picture can tell from the others."""
     blocks = [traces[rows] for rows in backend.spans(traces.size, _BLOCK)]
     low, high = _bounds(np.concatenate([_bounds(points_of(block)) for block in blocks]))
@@ -70,7 +70,7 @@ def _kinds_of_point(geometry: survey.Geometry) -> dict[str, Points]:
     return {"Midpoints": geometry.midpoints.__getitem__, "Receivers": stations(1), "Sources": stations(0)}
 
 
-def _scatter(ax: Axes, points: Array, kind: str) -> None:
+def _scatter(ax: Axes, points: HostArray, kind: str) -> None:
     size = float(np.clip(200 / np.sqrt(points.size), 1.5, 6)) * {"Midpoints": 0.8, "Sources": 1.6}.get(
         kind, 1
     )
@@ -88,7 +88,7 @@ def _legend(ax: Axes) -> None:
         mark.set_markersize(8)
 
 
-def _straight_axis(source: Source, points: Array) -> tuple[Callable[[Array], Array], str] | None:
+def _straight_axis(source: Source, points: HostArray) -> tuple[Callable[[HostArray], HostArray], str] | None:
     """Positions along a line that has no width, and their label; None for any other survey."""
     course = survey.main_course(points)
     turned = points / course
@@ -102,15 +102,15 @@ def _straight_axis(source: Source, points: Array) -> tuple[Callable[[Array], Arr
     return lambda points: (points / course).real - start, label_of(source, "distance")
 
 
-def _crooked_axis(source: Source) -> tuple[Callable[[Array], Array], str] | None:
+def _crooked_axis(source: Source) -> tuple[Callable[[HostArray], HostArray], str] | None:
     grid = source.site.grid
     if grid is None or grid.is_area:
         return None
     return lambda points: grid.shape.locate(points).real, label_of(source, "distance")
 
 
-def _draw_chart(ax: Axes, kinds: dict[str, Points], traces: Array, along: Points, label: str) -> None:
-    def pairs(some: Array) -> Array:
+def _draw_chart(ax: Axes, kinds: dict[str, Points], traces: HostArray, along: Points, label: str) -> None:
+    def pairs(some: HostArray) -> HostArray:
         return along(kinds["Receivers"](some)) + 1j * along(kinds["Sources"](some))
 
     canvas(ax, f"Receiver: {label}", f"Source: {label}", "").tick_params(labelbottom=True)
@@ -118,14 +118,16 @@ def _draw_chart(ax: Axes, kinds: dict[str, Points], traces: Array, along: Points
     _scatter(ax, (1 + 1j) * along(kinds["Sources"](_distinct(kinds["Sources"], traces))), "Sources")
 
 
-def _profile(stations: Points, heights: Array, traces: Array, along: Points) -> Array:
+def _profile(stations: Points, heights: HostArray, traces: HostArray, along: Points) -> HostArray:
     """Distances along a crooked line are dear, so they are found only for stations of another place or height."""
     by_height = _distinct(lambda some: stations(some).real + 1j * heights[some], traces)
     shown = np.union1d(by_height, _distinct(stations, traces))
     return np.unique(along(stations(shown)) + 1j * heights[shown])
 
 
-def _draw_profile(ax: Axes, kinds: dict[str, Points], traces: Array, along: Points, heights: Array) -> None:
+def _draw_profile(
+    ax: Axes, kinds: dict[str, Points], traces: HostArray, along: Points, heights: HostArray
+) -> None:
     """`heights` are (end, trace)."""
     ends = (
         {"Receivers": 1, "Sources": 0} if len(kinds) > 1 else {kind: int(kind != "Sources") for kind in kinds}
@@ -134,7 +136,7 @@ def _draw_profile(ax: Axes, kinds: dict[str, Points], traces: Array, along: Poin
         _scatter(ax, _profile(kinds[kind], heights[end], traces, along), kind)
 
 
-def _placed_traces(sheet: Sheet, request: Request) -> Array:
+def _placed_traces(sheet: Sheet, request: Request) -> HostArray:
     source = sheet.sources[0]
     geometry = source.geometry
     survey.require_live(geometry.kinds, source.rules.claims)
@@ -153,7 +155,8 @@ def _placed_traces(sheet: Sheet, request: Request) -> Array:
 
 def draw_layout(sheet: Sheet, request: Request) -> None:
     source = sheet.sources[0]
-    traces, kinds = _placed_traces(sheet, request), _kinds_of_point(source.geometry)
+    traces = _placed_traces(sheet, request)
+    kinds = _kinds_of_point(source.geometry)
     places = {kind: points_of(_distinct(points_of, traces)) for kind, points_of in kinds.items()}
     everywhere = np.concatenate(list(places.values()))
     straight = _straight_axis(source, everywhere)
@@ -173,7 +176,7 @@ def draw_layout(sheet: Sheet, request: Request) -> None:
             _scatter(axes[0], points, kind)
         frame_map(axes[0], everywhere)
     _legend(axes[0])
-    if line is not None and has_profile:
+    if line is not None and heights is not None and has_profile:
         canvas(axes[1], line[1], source.length_label("Elevation"), "")
         axes[1].set_title(f"From {origin}", loc="right", fontsize="small")
         _draw_profile(axes[1], kinds, traces, line[0], heights)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot.files._source import Source
 
-Pair = tuple[Array, Array]
+Pair = tuple[HostArray, HostArray]
 
 
 class UnlikeError(Exception):
@@ -18,13 +18,13 @@ class UnlikeError(Exception):
 class _Two:
     """Some traces of two files. Each fact about them is a pair of arrays."""
 
-    def __init__(self, sources: Sequence[Source], gathers: Sequence[Array]) -> None:
+    def __init__(self, sources: Sequence[Source], gathers: Sequence[HostArray]) -> None:
         self.before, self.after = (source.geometry for source in sources)
         self.first, self.second = gathers
         self.resolution = max(self.before.resolution, self.after.resolution)
         self.are_stacks = self.before.is_zero_offset and self.after.is_zero_offset
 
-    def of(self, before: Array, after: Array) -> Pair:
+    def of(self, before: HostArray, after: HostArray) -> Pair:
         return before[self.first], after[self.second]
 
     def headers(self, *names: str) -> dict[str, Pair]:
@@ -42,11 +42,14 @@ class _Two:
         """Sources and receivers; nothing unless both files have them."""
         if not (self.before.has_positions and self.after.has_positions):
             return []
-        own, others = self.before.ends(self.first), self.after.ends(self.second)
-        frame, other_frame = self.before.rules.frame, self.after.rules.frame
+        own = self.before.ends(self.first)
+        others = self.after.ends(self.second)
+        frame = self.before.rules.frame
+        other_frame = self.after.rules.frame
         if "lengths" not in (frame.coordinates, other_frame.coordinates):
             # Each file's angles are projected about a centre of its own.
-            others = frame.to_lengths(other_frame.from_lengths(np.array(others)))
+            sources, receivers = frame.to_lengths(other_frame.from_lengths(np.array(others)))
+            others = (sources, receivers)
         return list(zip(own, others, strict=True))
 
     def coordinates(self) -> dict[str, Pair]:
@@ -95,10 +98,11 @@ def _by_headers(two: _Two) -> Pair:
     return _orders([*keys.values(), *kept])
 
 
-def _check_alike(two: _Two, first: Array, second: Array) -> None:
+def _check_alike(two: _Two, first: HostArray, second: HostArray) -> None:
     """Numbers alone prove little: every line has a cdp 100, and every survey a shot 1."""
     live = two.before.kinds.live[two.first[first]] & two.after.kinds.live[two.second[second]]
-    first, second = first[live], second[live]
+    first = first[live]
+    second = second[live]
     before, after = two.components()
     if (before[first] != after[second]).any():
         raise UnlikeError("they hold other components")
@@ -114,7 +118,7 @@ def _check_alike(two: _Two, first: Array, second: Array) -> None:
             raise UnlikeError("traces with the same numbers lie at other places")
 
 
-def counterparts(sources: Sequence[Source], gathers: Sequence[Array]) -> Array:
+def counterparts(sources: Sequence[Source], gathers: Sequence[HostArray]) -> HostArray:
     """The traces of the second gather, in the order of the first."""
     if gathers[0].size != gathers[1].size:
         raise UnlikeError(f"they have {gathers[0].size} and {gathers[1].size} traces")

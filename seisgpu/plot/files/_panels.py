@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisgpu import filters, io, survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot.files._matching import UnlikeError
 from seisgpu.plot.files._request import Request
 from seisgpu.plot.files._source import Source
@@ -18,17 +18,19 @@ class Panel:
     """`values` are (trace, sample), on `axis`, and NaN where blank. `traces` stand only for their headers."""
 
     source: Source
-    numbers: Array
+    numbers: HostArray
     traces: io.Traces
-    values: Array
+    values: HostArray
     axis: survey.Axis
 
     @property
-    def levels(self) -> Array:
+    def levels(self) -> HostArray:
         return self.source.levels(self.axis)
 
 
-def read_panel(source: Source, request: Request, numbers: Array, axis: survey.Axis | None = None) -> Panel:
+def read_panel(
+    source: Source, request: Request, numbers: HostArray, axis: survey.Axis | None = None
+) -> Panel:
     traces = source.read(numbers, axis)
     values = traces.data
     if request.is_line_of_cube or request.level is not None:
@@ -42,7 +44,8 @@ def sample_shift(sources: Sequence[Source], first: survey.Axis, second: survey.A
         raise UnlikeError("one is in time, and the other in depth")
     if sources[0].is_depth and len({source.unit for source in sources} - {None}) == 2:
         raise UnlikeError("the depths of one are in metres, and those of the other in feet")
-    scale, unit = 1000 if sources[0].is_depth else 1, sources[0].level_unit
+    scale = 1000 if sources[0].is_depth else 1
+    unit = sources[0].level_unit
     if not math.isclose(first.dt, second.dt, rel_tol=1e-6):
         raise UnlikeError(f"they are sampled at {scale * first.dt:g} and {scale * second.dt:g} {unit}")
     shift = (second.t0 - first.t0) / first.dt
@@ -70,7 +73,7 @@ def with_difference(before: Panel, after: Panel) -> list[Panel]:
     return [*panels, dataclasses.replace(panels[0], values=panels[0].values - panels[1].values)]
 
 
-def _balanced(panel: Panel, window: float) -> Array:
+def _balanced(panel: Panel, window: float) -> HostArray:
     is_in_lengths = panel.source.is_depth and window > 10
     values = filters.agc(
         np.nan_to_num(panel.values), panel.axis.dt, window=window / 1000 if is_in_lengths else window
@@ -78,9 +81,10 @@ def _balanced(panel: Panel, window: float) -> Array:
     return np.where(np.isnan(panel.values), np.nan, values)
 
 
-def _shared_gains(before: Panel, after: Panel, window: float) -> Array:
+def _shared_gains(before: Panel, after: Panel, window: float) -> HostArray:
     """Those of the first panel, carried through its mutes; those of the second for a trace that the first lacks."""
-    gains, samples = np.ones(before.values.shape), np.arange(before.axis.samples)
+    gains = np.ones(before.values.shape)
+    samples = np.arange(before.axis.samples)
     for panel in (after, before):
         for gain, plain, balanced in zip(gains, panel.values, _balanced(panel, window), strict=True):
             if (known := np.abs(balanced) > 0).any():
@@ -98,11 +102,11 @@ def with_agc(panels: Sequence[Panel], window: float | None) -> Sequence[Panel]:
     return [dataclasses.replace(panel, values=panel.values * gains) for panel in panels]
 
 
-def extent_of(source: Source, levels: Array) -> str:
+def extent_of(source: Source, levels: HostArray) -> str:
     return f"{source.name} runs from {levels[0]:g} to {levels[-1]:g} {source.level_unit}"
 
 
-def in_window(panel: Panel, times: Array) -> Panel:
+def in_window(panel: Panel, times: HostArray | None) -> Panel:
     if times is None:
         return panel
     levels = panel.levels

@@ -1,11 +1,12 @@
 """What is to be drawn, with options that make sense together."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any, Literal
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeVar
 
-from seisgpu import _checks, pipeline, survey
-from seisgpu.backend import Array
+from seisgpu import pipeline, survey
+from seisgpu.backend import HostArray
+from seisgpu.core import checks
 from seisgpu.pipeline import flags
 
 Style = Literal["image", "wiggle", "spectrum", "fk", "layout", "fold"]
@@ -43,11 +44,11 @@ class Request:
     traces: slice
     level: float | None  # of a slice
     axis: str | None
-    times: Array
+    times: HostArray | None
     agc: float | None
     clip: float
     dx: float | None
-    velocity: Any
+    velocity: object
     labels: pipeline.Labels
     datum: float | None
 
@@ -56,10 +57,15 @@ class Request:
         return ", ".join(f"{name} {value:.10g}" for name, value in self.gather.items())
 
 
-def _refuse_misfits(style: Style, given: Mapping[str, Any]) -> None:
-    allowed, subject = _OPTIONS[style], f"the style {style}"
+_Checked = TypeVar("_Checked")
+
+
+def _refuse_misfits(style: Style, given: Mapping[str, object]) -> None:
+    allowed = _OPTIONS[style]
+    subject = f"the style {style}"
     if style == "image" and "slice" in given:
-        allowed, subject = _OF_SLICES, "a slice"
+        allowed = _OF_SLICES
+        subject = "a slice"
     for name in given:
         problem = f"the option {name.replace('_', '-')} does not apply"
         if name in (*_LABELS, "datum"):
@@ -72,9 +78,9 @@ def _refuse_misfits(style: Style, given: Mapping[str, Any]) -> None:
             survey.doubt(f"{problem} to {subject}, and is left out")
 
 
-def _header_values(gather: str | Mapping[str, float], given: Mapping[str, Any]) -> dict[str, float]:
+def _header_values(gather: str | Mapping[str, float], given: Mapping[str, object]) -> dict[str, float]:
     if isinstance(gather, Mapping):
-        pairs = [(name, _checks.number(f"gather {name}", value)) for name, value in gather.items()]
+        pairs = [(name, checks.number(f"gather {name}", value)) for name, value in gather.items()]
     else:
         conditions = (condition.partition("=") for condition in flags.names("gather", gather))
         pairs = [(name, flags.number(f"gather {name}=", value)) for name, _, value in conditions]
@@ -87,18 +93,18 @@ def _header_values(gather: str | Mapping[str, float], given: Mapping[str, Any]) 
     return values
 
 
-def _range(traces: Any) -> slice:
-    start, stop = (flags.whole("traces", each) for each in _checks.vector("traces", traces, 2))
+def _range(traces: object) -> slice:
+    start, stop = (flags.whole("traces", each) for each in checks.vector("traces", traces, 2))
     return slice(start, stop)
 
 
 def request_of(style: Style, options: Mapping[str, Any]) -> Request:
     """`options` are the keywords of `draw`, with None for those that were not given."""
-    _checks.choice("style", style, _OPTIONS)
+    checks.choice("style", style, _OPTIONS)
     given = {name: value for name, value in options.items() if value is not None}
     _refuse_misfits(style, given)
 
-    def checked(name: str, check: Any) -> Any:
+    def checked(name: str, check: Callable[[str, object], _Checked]) -> _Checked | None:
         return check(name, given[name]) if name in given else None
 
     return Request(
@@ -106,13 +112,13 @@ def request_of(style: Style, options: Mapping[str, Any]) -> Request:
         gather=_header_values(given.get("gather", {}), given),
         is_line_of_cube="inline" in given or "crossline" in given,
         traces=_range(given["traces"]) if "traces" in given else slice(None),
-        level=checked("slice", _checks.number),
+        level=checked("slice", checks.number),
         axis=flags.text("axis", given["axis"]).lower() if "axis" in given else None,
-        times=checked("times", lambda name, times: _checks.rising(name, _checks.vector(name, times, 2))),
-        agc=checked("agc", _checks.positive),
-        clip=_checks.number("clip", given.get("clip", 99), least=1, most=100),
-        dx=checked("dx", _checks.number),
+        times=checked("times", lambda name, times: checks.rising(name, checks.vector(name, times, 2))),
+        agc=checked("agc", checks.positive),
+        clip=checks.number("clip", given.get("clip", 99), least=1, most=100),
+        dx=checked("dx", checks.number),
         velocity=given.get("velocity"),
         labels=pipeline.Labels(*(options[name] for name in _LABELS)),
-        datum=checked("datum", _checks.number),
+        datum=checked("datum", checks.number),
     )

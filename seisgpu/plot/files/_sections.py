@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot._canvas import canvas, paint
 from seisgpu.plot._sections import MOST_WIGGLES, draw_wiggles
 from seisgpu.plot.files._across import across_of, natural_axis, order_along
@@ -24,12 +24,12 @@ _MOST_DRAWN = 4000
 class Selection(NamedTuple):
     """The `rows` of a gather that are drawn, which are one in every `stride`, and what runs across them."""
 
-    rows: Array
+    rows: HostArray
     stride: int
     axis: str
 
 
-def _selection(source: Source, request: Request, gather: Array) -> Selection:
+def _selection(source: Source, request: Request, gather: HostArray) -> Selection:
     rows = rows_in_range(source, request, gather.size)
     is_spectral = request.style in ("spectrum", "fk")
     axis = request.axis or ("trace" if is_spectral else natural_axis(source, gather[rows]))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seisgpu import survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.core import printable
 from seisgpu.plot._canvas import clip_level, colour_bar
 from seisgpu.plot._tint import limits_of, tint
@@ -27,7 +27,8 @@ def _literal(text: str, width: int) -> str:
 
 class Sheet:
     def __init__(self, figure: Figure, sources: Sequence[Source], subject: str) -> None:
-        self.figure, self.sources = figure, sources
+        self.figure = figure
+        self.sources = sources
         self._subjects = [subject] if subject else []
         self._remarks: list[str] = []
 
@@ -56,7 +57,7 @@ class Sheet:
         panels = self.figure.subplots(1, count, sharex=count == 3, sharey=count == 3, squeeze=False)[0]
         return list(panels)
 
-    def shared_level(self, panels: Sequence[Array], clip: float) -> float:
+    def shared_level(self, panels: Sequence[HostArray], clip: float) -> float:
         """Where the shades of all panels end: as the first has it, unless that is empty."""
         levels = [clip_level(values, clip) for values in panels[:2] if (abs(values) > 0).any()] or [1.0]
         if not 1 / _LARGE_RATIO < (ratio := levels[-1] / levels[0]) < _LARGE_RATIO:
@@ -65,7 +66,7 @@ class Sheet:
             )
         return levels[0]
 
-    def tint(self, panels: Sequence[Axes], fields: Sequence[tuple[Array, Array, Array]]) -> None:
+    def tint(self, panels: Sequence[Axes], fields: Sequence[tuple[HostArray, HostArray, HostArray]]) -> None:
         """`fields` are the velocities of the first panels, each with its axes across and down."""
         limits = limits_of([field[0] for field in fields])
         pictures = [tint(ax, *field, limits) for ax, field in zip(panels, fields, strict=False)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisgpu import backend, survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot._canvas import paint
 from seisgpu.plot.files._cells import Cells, cube_canvas
 from seisgpu.plot.files._choosing import gather_of, no_cube
@@ -25,7 +25,7 @@ def _bins_of(source: Source) -> survey.Bins:
     return source.bins
 
 
-def _one_to_a_bin(source: Source, request: Request) -> Array:
+def _one_to_a_bin(source: Source, request: Request) -> HostArray:
     owners = _bins_of(source).owners
     chosen = gather_of(source, request)
     live = chosen[source.geometry.kinds.live[chosen]]
@@ -44,7 +44,9 @@ def _nearest_level(source: Source, wanted: float) -> float:
     return float(levels[np.abs(levels - wanted).argmin()])
 
 
-def _samples_at(level: float, sources: Sequence[Source], request: Request, gathers: Sequence[Array]) -> Array:
+def _samples_at(
+    level: float, sources: Sequence[Source], request: Request, gathers: Sequence[HostArray]
+) -> HostArray:
     """(panel, trace) values of one file, or of two with matching traces and of their difference."""
     blocks = []
     count = int(np.clip(_BLOCK_SAMPLES // sources[0].record.samples, 1, _MOST_IN_A_BLOCK))
@@ -59,10 +61,11 @@ def _samples_at(level: float, sources: Sequence[Source], request: Request, gathe
     return np.concatenate(blocks, axis=1)
 
 
-def _on_cells(source: Source, gather: Array, values: Array) -> tuple[Array, Array, Array]:
+def _on_cells(source: Source, gather: HostArray, values: HostArray) -> tuple[HostArray, HostArray, HostArray]:
     """A value of each trace as a (crossline, inline) array, with those two axes."""
     bins = _bins_of(source)
-    cells, known = Cells.of_cube(bins), ~np.isnan(values)
+    cells = Cells.of_cube(bins)
+    known = ~np.isnan(values)
     return cells.filled(bins.owners[gather[known]], values[known]), cells.across, cells.up
 
 
@@ -81,7 +84,9 @@ def draw_slices(sheet: Sheet, request: Request) -> None:
             sheet.leave_out_difference(reason)
     if are_matched:
         values = list(_samples_at(levels[0], sources, request, gathers))
-        sources, gathers, levels = [sources[0]] * 3, [gathers[0]] * 3, [levels[0]] * 3
+        sources = [sources[0]] * 3
+        gathers = [gathers[0]] * 3
+        levels = [levels[0]] * 3
     else:
         values = [
             _samples_at(level, [source], request, [gather])[0]

@@ -1,47 +1,33 @@
-"""A file, or traces in memory, as pictures need it. No other module of `plot` touches their private members."""
+"""A file, or traces in memory, as pictures need it."""
 
 import contextlib
-import dataclasses
 import functools
 import os
 import pathlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from seisgpu import _checks, backend, io, pipeline, survey
-from seisgpu.backend import Array
+from seisgpu import backend, io, pipeline, survey
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName, checks
 
-Given = str | os.PathLike[str] | io.File | io.Traces
+Given = PathName | io.File | io.Traces
 
 # Steps leave these as they find them, so an output needs them again. They put right the format and the sampling.
 _LASTING = ("header_bytes", "coordinates", "scalar", "positions", "offsets", "layout", "live", "elevations")
 
 
-@dataclasses.dataclass(frozen=True)
-class _HeadersInMemory:
-    traces: io.Traces
-
-    def __len__(self) -> int:
-        return len(self.traces)
-
-    def __getitem__(self, name: str) -> Array:
-        return self.traces.headers[name]
-
-    def scan(self, visit: Callable[[slice, survey.Fields], None]) -> None:
-        visit(slice(None), self.traces.headers)
-
-
 class Source:
-    def __init__(self, given: io.File | io.Traces) -> None:
+    def __init__(self, given: io.Dataset | io.Traces) -> None:
         self.given = given
-        self.name = given._claims.name
+        self.name = (given.claims if isinstance(given, io.Dataset) else io.claims_of(given)).name
         if not len(given):
             raise ValueError(f"there is no trace to draw in {self.name}")
         self.title = pathlib.Path(self.name).name
         self.headers = given.headers
-        self.rules = given._find_rules()
+        self.rules = given.find_rules() if isinstance(given, io.Dataset) else io.rules_of(given)
         self.is_depth = given.domain == "depth"
         self.unit = self.rules.unit or given.unit
 
@@ -50,14 +36,12 @@ class Source:
 
     def lasting_options(self) -> dict[str, Any]:
         """Those of the reader's options that hold for a processed copy too."""
-        options = self.given._options if isinstance(self.given, io.File) else {}
+        options = self.given.options if isinstance(self.given, io.Dataset) else {}
         return {name: value for name, value in options.items() if name in _LASTING}
 
     @functools.cached_property
     def geometry(self) -> survey.Geometry:
-        if isinstance(self.given, io.File):
-            return self.given._survey()
-        return survey.Geometry(_HeadersInMemory(self.given), self.rules)
+        return self.given.geometry() if isinstance(self.given, io.Dataset) else io.geometry_of(self.given)
 
     @functools.cached_property
     def site(self) -> survey.Site:
@@ -71,22 +55,23 @@ class Source:
     @functools.cached_property
     def record(self) -> survey.Axis:
         """The one axis that holds all live traces."""
-        _checks.positive("dt", self.given.dt)
+        checks.positive("dt", self.given.dt)
         survey.require_live(self.geometry.kinds, self.rules.claims)
         live = self.geometry.kinds.live
-        starts, intervals = self.given._sampling()
-        samples = self.given.samples if isinstance(self.given, io.File) else self.given.data.shape[1]
-        return survey.common_axis(starts[live], intervals[live], samples)
+        if isinstance(self.given, io.Dataset):
+            return self.given.axis_of(live)
+        starts, intervals = io.sampling_of(self.given)
+        return survey.common_axis(starts[live], intervals[live], self.given.data.shape[1])
 
-    def read(self, numbers: Array, axis: survey.Axis | None = None) -> io.Traces:
+    def read(self, numbers: HostArray, axis: survey.Axis | None = None) -> io.Traces:
         """Some traces on the host, on this axis or on one of their own, with zeros for what is not finite."""
-        _checks.positive("dt", self.given.dt)
-        traces = self.given._read(numbers) if isinstance(self.given, io.File) else self.given[numbers]
+        checks.positive("dt", self.given.dt)
+        traces = self.given.read(numbers) if isinstance(self.given, io.Dataset) else self.given[numbers]
         data = backend.to_host(traces.data).astype(backend.real_type(traces.data), copy=False)
         traces.data = np.nan_to_num(data, posinf=0, neginf=0)
         return pipeline.on_one_axis(traces) if axis is None else pipeline.aligned(traces, axis)
 
-    def levels(self, axis: survey.Axis) -> Array:
+    def levels(self, axis: survey.Axis) -> HostArray:
         """Times in seconds, or depths."""
         return np.round(1000 * axis.times(), 9) if self.is_depth else axis.times()
 
@@ -110,7 +95,9 @@ class Source:
 @contextlib.contextmanager
 def opened(name: str, given: Given, options: dict[str, Any]) -> Iterator[Source]:
     """`options` are for reading a path. A file that was open stays so."""
-    if isinstance(given, io.File | io.Traces):
+    if isinstance(given, io.File):
+        yield Source(io.dataset_of(given))
+    elif isinstance(given, io.Dataset | io.Traces):
         yield Source(given)
     elif isinstance(given, str | os.PathLike):
         with pipeline.open_whole(pipeline.Unopened([given], options)) as file:

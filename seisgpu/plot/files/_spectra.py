@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisgpu import fk, pipeline
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot._canvas import canvas, colour_bar
 from seisgpu.plot._spectra import AMPLITUDE, FREQUENCY, WAVENUMBER, draw_spectrum, mean_spectrum, paint_fk
 from seisgpu.plot.files._panels import Panel
@@ -17,7 +17,7 @@ def _frequency_label(source: Source) -> str:
     return f"Vertical wavenumber (cycles per 1000 {source.level_unit})" if source.is_depth else FREQUENCY
 
 
-def _mean_of_live(panel: Panel) -> tuple[Array, Array]:
+def _mean_of_live(panel: Panel) -> tuple[HostArray, HostArray]:
     live = panel.traces.live
     frequencies, amplitudes = mean_spectrum(np.nan_to_num(panel.values[live | ~live.any()]), panel.axis.dt)
     # As an integral over time, so that files at different intervals compare.
@@ -34,14 +34,17 @@ def draw_spectra(sheet: Sheet, request: Request) -> None:
     ax.set_xlim(0, 0.5 / min(panel.axis.dt for panel in panels))
 
 
-def _fk_amplitudes(panel: Panel, spaced_like: Panel, dx: float | None) -> tuple[Array, Array, Array]:
+def _fk_amplitudes(
+    panel: Panel, spaced_like: Panel, dx: float | None
+) -> tuple[HostArray, HostArray, HostArray]:
     """As an integral over time and length, with its wavenumbers and frequencies."""
     values = np.nan_to_num(panel.values)
     if dx is None:
         spread = pipeline.trace_spacing(spaced_like.traces)
         row = np.zeros((spread.slots[-1] + 1, values.shape[1]), values.dtype)
         row[spread.slots] = values[spread.rows]
-        values, dx = row, spread.step
+        values = row
+        dx = spread.step
     spectrum = fk.transform(values, panel.axis.dt, dx * np.arange(len(values)))
     return np.abs(spectrum.values) * (panel.axis.dt * abs(dx)), spectrum.kx, spectrum.frequencies
 

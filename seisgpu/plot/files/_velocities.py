@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from seisgpu import pipeline, survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.plot.files._request import Request
 from seisgpu.plot.files._source import Source
 
@@ -20,14 +20,14 @@ def velocity_label(source: Source) -> str:
     return f"{kind} ({source.unit}/s)" if source.unit else kind
 
 
-def _in_time(source: Source, request: Request, numbers: Array, times: Array) -> Array:
+def _in_time(source: Source, request: Request, numbers: HostArray, times: HostArray) -> HostArray:
     if request.datum is not None:
         raise ValueError(f"the option datum does not apply to {source.name}, which is in time")
     _, placed = pipeline.place_velocity(request.velocity, request.labels, source.site, source.record)
     return placed.field.at(placed.of_numbers(numbers), times)
 
 
-def _in_depth(source: Source, request: Request, numbers: Array, depths: Array) -> Array:
+def _in_depth(source: Source, request: Request, numbers: HostArray, depths: HostArray) -> HostArray:
     z = source.levels(source.record)
     duration = max(2 * max(z[-1], np.ptp(z)) / _USUAL_VELOCITY[source.unit], _SHORTEST)
     record = survey.Axis(0.0, _USUAL_DT, math.ceil(duration / _USUAL_DT) + 1)
@@ -40,7 +40,7 @@ def _in_depth(source: Source, request: Request, numbers: Array, depths: Array) -
     return np.where(below > -1e-6, values, np.nan)
 
 
-def velocities_at(source: Source, request: Request, numbers: Array, levels: Array) -> Array:
+def velocities_at(source: Source, request: Request, numbers: HostArray, levels: HostArray) -> HostArray:
     """(trace, level) velocities: rms in time, and interval in depth, where they are NaN above the ground."""
     source.rules.announce()
     return (_in_depth if source.is_depth else _in_time)(source, request, numbers, levels)

@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from seisgpu import backend, migration, survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
 from seisgpu.pipeline.steps._velocities import Labels
 
 
@@ -27,8 +27,13 @@ class Layout(NamedTuple):
 
 
 def lay_out(
-    site: survey.Site, request: survey.Request, model: Any, labels: Labels, record: survey.Axis, z: Array
-) -> tuple[Layout, Any]:
+    site: survey.Site,
+    request: survey.Request,
+    model: survey.Model | HostArray,
+    labels: Labels,
+    record: survey.Axis,
+    z: HostArray | None,
+) -> tuple[Layout, survey.Model | HostArray]:
     """The layout, and the model with places for it. An array shaped like the image has a say in the columns."""
     geometry, grid = site.geometry, site.grid
     assert grid is not None
@@ -43,24 +48,28 @@ def lay_out(
     return Layout(site, grid, columns, survey.stations_on(geometry, grid, columns.shape), record), model
 
 
-def _marks_of(field: survey.Field, positions: Array) -> Iterator[object]:
+def _marks_of(field: survey.Field, positions: HostArray | None) -> Iterator[object]:
     """All that the field's values at some positions depend on."""
     yield from (field.functions.levels, field.functions.values)
-    for part in backend.spans(0 if positions is None else positions.size, 2**16):
+    if positions is None:
+        return
+    for part in backend.spans(positions.size, 2**16):
         yield from field.blend.shares(positions.ravel()[part])
 
 
 @dataclasses.dataclass(frozen=True)
 class _RmsSampler:
     field: survey.Field
-    positions: Array
-    times: Array
+    positions: HostArray
+    times: HostArray
 
-    def __call__(self, columns: Array) -> Array:
+    def __call__(self, columns: HostArray) -> HostArray:
         return self.field.at(self.positions[columns], self.times)
 
 
-def speeds_for(layout: Layout, model: Any, labels: Labels) -> tuple[migration.Speeds, Iterator[object]]:
+def speeds_for(
+    layout: Layout, model: survey.Model | HostArray, labels: Labels
+) -> tuple[migration.Speeds, Iterator[object]]:
     """Rms velocities at the columns, and what tells them from any others."""
     times = layout.record.times()
     if not isinstance(model, survey.Model):
@@ -68,12 +77,17 @@ def speeds_for(layout: Layout, model: Any, labels: Labels) -> tuple[migration.Sp
         return migration.Speeds.of_array(values), iter([values])
     field, placement = survey.rms_field(model, layout.site, labels.headers(), times)
     positions = None if field.is_uniform else placement.of_points(layout.columns.points)
-    sampler = None if field.is_uniform else _RmsSampler(field, positions, times)
+    sampler = None if positions is None else _RmsSampler(field, positions, times)
     return migration.Speeds(sampler, *field.limits(times)), _marks_of(field, positions)
 
 
 def _medium_for(
-    layout: Layout, model: Any, labels: Labels, depths: Array, z: Array, tolerance: float
+    layout: Layout,
+    model: survey.Model | HostArray,
+    labels: Labels,
+    depths: HostArray,
+    z: HostArray,
+    tolerance: float,
 ) -> survey.Medium:
     site, grid, columns, stations, record = layout
     if isinstance(model, survey.Model):
@@ -94,7 +108,12 @@ def _medium_for(
 
 
 def earth_for(
-    layout: Layout, model: Any, labels: Labels, depths: Array, z: Array, table_error: float | None
+    layout: Layout,
+    model: survey.Model | HostArray,
+    labels: Labels,
+    depths: HostArray,
+    z: HostArray,
+    table_error: float | None,
 ) -> tuple[migration.Earth, Iterator[object]]:
     """Interval velocities out to every station, and what tells them from any others."""
     medium = _medium_for(layout, model, labels, depths, z, (table_error or layout.record.dt / 2) / 4)

@@ -3,15 +3,16 @@
 import dataclasses
 import pathlib
 from collections.abc import Callable, Iterable, Mapping
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
 import seisgpu
 from seisgpu import io, migration, survey
-from seisgpu.backend import Array
+from seisgpu.backend import HostArray
+from seisgpu.core import PathName
 from seisgpu.pipeline._outlet import Format
-from seisgpu.pipeline._settings import Path, Running
+from seisgpu.pipeline._settings import Running
 from seisgpu.pipeline._stage import Stage, described, require_time
 from seisgpu.pipeline.steps._velocities import Labels, load_velocity
 from seisgpu.pipeline.steps.kirchhoff._image_file import ImageFile, Section
@@ -24,10 +25,10 @@ class Method(NamedTuple):
     """How to migrate. With no `z`, in time."""
 
     options: migration.Options
-    z: Array
+    z: HostArray | None
     datum: float | None
     curved_rays: bool
-    angle_bins: Array
+    angle_bins: HostArray | None
     table_error: float | None
 
     def check(self) -> None:
@@ -38,7 +39,7 @@ class Method(NamedTuple):
             raise ValueError("curved_rays is for time migration; in depth, rays always follow the velocities")
 
     def operator(
-        self, layout: Layout, model: Any, labels: Labels
+        self, layout: Layout, model: survey.Model | HostArray, labels: Labels
     ) -> tuple[migration.Tiled, dict[str, Iterable[object]]]:
         """The operator, and what tells its inputs from any others."""
         record, stations = layout.record, layout.stations
@@ -67,20 +68,22 @@ class Method(NamedTuple):
             ],
         }
 
-    def section(self, file: io.File, layout: Layout) -> Section:
+    def section(self, file: io.Dataset, layout: Layout) -> Section:
         edges = next(
             (each for each in (self.angle_bins, self.options.offset_bins) if each is not None), np.zeros(2)
         )
-        geometry, z = layout.site.geometry, self.z
-        middles, are_angles = (edges[1:] + edges[:-1]) / 2, self.angle_bins is not None
+        geometry = layout.site.geometry
+        z = self.z
+        middles = (edges[1:] + edges[:-1]) / 2
+        are_angles = self.angle_bins is not None
         if are_angles and not np.diff(middles := np.floor(middles + 0.5 + 1e-9)).all():
             raise ValueError(
                 "angle_bins must be at least a degree wide, since the offset header holds whole numbers"
             )
         stamps = survey.ImageStamps(geometry, layout.grid, layout.columns, middles, are_angles)
         axis = layout.record if z is None else survey.Axis(z[0] / 1000, migration.step_of(z) / 1000, z.size)
-        stated = file._headers_of(layout.stations.traces[:1])["trwf"][0]
-        weighting = stated if file._weight is None else file._weight
+        stated = file.headers_of(layout.stations.traces[:1])["trwf"][0]
+        weighting = stated if file.weight is None else file.weight
         domain: survey.Domain = "time" if z is None else "depth"
         return Section(
             file,
@@ -119,25 +122,25 @@ class Migration:
     def keeps_own_draft(self) -> bool:
         return self.marks is not None
 
-    def check(self, target: Path, layout: Format) -> None:
+    def check(self, target: PathName, layout: Format) -> None:
         ImageFile(self.section, pathlib.Path(target), "", layout)
 
-    def _job(self, file: io.File, output: ImageFile) -> dict[str, str] | None:
+    def _job(self, file: io.Dataset, output: ImageFile) -> dict[str, str] | None:
         """By name, a digest of everything that the image depends on."""
         if self.marks is None:
             return None
         return {
             **self.marks,
             "the input file": self.summation.checksum(file),
-            "the traces' times": digest([tuple(map(float, self.summation.record)), *file._sampling()]),
+            "the traces' times": digest([tuple(map(float, self.summation.record)), *file.sampling()]),
             "the output's format or headers": digest([output.encoding, len(output.head), output.end_records]),
             "the version of seisgpu": seisgpu.__version__,
         }
 
     def run(
         self,
-        file: io.File,
-        target: Path,
+        file: io.Dataset,
+        target: PathName,
         stream: IO[bytes] | None,
         layout: Format,
         note: str,
@@ -156,21 +159,22 @@ def _digests(method: Method, marks: Mapping[str, Iterable[object]]) -> dict[str,
 
 
 def plan_migration(
-    velocity: Any,
+    velocity: object,
     labels: Labels,
     request: survey.Request,
     method_from: Callable[[float], Method],
     is_resumable: bool,
-    file: io.File,
+    file: io.Dataset,
 ) -> Stage:
     """`method_from` takes the time of the first sample."""
     require_time(file, "migrate")
-    geometry = file._survey()
+    geometry = file.geometry()
     grid = survey.grid_to_migrate(geometry, request)
-    record = file._axis(geometry.kinds.live)
+    record = file.axis_of(geometry.kinds.live)
     method = method_from(record.t0)
-    model = load_velocity(velocity, labels, record, method.z)
-    layout, model = lay_out(survey.Site(geometry, grid), request, model, labels, record, method.z)
+    site = survey.Site(geometry, grid)
+    model = load_velocity(velocity, labels, site, record, method.z, request)
+    layout, model = lay_out(site, request, model, labels, record, method.z)
     operator, marks = method.operator(layout, model, labels)
     summation = Summation(operator, layout.stations.traces, record)
     work = Migration(

@@ -7,14 +7,14 @@ import sys
 import zlib
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import IO
+from typing import IO, TypeVar
 
 import numpy as np
 
 from seisgpu import backend, io, migration, survey
-from seisgpu._progress import progress_bar
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 from seisgpu.backend.transfers import Courier
+from seisgpu.core import progress_bar
 from seisgpu.pipeline import _cluster
 from seisgpu.pipeline._aligning import aligned
 from seisgpu.pipeline._applying import refuse_non_finite
@@ -31,24 +31,26 @@ _RESUMABLE_TILES, _NARROW_TILE = 24, 32
 _LONG_EFFORT = 1e10
 _READ_BYTES = 16 * 2**20
 
+_Result = TypeVar("_Result")
+
 
 @dataclasses.dataclass(frozen=True)
 class Summation:
     """`numbers` are the file's traces in the operator's order, and `record` the axis that it expects them on."""
 
     operator: migration.Tiled
-    numbers: Array
+    numbers: HostArray
     record: survey.Axis
     device: str = "auto"
 
     @contextlib.contextmanager
-    def _reading(self, file: io.File) -> Iterator[tuple[Callable[..., Array], Array]]:
+    def _reading(self, file: io.Dataset) -> Iterator[tuple[Callable[..., Array], Array]]:
         """A reader for the operator, which reads the next block while one is summed; and an array on the device."""
         courier = Courier(self.device)
         ahead: dict[bytes, Future[io.Traces]] = {}
         traces: io.Traces | None = None
 
-        def read(_: slice, members: backend.Constant, following: Array) -> Array:
+        def read(_: slice, members: backend.Constant, following: HostArray) -> Array:
             nonlocal traces
             chosen, following = self.numbers[members.host], self.numbers[following]
             # The last block is kept until its work is done, or an upload could take its place.
@@ -59,29 +61,32 @@ class Summation:
             if following.size:
                 ahead[following.tobytes()] = reader.submit(read_through, courier, file, following)
             if not backend.is_finite(traces.data):
-                refuse_non_finite(file._holder, traces, chosen)
+                refuse_non_finite(file.holder, traces, chosen)
             return aligned(traces, self.record).data[None]
 
         with ThreadPoolExecutor(1) as reader:
-            yield read, courier.upload(np.zeros(1, file._dtype))
+            yield read, courier.upload(np.zeros(1, file.dtype))
 
-    def tile(self, file: io.File, columns: Array, advance: Callable[[float], object] = float) -> Array:
+    def tile(
+        self, file: io.Dataset, columns: HostArray, advance: Callable[[float], object] = float
+    ) -> HostArray:
         """(bin, column, sample)."""
         with self._reading(file) as (read, like):
             return backend.to_host(self.operator.migrate_tile(columns, read, like, advance))
 
-    def checksum(self, file: io.File) -> str:
+    def checksum(self, file: io.Dataset) -> str:
         """Of all headers and samples. NaN is refused now, since mending it later would spoil the finished tiles."""
-        is_used, total = np.zeros(len(file), bool), 0
+        is_used = np.zeros(len(file), bool)
+        total = 0
         is_used[self.numbers] = True
         for part in backend.spans(len(file), max(_READ_BYTES // (4 * file.samples), 1)):
-            traces = file._read(np.arange(part.start, part.stop))
+            traces = file.read(np.arange(part.start, part.stop))
             if not np.isfinite(traces.data).all() and (used := np.flatnonzero(is_used[part])).size:
-                refuse_non_finite(file._holder, traces[used], part.start + used)
-            total = zlib.crc32(traces.data, zlib.crc32(traces.headers._raw, total))
+                refuse_non_finite(file.holder, traces[used], part.start + used)
+            total = zlib.crc32(traces.data, zlib.crc32(io.header_bytes_of(traces.headers).data, total))
         return f"{total:08x}"
 
-    def rate(self, file: io.File, columns: Array) -> tuple[float, float]:
+    def rate(self, file: io.Dataset, columns: HostArray) -> tuple[float, float]:
         """Seconds for a unit of effort, and for what is left to prepare."""
         with self._reading(file) as (read, like):
             return self.operator.seconds_for_effort(columns, read, like), self.operator.seconds_to_prepare()
@@ -105,43 +110,51 @@ def tile_width(columns: int, column_bytes: int, is_resumable: bool, slots: int =
 class Tiling:
     """One run of a summation, from its file to its image."""
 
-    def __init__(self, summation: Summation, file: io.File, output: ImageFile, running: Running) -> None:
-        self._summation, self._operator = summation, summation.operator
-        self._file, self._output = file, output
+    def __init__(self, summation: Summation, file: io.Dataset, output: ImageFile, running: Running) -> None:
+        self._summation = summation
+        self._operator = summation.operator
+        self._file = file
+        self._output = output
         self._client, self._progress = running.get("client"), running.get("progress")
-        self._column_bytes = self._operator.column_values() * file._dtype.itemsize
+        self._column_bytes = self._operator.column_values() * file.dtype.itemsize
         self._like = Courier(summation.device if self._client is None else "cpu").upload(
-            np.zeros(1, file._dtype)
+            np.zeros(1, file.dtype)
         )
 
     def _require_memory(self, width: int) -> None:
-        tile, what = width * self._column_bytes, f"migrating a tile of {width} columns"
+        tile = width * self._column_bytes
+        what = f"migrating a tile of {width} columns"
         # A tile that comes from a GPU or from a worker is also on this host.
         backend.require_memory(2 * tile, what)
         if self._client is None:
             backend.require_memory(tile + self._operator.working_bytes(self._like), what, self._like)
 
     def _on_workers(
-        self, method: Callable[[io.File, Array], object], tiles: list[Array]
-    ) -> Generator[tuple[int, Array], None, None]:
+        self,
+        client: _cluster.Client,
+        method: Callable[[io.Dataset, HostArray], _Result],
+        tiles: list[HostArray],
+    ) -> Generator[tuple[int, _Result], None, None]:
         task = functools.partial(method, self._file)
-        return _cluster.results_as_they_come(self._client, task, tiles)
+        return _cluster.results_as_they_come(client, task, tiles)
 
-    def _estimate(self, tiles: list[Array], efforts: Array) -> float:
+    def _estimate(self, tiles: list[HostArray], efforts: HostArray) -> float:
         """Seconds, from a trial on a middling tile."""
         order = np.argsort(efforts)
         columns = tiles[order[np.searchsorted(np.cumsum(efforts[order]), efforts.sum() / 2)]]
         if self._client is None:
-            (rate, rest), share = self._summation.rate(self._file, columns), 1
+            rate, rest = self._summation.rate(self._file, columns)
+            share = 1
         else:
-            ((_, (rate, rest)),) = self._on_workers(self._summation.rate, [columns])
+            ((_, (rate, rest)),) = self._on_workers(self._client, self._summation.rate, [columns])
             share = min(_cluster.workers(self._client), len(tiles))
         return float(rate * efforts.sum() / share + rest)
 
-    def _announce(self, tiles: list[Array], efforts: Array, finished: int, tables: str) -> None:
+    def _announce(self, tiles: list[HostArray], efforts: HostArray, finished: int, tables: str) -> None:
         if not tiles or not (self._progress or (self._progress is None and efforts.sum() > _LONG_EFFORT)):
             return
-        operator, count = self._operator, len(tiles) + finished
+        operator = self._operator
+        count = len(tiles) + finished
         shape = f"{operator.column_count} columns of {operator.model_shape[-1]} samples"
         bins = f" in {operator.image_count} bins" if operator.image_count > 1 else ""
         lines = [
@@ -154,14 +167,17 @@ class Tiling:
             f"estimated time: about {_duration(self._estimate(tiles, efforts))}", file=sys.stderr, flush=True
         )
 
-    def _sum(self, tiles: list[Array], efforts: Array, deliver: Callable[[int, Array], None]) -> None:
+    def _sum(
+        self, tiles: list[HostArray], efforts: HostArray, deliver: Callable[[int, HostArray], None]
+    ) -> None:
         # The bar counts the input's traces, as if the work were spread evenly over them.
         shares = efforts * (self._operator.data_shape[0] / max(efforts.sum(), 1))
         done = 0.0
 
         def advance(number: int, share: float) -> None:
             nonlocal done
-            before, done = done, done + share * shares[number]
+            before = done
+            done = done + share * shares[number]
             bar.update(round(done) - round(before))
 
         with progress_bar(round(shares.sum()), "migrating", "trace", self._progress) as bar:
@@ -171,14 +187,15 @@ class Tiling:
                         number, self._summation.tile(self._file, columns, functools.partial(advance, number))
                     )
                 return
-            with contextlib.closing(self._on_workers(self._summation.tile, tiles)) as results:
+            with contextlib.closing(self._on_workers(self._client, self._summation.tile, tiles)) as results:
                 for number, images in results:
                     deliver(number, images)
                     advance(number, 1)
 
     def run(self, job: Mapping[str, str] | None, stream: IO[bytes] | None) -> None:
         """Into a `stream`; or with a `job`, which tells it from any other, into a draft that can be resumed."""
-        output, slots = self._output, 0 if self._client is None else _cluster.slots(self._client)
+        output = self._output
+        slots = 0 if self._client is None else _cluster.slots(self._client)
         width = tile_width(self._operator.column_count, self._column_bytes, job is not None, slots)
         self._require_memory(width)
         if self._client is not None and not _cluster.can_read(self._client, self._file):
@@ -204,8 +221,8 @@ class Tiling:
             tables = self._operator.prepare(self._like, str(output.target.resolve().parent))
             self._announce(tiles, efforts, len(every) - len(left), tables)
 
-            def deliver(number: int, images: Array) -> None:
-                self._file._require_unchanged()
+            def deliver(number: int, images: HostArray) -> None:
+                self._file.require_unchanged()
                 draft.note(left[number], output.put(draft.stream, tiles[number], images))
 
             self._sum(tiles, efforts, deliver)
