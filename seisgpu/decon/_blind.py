@@ -12,7 +12,7 @@ from seisgpu.core import Numbers, checks, largest
 from seisgpu.decon._cepstra import wavelet_from_cumulants
 from seisgpu.decon._design import Design, checked_damping, with_rms_of
 from seisgpu.decon._edges import Edges
-from seisgpu.decon._ica import Component, Sizes, banded_component
+from seisgpu.decon._ica import Component, Sizes, banded_component, expected_error
 from seisgpu.decon._sampling import longest_stride
 from seisgpu.decon._shaping import inverse_filter
 from seisgpu.decon._thinning import restored, thinned, thinning_factor
@@ -24,6 +24,8 @@ _EMBEDDING = 4
 # Resampling leaves a wavelet at least the first of these samples, and must leave at most the second.
 _FEWEST_TAPS = 8
 _MOST_TAPS = 256
+# Beyond this expected error, a component may as well have been fitted to Gaussian noise.
+_MOST_ERROR = 0.07
 
 
 class _Gather(NamedTuple):
@@ -32,6 +34,7 @@ class _Gather(NamedTuple):
     traces: HostArray
     factor: int
     live_share: float
+    is_whole: HostArray  # where the fade has taken little
 
 
 class _Estimator:
@@ -71,6 +74,7 @@ class _Estimator:
         self._iterations = checks.count("iterations", iterations)
         self._most_factor = min(round(longest_stride(plan.nt, plan.dt)), samples // _FEWEST_TAPS)
         self._settled: list[bool] = []
+        self._errors: list[float] = []
 
     def sizes_at(self, factor: int) -> Sizes:
         samples, span, first = (round(size / factor) for size in self.sizes)
@@ -92,7 +96,8 @@ class _Estimator:
             )
         used = slice(None, None, max(faded.size // factor // _MOST_SAMPLES, 1))
         live_share = np.mean(weights[used] ** 2) ** 2 / np.mean(weights[used] ** 4)
-        return _Gather(thinned(faded[used], factor), factor, live_share)
+        is_whole = weights[used, ::factor] >= 0.9 * weights[used, ::factor].max()
+        return _Gather(thinned(faded[used], factor), factor, live_share, is_whole)
 
     def each_gather(
         self, traces: Array, edges: Edges, taps: int, estimate: Callable[[_Gather], Array]
@@ -110,7 +115,9 @@ class _Estimator:
         return backend.place_like(rows, traces, traces.dtype)
 
     def component(self, gather: _Gather) -> Component:
-        found = banded_component(gather.traces, self.sizes_at(gather.factor), self.damping, self._iterations)
+        sizes = self.sizes_at(gather.factor)
+        found = banded_component(gather.traces, sizes, self.damping, self._iterations)
+        self._errors.append(expected_error(gather.traces, gather.is_whole, found.taps, sizes))
         self._settled.append(found.is_settled)
         return found
 
@@ -120,6 +127,13 @@ class _Estimator:
                 f"FastICA did not converge for {self._settled.count(False)} of {len(self._settled)} gathers in "
                 f"iterations={self._iterations}; raise iterations, shorten length, or give more or spikier data",
                 ConvergenceWarning,
+                stacklevel=3,
+            )
+        elif doubtful := sum(error > _MOST_ERROR for error in self._errors):
+            warnings.warn(
+                f"{doubtful} of {len(self._errors)} gathers have too few samples, or are too nearly Gaussian, for "
+                "ICA to find a wavelet of this length, so the result may be chance; give more traces or a wider "
+                "gate, or shorten length",
                 stacklevel=3,
             )
 
@@ -139,9 +153,9 @@ def estimate_wavelet(
 ) -> Array:
     """Estimate a wavelet of any phase from traces whose reflectivity is white and not Gaussian.
 
-    Scale, polarity and delay cannot be known. It takes some thousands of samples, without which
-    the estimate can be far off, and a wavelet with no deep
-    gaps in its spectrum. Finely sampled data are resampled toward 4 ms, as far as that drops only noise, and
+    Scale, polarity and delay cannot be known. It takes some thousands of samples, and a wavelet with no deep
+    gaps in its spectrum. ICA warns if the samples are too few or too nearly Gaussian; the cepstra do not.
+    Finely sampled data are resampled toward 4 ms, as far as that drops only noise, and
     are faded out toward their ends and mutes.
 
     Parameters

@@ -73,3 +73,18 @@ def banded_component(traces: HostArray, sizes: Sizes, damping: float, iterations
 
     best = int(np.argmax([fit(wavelet) for wavelet in wavelets]))
     return Component(wavelets[best], (wavelets[best] @ band)[::-1], bool(is_settled[best]))
+
+
+def expected_error(traces: HostArray, is_whole: HostArray, taps: HostArray, sizes: Sizes) -> float:
+    """The share of a component's power that chance leaves in other spikes, judged on the samples that are whole.
+
+    It is FastICA's asymptotic variance for each of the wavelet's samples, which grows without bound as the
+    component comes near to Gaussian.
+    """
+    delay = sizes.embedding - 1 - sizes.position - sizes.wavelet // 2
+    source = np.array([np.convolve(trace, taps)[delay : delay + trace.size] for trace in traces])[is_whole]
+    source = (source - source.mean()) / source.std()
+    squashed = np.tanh(source)
+    along = np.mean(source * squashed)
+    contrast = along - np.mean(1 - squashed**2)
+    return float(sizes.wavelet / source.size * (np.mean(squashed**2) - along**2) / contrast**2)

@@ -60,6 +60,22 @@ def test_ica_says_when_it_stops_short(method):
         method(trace, DT, 6 * DT, iterations=1)
 
 
+@pytest.mark.parametrize("method", [decon.banded_ica, decon.estimate_wavelet])
+@pytest.mark.parametrize("live", [400, 3000])
+@pytest.mark.parametrize("muted", [0, 2000])
+def test_ica_says_when_its_answer_is_chance(random, method, live, muted):
+    gaussian = np.pad(np.convolve(random.standard_normal(live), MIXED, "valid"), (muted, 0))
+    with pytest.warns(UserWarning, match="1 of 1 gathers have too few samples, or are too nearly Gaussian"):
+        method(gaussian, DT, 12 * DT, iterations=5000)
+
+
+def test_a_log_that_is_too_short_is_not_spoilt_unsaid(shared):
+    log = takahata.well_reflectivity(shared / "models/well_l30.las")[:928].reshape(-1, 2).sum(axis=1)
+    for wavelet in takahata.wavelets().values():
+        with pytest.warns(UserWarning, match="too few samples"):
+            decon.banded_ica(np.convolve(log, wavelet)[: log.size], DT, takahata.TAPS * DT)
+
+
 def test_a_mute_does_not_make_gaussian_data_spiky(random):
     traces = random.standard_normal((20, 1000)) * (np.arange(1000) >= 500)
     assert abs(_cepstra.cumulants(traces, 1, 4, live_share=0.5)[1, 1, 1]) < 0.15

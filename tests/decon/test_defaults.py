@@ -124,6 +124,9 @@ def test_other_settings_also_beat_the_input(name, options):
     ids=["minimum_entropy", "varimax", "whiten", "gabor", "extend_band", "banded_ica"],
 )
 @pytest.mark.parametrize("mute", [0, 200])
+@pytest.mark.filterwarnings(
+    "ignore:.*too few samples"
+)  # single short traces, of which only the ends matter here
 def test_no_blind_method_fastens_on_a_cut(method, mute):
     data = np.array([record_of(0.002, seed, "ricker", level=0.01, rate=50).trace for seed in range(8)])
     data[:, :mute] = 0
