@@ -1,4 +1,4 @@
-"""What operators that are designed on the data share: the gate, pooling over a gather, and Levinson's solve."""
+"""What operators that are designed on the data share: the gate, and pooling over a gather."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array, HostArray, primitives, row_dots
+from seisgpu.backend import Array, HostArray, row_dots
 from seisgpu.core import Numbers, beside, checks, edge_taper, keep_mutes, largest, ratio, unmuted
 from seisgpu.decon._edges import Edges
 from seisgpu.decon._sampling import by_stride
@@ -122,15 +122,6 @@ def lag_window(name: str, shape: str, shares: HostArray) -> HostArray:
     if shape == "gaussian":
         return np.exp(-((np.pi / 2 * shares) ** 2))
     return np.ones_like(shares) if shape == "boxcar" else np.maximum(1 - shares, 0)
-
-
-def levinson(lags: Array, right: Array, damping: float | Array) -> Array:
-    """Solve each row's damped Toeplitz system. Narrow bands need float64; a dead row gives zeros."""
-    column, wanted = (backend.place_like(part.T[None], lags, np.complex128) for part in (lags, right))
-    column[:, 0] = column[:, 0] * (1 + damping) + (column[:, 0] == 0)
-    solution = backend.namespace(lags).empty_like(wanted)
-    primitives.solve_toeplitz(solution, column, wanted)
-    return backend.place_like(solution[0].real.T, lags, lags.dtype)
 
 
 def with_rms_of(traces: Array, result: Array) -> Array:

@@ -15,8 +15,9 @@ from seisgpu.core import (
     traces_of,
     unmuted,
 )
+from seisgpu.decon._bridging import bridged
 from seisgpu.decon._design import ROWS_TOGETHER, known_wavelet
-from seisgpu.decon._edges import Edges, bridged
+from seisgpu.decon._edges import Edges
 from seisgpu.decon._l_curve import Damping, corner, fixed_damping
 from seisgpu.decon._sampling import wavelet_strides
 
@@ -26,6 +27,8 @@ _MARGIN = 0.1
 _QUIET, _FEWEST_QUIET = 0.003, 32
 # What is so many times stronger than the wavelet explains, such as a bias or hum, is predicted as itself.
 _FOREIGN = 8
+# Prediction looks back over two wavelets, and at least so many samples.
+_LEAST_MEMORY = 96
 
 
 def _periodogram(traces: Array, length: int) -> Array:
@@ -56,13 +59,14 @@ def _corner_damping(energy: Array, power: Array) -> Array:
     return corner(trial)
 
 
-def _continued_spectra(traces: Array, energy: Array, power: Array, mu: float | Array) -> Array:
+def _continued_spectra(traces: Array, energy: Array, power: Array, mu: float | Array, size: int) -> Array:
     """Those of the rows, which are predicted across their ends and mutes if those are cuts."""
     xp = backend.namespace(traces)
     length = 2 * (power.shape[-1] - 1)
     plain = spectra_of(traces, length)
     damped = xp.maximum(power + mu + 1e-12, ratio(energy, _FOREIGN * _signal_level(energy, power)))
-    continued = spectra_of(bridged(traces, unmuted(traces), damped), length)
+    memory = max(2 * size, _LEAST_MEMORY)
+    continued = spectra_of(bridged(traces, unmuted(traces), damped, memory), length)
     # Zeros that the wavelet can explain are silence, and predicting across them would only take reflectors away.
     # Across a cut, prediction saves misfit instead, in a greater share than a reflector has any.
     misfit_shares = mu / damped
@@ -70,7 +74,7 @@ def _continued_spectra(traces: Array, energy: Array, power: Array, mu: float | A
     usual = (
         row_dots(power / damped, misfit_shares) / largest((power / damped).sum(axis=-1, keepdims=True))[:, 0]
     )
-    is_cut = row_dots(saved, misfit_shares) > (usual + _MARGIN) * saved.sum(axis=-1)
+    is_cut = row_dots(saved, misfit_shares) > (usual + _MARGIN) * xp.abs(saved.sum(axis=-1))
     return xp.where(is_cut[:, None], continued, plain)
 
 
@@ -119,7 +123,7 @@ def divide(
         height = xp.sqrt(row_dots(taps, taps))[:, None]
         spectrum = spectra_of(ratio(taps, height), length) * advance.like(taps)
         power = xp.abs(spectrum) ** 2
-        unit = largest(block).astype(np.float64)
+        unit = largest(block)
         traces = block / unit
         energy = _periodogram(traces, length)
         if given is not None:
@@ -127,7 +131,8 @@ def divide(
         else:
             least = 0.01 * wavelet_strides(power) if damping is None else _corner_damping(energy, power)
             mu = xp.maximum(least, _white_share(energy, power))
-        spectra = _continued_spectra(traces, energy, power, mu) * ratio(spectrum.conj(), power + mu)
-        keep_mutes(out, traces_of(spectra, length, nt) * ratio(unit, height), block)
+        spectra = _continued_spectra(traces, energy, power, mu, size)
+        spectra *= spectrum.conj() * ratio(xp.ones_like(height), power + mu)
+        keep_mutes(out, traces_of(spectra, length, nt) * ratio(unit, height).astype(block.dtype), block)
 
     return backend.map_blocks(step, data, 1, item_bytes=160 * length, together=ROWS_TOGETHER)

@@ -5,14 +5,12 @@ and one that is applied to it rings. So designs see traces that fade out toward 
 to traces that are predicted across it.
 """
 
-import itertools
-
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array, row_dots
-from seisgpu.core import convolved, largest, raised_cosine, ratio, running_sum, spectra_of, traces_of, unmuted
-from seisgpu.core.solving import Map, Schedule
+from seisgpu.backend import Array
+from seisgpu.core import convolved, largest, raised_cosine, running_sum, spectra_of, traces_of, unmuted
+from seisgpu.decon._bridging import bridged
 
 # These three are in nominal intervals.
 _FADE = 16
@@ -25,7 +23,6 @@ _INAUDIBLE = 1e-4
 _MOST_MUTES = 4
 # The prediction is smooth down to this share of the greatest power.
 _FLOOR = 1e-6
-_SCHEDULE = Schedule(48, 1e-4)
 
 
 class Edges:
@@ -44,14 +41,20 @@ class Edges:
         self.known = live | self._is_pulse | (stretches > _MOST_MUTES)
         self._traces = traces
         self._stride = stride
+        self._fades: dict[tuple[int, int, int], Array] = {}
         self.margin = round(2 * _PREDICTION_LAGS * stride)
 
     def fade(self, gate: slice = slice(None), samples: float = 0) -> Array:
         """Weights for the gate, which rise smoothly from each cut, over at least `samples`."""
-        known = self.known[:, gate]
+        start, stop, _ = gate.indices(self.known.shape[1])
+        half = max(round(min(max(samples, _FADE * self._stride), (stop - start) / 4) / 2), 1)
+        if (start, stop, half) not in self._fades:
+            self._fades[start, stop, half] = self._faded(self.known[:, gate], half)
+        return self._fades[start, stop, half]
+
+    def _faded(self, known: Array, half: int) -> Array:
         xp = backend.namespace(known)
         count = known.shape[1]
-        half = max(round(min(max(samples, _FADE * self._stride), count / 4) / 2), 1)
         missing = xp.ones((len(known), count + 2 * half), dtype=self._traces.dtype)
         missing[:, half:-half] = ~known
         is_clear = running_sum(missing, half) < 0.5
@@ -76,59 +79,25 @@ class Edges:
         """
         xp = backend.namespace(self._traces)
         nt = self._traces.shape[1]
-        length = backend.fast_length(nt + 2 * self.margin)
+        length = backend.fast_length(nt + 4 * self.margin)
         unit = largest(self._traces)
-        scaled = (self._traces / unit).astype(np.float64)
-        lags = traces_of(xp.abs(spectra_of(scaled * self.fade(), length)) ** 2 + 0j, length, length)
-        places = xp.arange(length, dtype=np.float64)
-        window = xp.exp(-((xp.minimum(places, length - places) / (_PREDICTION_LAGS * self._stride)) ** 2))
-        power = xp.abs(spectra_of(lags * window, length))
+        scaled = self._traces / unit
+        periodogram = (xp.abs(spectra_of(scaled * self.fade(), length)) ** 2).astype(np.complex128)
+        # Smoothing a spectrum is windowing its even autocorrelation, of which one side is enough.
+        window = np.exp(-((np.arange(3 * self.margin) / (_PREDICTION_LAGS * self._stride)) ** 2))
+        window[0] = 0.5
+        lags = traces_of(periodogram, length, window.size) * backend.place_like(window, scaled, np.float64)
+        power = xp.abs(spectra_of(lags, length).real)
         power = power / largest(power) + _FLOOR
         is_trusted = self.known & (
             self._is_inward() | (power.min(axis=-1, keepdims=True) > _PREDICTABLE) | keeps_all
         )
-        whole = bridged(scaled * is_trusted, is_trusted, power) * unit
-        rise = backend.place_like(raised_cosine(np.linspace(0, 2, self.margin)), whole, np.float64)
+        whole = bridged(scaled * is_trusted, is_trusted, power, 2 * self.margin) * unit
+        rise = backend.place_like(raised_cosine(np.linspace(0, 2, self.margin)), whole, whole.dtype)
         before = whole[:, -self.margin :] * rise * ~self._is_pulse
         after = whole[:, nt : nt + self.margin] * rise[::-1] * ~self._is_pulse
-        return xp.concatenate([before, whole[:, :nt], after], axis=1).astype(self._traces.dtype)
+        return xp.concatenate([before, whole[:, :nt], after], axis=1)
 
     def filtered(self, taps: Array, zero: int) -> Array:
         """The continued rows convolved with `taps`, at the times of the record."""
         return convolved(self.continued(), taps, zero)[:, self.margin : -self.margin]
-
-
-def bridged(traces: Array, known: Array, power: Array) -> Array:
-    """Rows as long as the FFT of `power`, whose unknown samples are the likeliest for that positive spectrum.
-
-    They minimise the energy of the whitened rows, which are periodic. All is float64.
-    """
-    xp = backend.namespace(traces)
-    length = 2 * (power.shape[-1] - 1)
-    whole = xp.zeros((len(traces), length), dtype=np.float64)
-    whole[:, : traces.shape[1]] = traces
-    missing = xp.ones_like(whole)
-    missing[:, : traces.shape[1]] = ~known
-
-    def filter_by(gains: Array) -> Map:
-        return lambda values: traces_of(spectra_of(values, length) * gains, length, length) * missing
-
-    # Colouring undoes whitening except beside the edges, so as a preconditioner it leaves few steps to take.
-    whiten = filter_by(1 / power)
-    colour = filter_by(power)
-    residual = -whiten(whole)
-    direction = colour(residual)
-    now = row_dots(residual, direction)
-    goal = _SCHEDULE.tolerance**2 * now
-    for done in itertools.count():
-        if _SCHEDULE.is_over(done, now <= goal):
-            break
-        product = whiten(direction)
-        step = ratio(now * (now > goal), row_dots(direction, product))[:, None]
-        whole += step * direction
-        residual -= step * product
-        coloured = colour(residual)
-        before = now
-        now = row_dots(residual, coloured)
-        direction = coloured + ratio(now * (before > goal), before)[:, None] * direction
-    return whole

@@ -7,8 +7,9 @@ import numpy as np
 from seisgpu import backend
 from seisgpu.backend import Array
 from seisgpu.core import Numbers, checks, convolved, correlated, largest, ratio, spectra_of, traces_of
-from seisgpu.decon._design import Design, Scope, damping_by_stride, levinson, with_rms_of
+from seisgpu.decon._design import Design, Scope, damping_by_stride, with_rms_of
 from seisgpu.decon._edges import Edges
+from seisgpu.decon._levinson import levinson
 
 Norm = Literal["logarithmic", "varimax"]
 

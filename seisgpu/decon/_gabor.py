@@ -30,6 +30,8 @@ _ROUNDS = 3
 # No part of a spectrum may end up more than this many times as strong as the usual.
 _MOST_BOOST = 4
 _MOST_OVERLAP = 200
+# One trace's windows fill the cache, but the cost of so many calls for each would be greater.
+_ROWS_TOGETHER = 8
 
 Smoother = Literal["hyperbolic", "boxcar"]
 
@@ -128,6 +130,9 @@ class _Deconvolver:
         self.trace_bytes = 64 * frame.times.size * self._segments.length
 
     def _in_box(self, values: Array) -> Array:
+        """Where the box holds all windows, their axis has a length of 1."""
+        if self._near.host.all():
+            return running_sum(values.sum(axis=1, keepdims=True), self._half)
         return running_sum(backend.namespace(values).matmul(self._near.like(values), values), self._half)
 
     def _attenuated_source(self, hyperbolas: _Hyperbolas, sizes: Array, cover: Array) -> Array:
@@ -243,4 +248,5 @@ def gabor(
     def deconvolve(out: Array, block: Array, _: slice) -> None:
         out[...] = by_stride(lambda traces, stride: deconvolver(stride)(traces), block, dt)
 
-    return backend.map_blocks(deconvolve, data, 1, item_bytes=deconvolver(longest_stride(nt, dt)).trace_bytes)
+    item_bytes = deconvolver(longest_stride(nt, dt)).trace_bytes
+    return backend.map_blocks(deconvolve, data, 1, item_bytes=item_bytes, together=_ROWS_TOGETHER)

@@ -7,7 +7,8 @@ import numpy as np
 from seisgpu import backend
 from seisgpu.backend import Array
 from seisgpu.core import MOST_DIRECT_TAPS, Numbers, checks, convolved, correlated
-from seisgpu.decon._design import Design, Scope, Shape, checked_damping, lag_window, levinson
+from seisgpu.decon._design import Design, Scope, Shape, checked_damping, lag_window
+from seisgpu.decon._levinson import levinson
 
 
 def _designer(

@@ -7,8 +7,9 @@ import numpy as np
 from seisgpu import backend
 from seisgpu.backend import Array, row_dots
 from seisgpu.core import Numbers, Origin, beside, checks, correlated, largest, padded, time_zero
-from seisgpu.decon._design import Design, checked_damping, levinson
+from seisgpu.decon._design import Design, checked_damping
 from seisgpu.decon._l_curve import Damping, corner, fixed_damping
+from seisgpu.decon._levinson import levinson
 
 # Levinson's work grows as the square of the taps, and the search for a delay as their cube.
 _MOST_TAPS = 2048
