@@ -46,8 +46,12 @@ class _Sums:
     def __init__(self, rows: Array) -> None:
         self._xp = backend.namespace(rows)
         self._totals = self._xp.zeros((len(rows), rows.shape[1] + 1), dtype=np.float64)
-        self._totals[:, 1:] = self._xp.cumsum(rows.astype(np.float64), axis=1)
+        self._totals[:, 1:] = self._xp.cumsum(rows.astype(np.float64, copy=False), axis=1)
         self._starts = self._xp.arange(len(rows), dtype=np.int64)[:, None] * self._totals.shape[1]
+
+    def running(self) -> Array:
+        """`before` each sample, and the end."""
+        return self._totals
 
     def before(self, stop: Array) -> Array:
         return self._xp.take(self._totals, self._xp.clip(stop, 0, self._totals.shape[1] - 1) + self._starts)
@@ -85,8 +89,19 @@ class _Traces(NamedTuple):
         stop = xp.minimum(self.samples + ahead + 1, self.stop)
         return self.sums.mean(start, stop) * self.is_live()
 
+    def until(self, count: int) -> "_Traces":
+        return self._replace(values=self.values[:, :count], samples=self.samples[:count])
+
     def is_live(self) -> Array:
         return (self.samples >= self.first) & (self.samples < self.stop)
+
+
+class _Mark(NamedTuple):
+    """A place for each sample, and the sums of values and of their squares before it."""
+
+    place: Array
+    total: Array
+    squares: Array
 
 
 def _against_earlier(traces: _Traces, width: int) -> tuple[Array, Array]:
@@ -96,31 +111,41 @@ def _against_earlier(traces: _Traces, width: int) -> tuple[Array, Array]:
     first = traces.first
     smooth = traces.smoothed(width - 1, 0)
     sums, squares = _Sums(smooth), _Sums(smooth * smooth)
+
+    def mark(place: Array) -> _Mark:
+        return _Mark(place, sums.before(place), squares.before(place))
+
+    start = mark(first)
+    usual = (sums.running()[:, 1:] - start.total) / xp.maximum(samples + 1 - first, 1)
     # The margin keeps rounding from counting.
-    is_above = smooth > sums.mean(first, samples + 1) + 0.03 * _SILENCE
+    is_above = smooth > usual + 0.03 * _SILENCE
     crossings = _Sums(is_above[:, 1:] != is_above[:, :-1])
-    so_far = crossings.before(samples)
+    so_far = crossings.running()
     age = xp.maximum(samples - first, 0)
     # The last period is left out of the noise, since the arrival may have begun in it.
     period = xp.minimum(2 * age / (so_far + 1), age / 2).astype(np.int64) + 1
-    end = samples - period
-    level = sums.mean(first, end)
+    end = mark(samples - period)
+    heard = xp.maximum(end.place - first, 1)
+    level = (end.total - start.total) / heard
 
-    def power(start: Array, stop: Array) -> Array:
-        return squares.mean(start, stop) - level * (2 * sums.mean(start, stop) - level)
+    def power(since: _Mark, until: _Mark) -> Array:
+        count = xp.maximum(until.place - since.place, 1)
+        return (
+            until.squares - since.squares - 2 * level * (until.total - since.total)
+        ) / count + level * level
 
-    recent = power(xp.maximum(end - _RECENT_PERIODS * period, first), end)
+    recent = power(mark(xp.maximum(end.place - _RECENT_PERIODS * period, first)), end)
     # Under a gain, noise grows as a power of time, which the two halves of the past show.
-    middle = (first + end) // 2
+    middle = mark((first + end.place) // 2)
     later = xp.maximum(power(middle, end), 1e-3 * _SILENCE**2)
-    doublings = xp.log2(later / xp.maximum(power(first, middle), 1e-3 * _SILENCE**2))
+    doublings = xp.log2(later / xp.maximum(power(start, middle), 1e-3 * _SILENCE**2))
     exponent = xp.clip(4 / 3 * (doublings - 2), 0, _STEEPEST_GROWTH)
-    grown = later * (age / (0.78 * xp.maximum(end - first, 1))) ** exponent * (exponent > 0)
-    noise = xp.maximum(xp.maximum(power(first, end), recent), xp.maximum(grown, 1e-3 * _SILENCE**2))
+    grown = later * (age / (0.78 * heard)) ** exponent * (exponent > 0)
+    noise = xp.maximum(xp.maximum(power(start, end), recent), xp.maximum(grown, 1e-3 * _SILENCE**2))
     # Student's t as a normal deviate. Silence is known for what it is, however few its crossings.
-    freedom = (crossings.before(end) + 1) * (1 + _SILENCE**2 / noise)
+    freedom = (crossings.before(end.place) + 1) * (1 + _SILENCE**2 / noise)
     evidence = freedom * xp.log1p((smooth - level) ** 2 / ((noise + traces.floor**2) * freedom))
-    return evidence * (end > first + 4 * width), so_far
+    return evidence * (end.place > first + 4 * width), so_far
 
 
 def _deviation(values: Array, traces: _Traces, stop: Array) -> Array:
@@ -150,21 +175,27 @@ def _against_whole(traces: _Traces, crossings: Array) -> Array:
     return 0.75 * sizes * sizes * xp.maximum(when_young, (sizes > _LEAST_LATE) / (usual + traces.floor**2))
 
 
-def _evidence(traces: _Traces) -> tuple[Array, Array]:
-    """The best evidence for an arrival at each sample, and the width of smoothing that gives it."""
+def _evidence(traces: _Traces, enough: float) -> tuple[Array, Array]:
+    """The best evidence for an arrival at each sample, and the width of smoothing that gives it.
+
+    Once every trace has had `enough`, later samples may be left with less than their best.
+    """
     xp = backend.namespace(traces.values)
     evidence, crossings = _against_earlier(traces, 1)
     evidence = xp.maximum(evidence, _against_whole(traces, crossings))
     is_edge = (traces.samples == traces.first) & (traces.first > 1)
-    evidence = xp.maximum(evidence, _AFTER_ZEROS * is_edge)
+    evidence = xp.maximum(evidence, _AFTER_ZEROS * is_edge) * traces.is_live()
+    is_dead = ~traces.values.any(axis=1, keepdims=True)
+    head = traces.until(int((_first(evidence >= enough, traces.stop) * ~is_dead).max()) + 2)
+    best = evidence[:, : head.samples.size]
     widths = xp.ones(evidence.shape, dtype=np.int64)
     width = 3
     while width <= min(traces.samples.size // 32, _WIDEST):
-        own = _against_earlier(traces, width)[0]
-        widths = xp.where(own > evidence, width, widths)
-        evidence = xp.maximum(own, evidence)
+        own = _against_earlier(head, width)[0] * head.is_live()
+        widths[:, : best.shape[1]] = xp.where(own > best, width, widths[:, : best.shape[1]])
+        best[...] = xp.maximum(own, best)
         width *= 3
-    return evidence * traces.is_live(), widths
+    return evidence, widths
 
 
 def _first(is_true: Array, otherwise: Array) -> Array:
@@ -277,7 +308,7 @@ def pick_first_breaks(
             )
             block = xp.take_along_axis(block, skipped + xp.arange(length, dtype=np.int64), axis=1)
         traces = _Traces.of(block)
-        evidence, widths = _evidence(traces)
+        evidence, widths = _evidence(traces, sure / _NEARLY_BEST if centres is None else math.inf)
         is_open = block != 0
         if centres is not None:
             centre = centres(items, block) - skipped
