@@ -31,7 +31,8 @@ def test_rows_with_any_gaps_get_their_likeliest_samples(device, dtype, random, m
     known = np.array([~np.isin(np.arange(NT), gap) for gap in (*GAPS.values(), np.r_[:NT])])
     whole = np.array([np.convolve(random.standard_normal(NT + 30), WAVELET, "valid") for _ in known])
     traces = (whole * known).astype(dtype)
-    result = device.run(bridged, traces, known, np.tile(POWER, (len(known), 1)), memory)
+    powers = np.tile(POWER, (len(known), 1))
+    result = device.run(bridged, traces, device.put(known), device.put(powers), memory)
     assert result.dtype == dtype
     assert not result[-1].any()
     for name, row, trace, is_known in zip(GAPS, result, traces, known, strict=False):
