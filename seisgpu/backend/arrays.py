@@ -42,13 +42,15 @@ def device_of(array: Array) -> contextlib.AbstractContextManager[object]:
 
 
 def _without_tensors(values: Any, name: str) -> Any:
-    """Other libraries' tensors, also in nested lists, as arrays on the device where they lie."""
+    """Other libraries' tensors, also in nested lists, as arrays on the device that processes them."""
     if isinstance(values, list | tuple):
         is_numbers = _NUMBERS.issuperset(map(type, values))
         return values if is_numbers else [_without_tensors(part, name) for part in values]
     if on_gpu(values) or not tensors.is_tensor(values):
         return values
-    return tensors.borrowed(values, name) if tensors.can_borrow(values) else tensors.on_host(values, name)
+    if tensors.can_borrow(values) and not tensors.copies_itself(values):
+        return tensors.borrowed(values, name)
+    return tensors.on_host(values, name)
 
 
 def _first_on_gpu(values: object) -> Array:
@@ -89,7 +91,7 @@ def as_array(values: object, name: str = "array", *, wants_depth: bool = False) 
 
 
 def unwrapped(values: Any, name: str = "array") -> Any:
-    """Another library's tensor as an array on its own device, and anything else as it is."""
+    """Another library's tensor as an array, and anything else as it is."""
     return as_array(values, name) if tensors.is_tensor(values) else values
 
 
@@ -139,7 +141,7 @@ def to_device(array: Array) -> Array:
     ----------
     array : array_like
         Any shape and numeric type. A CuPy array is returned as it is, and another library's tensor on a CUDA GPU
-        as a view of its memory.
+        as a view of its memory. That of JAX or TensorFlow, which must not change, is copied within its GPU.
 
     Returns
     -------
@@ -160,6 +162,10 @@ def to_device(array: Array) -> Array:
     >>> sg.to_host(data).shape
     (96, 1000)
     """
+    if tensors.copies_itself(array) and tensors.can_borrow(array):
+        view = tensors.borrowed(array, "array")
+        with device_of(view):
+            return view.copy()
     if on_gpu(array := as_array(array)):
         return array
     if problem := runtime.gpu_problem():

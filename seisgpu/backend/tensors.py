@@ -13,6 +13,8 @@ from seisgpu.backend.cuda import runtime
 _HOST_KINDS, _CUDA_KINDS = (1, 3, 11), (2, 13)
 _OTHER_KINDS = {4: "an OpenCL", 7: "a Vulkan", 8: "a Metal", 10: "a ROCm", 14: "a oneAPI"}
 _LEGACY_STREAM, _PER_THREAD_STREAM = 1, 2
+# NumPy can read these libraries' arrays from a GPU, so programs count on NumPy results from them.
+_SELF_COPYING = ("jax", "jaxlib", "numba", "paddle", "tensorflow")
 
 
 def _place_of(tensor: Any) -> tuple[int, int]:
@@ -32,6 +34,10 @@ def is_tensor(values: object) -> bool:
 def can_borrow(values: object) -> bool:
     """Whether it is on a CUDA GPU that CuPy sees. JAX, for one, may have a GPU where there is no CuPy."""
     return is_tensor(values) and _place_of(values)[0] in _CUDA_KINDS and runtime.device_problem() is None
+
+
+def copies_itself(tensor: object) -> bool:
+    return hasattr(tensor, "__array__") and type(tensor).__module__.partition(".")[0] in _SELF_COPYING
 
 
 def _refuse_gradients(tensor: object, name: str) -> None:

@@ -248,6 +248,18 @@ def test_a_tensor_that_copies_itself_needs_no_cupy(monkeypatch, kind):
     assert np.array_equal(sg.filters.envelope(tensor), sg.filters.envelope(DATA))
 
 
+@pytest.mark.parametrize("module", ["jaxlib._jax", "tensorflow.python.framework.ops"])
+def test_what_the_release_could_read_still_gives_numpy(cupy, foreign, module):
+    members = {"__module__": module, "__array__": lambda self, dtype=None, copy=None: DATA}
+    tensor = type("Array", (foreign,), members)(DATA, 1)
+    for data in (tensor, [tensor]):
+        assert type(sg.filters.envelope(data)) is np.ndarray
+    array, transfers = counted(sg.to_device, tensor)
+    assert not any(transfers)
+    tensor.overwrite()
+    assert np.array_equal(sg.to_host(array), DATA)
+
+
 def test_a_bare_tensor_on_the_host_is_not_copied():
     assert np.shares_memory(sg.to_host(Elsewhere(1)), DATA)
 
