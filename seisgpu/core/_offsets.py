@@ -1,6 +1,7 @@
 """Offsets that are shared by a batch or differ from gather to gather."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,6 +12,8 @@ from seisgpu.core import checks
 
 # A scan may have this many trial velocities on any gather, or so many to a sample of moveout.
 _MANY_TRIALS, _TRIALS_IN_A_SAMPLE = 5000, 10
+# A spread of so many offsets is hardly ever crossed within this share of the record.
+_FEWEST_OFFSETS, _LEAST_CROSSING = 6, 0.002
 
 
 def check_offsets(offsets: object, data: Array = None, name: str = "offsets") -> HostArray:
@@ -56,6 +59,13 @@ def check_moveout(
     if distances.max() / velocities.min() < 2 * dt and checks.milliseconds_hint(dt):
         raise ValueError(
             f"with {name} {velocities.min():g}, moveout is under two samples{checks.milliseconds_hint(dt)}"
+        )
+    is_tiny = distances.max() / velocities.min() < _LEAST_CROSSING * nt * dt
+    if is_tiny and np.unique(distances).size >= _FEWEST_OFFSETS:
+        warnings.warn(
+            f"offsets reach only {distances.max():g}, which at {name} {velocities.min():g} gives next to no moveout; "
+            "offsets look like km against m/s: use one length unit, per second, throughout",
+            stacklevel=4,
         )
 
 

@@ -207,8 +207,8 @@ def remove_ground_roll(
             f"at velocities={checks.show(speeds)}, ground roll takes {spacing / slow:g} s from trace to trace; is it "
             f"in km/s against metres?"
         )
-    check_moveout("velocities", speeds, offsets, dt, nt, checks.number("t0", t0))
-    _check_wedge(np.abs(offsets).max() / slow, dt, nt, t0)
+    _check_wedge(np.abs(offsets).max() / slow, dt, nt, checks.number("t0", t0))
+    check_moveout("velocities", speeds, offsets, dt, nt, t0)
     marks = None if missing is None else flags_like("missing", missing, data)
     xp = backend.namespace(data)
 

@@ -88,3 +88,13 @@ def test_statics(dt):
         # Statics that vary more slowly than a spread stay in the data, and do no harm within a bin.
         bins = earth.survey.columns
         assert np.std(left - (np.bincount(bins, left) / np.bincount(bins))[bins]) < 0.0012, seed
+
+
+@pytest.mark.parametrize("dt", INTERVALS)
+def test_offsets_in_kilometres_do_not_pass_unsaid(dt):
+    data = gather(0, dt)
+    for method, velocity in ((sg.velocity.nmo, 2000), (sg.velocity.semblance, TRIALS)):
+        with pytest.warns(UserWarning, match="offsets look like km against m/s"):
+            method(data, dt, OFFSETS / 1000, velocity, t0=T0)
+    in_kilometres = sg.velocity.nmo(data, dt, OFFSETS / 1000, 2, t0=T0)
+    assert in_kilometres == pytest.approx(sg.velocity.nmo(data, dt, OFFSETS, 2000, t0=T0), abs=1e-4)
