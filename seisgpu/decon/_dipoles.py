@@ -3,10 +3,17 @@
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array
+from seisgpu.backend import Array, HostArray
 
 # The work grows as the cube of the length, and the roots of a longer wavelet are lost in rounding.
 _MOST_SAMPLES = 2048
+# Beside the peak, an end sample this small is only rounding. Its huge root would spoil all the others.
+_RESIDUE = 1e-12
+
+
+def _without_residue(taps: HostArray) -> HostArray:
+    is_real = np.abs(taps) > _RESIDUE * np.abs(taps).max()
+    return taps * (np.maximum.accumulate(is_real) & np.maximum.accumulate(is_real[::-1])[::-1])
 
 
 def dipoles(wavelet: Array) -> tuple[Array, Array]:
@@ -20,7 +27,8 @@ def dipoles(wavelet: Array) -> tuple[Array, Array]:
     Parameters
     ----------
     wavelet : array, shape (..., sample)
-        Of at most 2048 samples. Leading zeros are a plain delay, which is dropped.
+        Of at most 2048 samples. Leading zeros are a plain delay, which is dropped. At either end, samples under
+        1e-12 of the peak count as zeros.
 
     Returns
     -------
@@ -45,7 +53,8 @@ def dipoles(wavelet: Array) -> tuple[Array, Array]:
 
     def step(out: Array, block: Array, _: slice) -> None:
         factors = np.zeros(block.shape, np.complex128)
-        for row, taps in zip(factors, backend.to_host(block).astype(np.float64), strict=True):
+        for row, given in zip(factors, backend.to_host(block).astype(np.float64), strict=True):
+            taps = _without_residue(given)
             # With the first sample as the highest power, each root is minus a coefficient.
             found = -np.roots(taps)
             row[size - found.size :] = found[np.lexsort((found.imag, found.real, np.abs(found).round(9)))]

@@ -78,6 +78,14 @@ def test_the_books_wavelet_factors_into_its_dipoles(device, dtype):
     assert coefficients == pytest.approx(np.array([[-0.5, 0.5, 3], [0, -2j, 2j], [0, 0, 0]]), abs=1e-6)
 
 
+def test_rounding_at_a_wavelets_ends_does_not_spoil_its_dipoles(device):
+    wavelet = np.blackman(41) * np.sinc(np.arange(-20, 21) / 2.5)
+    assert 0 < abs(wavelet[0]) < 1e-30
+    (gain,), (coefficients,) = device.run(decon.dipoles, wavelet[None])
+    factors = 1 + coefficients[:, None] * np.exp(-2j * np.pi * np.fft.rfftfreq(256))
+    assert np.abs(gain * factors.prod(axis=0)) == pytest.approx(np.abs(np.fft.rfft(wavelet, 256)), abs=1e-9)
+
+
 def past_the_bend(matrix, target):
     """The damping, over the normal matrix's diagonal, at which dense solutions have done 0.9 of their bend."""
     normal = matrix.T @ matrix
