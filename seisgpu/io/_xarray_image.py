@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 # A step with no units that is this many times the output's, or as many times less, is in another unit.
 _OTHER_UNIT = 50
+# An image has these axes the other way round.
+_TURNED_NUMBERS, _TURNED_LENGTHS = ("xline", "iline"), ("x", "y")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,6 +111,22 @@ def columns_like(
     return columns if shape in (columns.array_shape, columns.local.shape) else None
 
 
+def _lateral_names(array: "xarray.DataArray") -> tuple[str, ...]:
+    return tuple(known_as(name) for name in array.dims[:-1])
+
+
+def in_image_order(
+    array: "xarray.DataArray", site: survey.Site, request: survey.Request | None
+) -> "xarray.DataArray":
+    """A cube whose axes are named as the image's, but come the other way round, is transposed if it then fits."""
+    if request is None or _lateral_names(array) != (
+        _TURNED_NUMBERS if request.x is None else _TURNED_LENGTHS
+    ):
+        return array
+    turned = array.transpose(array.dims[1], ...)
+    return array if columns_like(turned, site, request) is None else turned
+
+
 def rows_under(array: "xarray.DataArray", columns: survey.Columns) -> HostArray:
     """For each column, which of the array's functions it takes by position."""
     rows = np.arange(array.size // array.shape[-1]).reshape(*array.shape[:-1], 1)
@@ -175,6 +193,8 @@ def by_position(
         for name, each in lateral.items()
         if known_as(name) in ("x", "y", *NUMBERS) or (name in array.dims and not _counts(each.values))
     ]
+    if not doubted and _lateral_names(array) in (_TURNED_NUMBERS, _TURNED_LENGTHS):
+        doubted = [str(name) for name in array.dims[:-1]]
     if doubted:
         how = "by inline and crossline, or in increasing y and x" if columns.is_3d else "in increasing x"
         survey.doubt(

@@ -211,7 +211,7 @@ def velocity_of_xarray(
             hints, kind=hints.kind or wording.kind(), unit=hints.unit or wording.unit()
         )
 
-    array = _vertical_last(array, levels)
+    array = image.in_image_order(_vertical_last(array, levels), site, request)
     columns = image.columns_like(array, site, request)
     is_whole = bool((checks.numbers_of("velocity", array.fillna(0).values) > 0).all())
     fits = is_whole and array.shape[-1] == levels.values.size and (array.ndim == 1 or columns is not None)

@@ -187,6 +187,25 @@ def test_a_cube_is_taken_by_its_places_or_else_by_position(tmp_path, random):
             assert error(migrated(local), expected) < 1e-3
 
 
+@pytest.mark.parametrize("width", [4, 5])
+def test_named_axes_of_a_cube_may_come_in_either_order(tmp_path, random, width):
+    rows, columns = cube_numbers(4, width)
+    headers = stack_of(20 * columns + 20j * rows + 100, iline=rows + 1, xline=columns + 1)
+    path = put(tmp_path / "cube.sgy", random.standard_normal((4 * width, 100)), binary={3255: 1}, **headers)
+    plain = (2000 + 300 * rows[:, None] + 0 * TIMES).reshape(4, width, 100)
+
+    def migrated(velocity, **options):
+        sg.pipeline.migrate(path, tmp_path / "image.sgy", velocity, **options)
+        return Seen(tmp_path / "image.sgy").data
+
+    axes = {"x": 100 + 20.0 * np.arange(width), "y": 20.0 * np.arange(4)}
+    for names, options in ((("crossline", "inline"), {}), (("x", "y"), axes)):
+        named = xr.DataArray(plain.swapaxes(0, 1), dims=(*names, "time"))
+        assert error(migrated(named, **options), migrated(plain, **options)) < 1e-3
+    with pytest.warns(sg.io.FormatWarning, match="x and y .* taken by position"):
+        migrated(xr.DataArray(plain, dims=("x", "y", "time")))
+
+
 def speeds(x, z):
     return 1800 + 0.3 * x + 0.5 * z
 
