@@ -52,7 +52,7 @@ def fill_polygons(
     """Make a model of velocity, or of any other property, by filling polygons (Margrave & Lamoureux 2019, 4.5).
 
     A node on an edge is inside, and a later polygon covers an earlier one. So layers that are listed from the top
-    down each hold from their own depth.
+    down each hold from their own depth. Where an outline crosses itself, what it goes round twice is outside.
 
     Parameters
     ----------
