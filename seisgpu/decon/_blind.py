@@ -132,8 +132,8 @@ class _Estimator:
         elif doubtful := sum(error > _MOST_ERROR for error in self._errors):
             warnings.warn(
                 f"{doubtful} of {len(self._errors)} gathers have too few samples, or are too nearly Gaussian, for "
-                "ICA to find a wavelet of this length, so the result may be chance; give more traces or a wider "
-                "gate, or shorten length",
+                "ICA to find a wavelet of this length, so the result may be chance; shorten length, widen the gate, "
+                "or give more traces that differ",
                 stacklevel=3,
             )
 
@@ -238,7 +238,8 @@ def banded_ica(
         Apply the wavelet's optimum-lag inverse, as by `inverse_filter`. False gives the independent
         component itself.
     damping : float
-        The prewhitening of both steps. Lower it for clean data.
+        The prewhitening of both steps. Lower it for clean data. In white noise of a fifth of the signal, raise it
+        to 0.1 or band-pass the result, since the noise outside the wavelet's band is magnified.
 
     Returns
     -------

@@ -10,6 +10,8 @@ from seisgpu.backend.threads import checkpoint
 _TOLERANCE = 1e-6
 # Full steps can circle for ever among the nearly Gaussian sources, so later ones go only part of the way.
 _FULL_STEPS = 50
+# So many traces are compared with all others. Chance gives squared correlations of under this, over their samples.
+_REFERENCES, _CHANCE = 8, 25
 
 
 def _inverse_root(matrix: HostArray) -> HostArray:
@@ -75,16 +77,29 @@ def banded_component(traces: HostArray, sizes: Sizes, damping: float, iterations
     return Component(wavelets[best], (wavelets[best] @ band)[::-1], bool(is_settled[best]))
 
 
+def _copies(rows: HostArray, samples: float) -> float:
+    """How many rows, on average, repeat each one at some delay. Each has about so many live `samples`."""
+    length = 2 * rows.shape[1]
+    spectra = np.fft.rfft(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300), length)
+    references = spectra[:: -(-len(rows) // _REFERENCES)]
+    likeness = np.array(
+        [(np.fft.irfft(spectra * each.conj(), length) ** 2).max(axis=1) for each in references]
+    )
+    return max(float((likeness * (likeness > min(_CHANCE / samples, 0.9))).sum(axis=1).mean()), 1)
+
+
 def expected_error(traces: HostArray, is_whole: HostArray, taps: HostArray, sizes: Sizes) -> float:
     """The share of a component's power that chance leaves in other spikes, judged on the samples that are whole.
 
     It is FastICA's asymptotic variance for each of the wavelet's samples, which grows without bound as the
-    component comes near to Gaussian.
+    component comes near to Gaussian. Traces that repeat each other count once.
     """
     delay = sizes.embedding - 1 - sizes.position - sizes.wavelet // 2
-    source = np.array([np.convolve(trace, taps)[delay : delay + trace.size] for trace in traces])[is_whole]
+    rows = np.array([np.convolve(trace, taps)[delay : delay + trace.size] for trace in traces]) * is_whole
+    source = rows[is_whole]
+    count = source.size / _copies(rows, source.size / len(rows))
     source = (source - source.mean()) / source.std()
     squashed = np.tanh(source)
     along = np.mean(source * squashed)
     contrast = along - np.mean(1 - squashed**2)
-    return float(sizes.wavelet / source.size * (np.mean(squashed**2) - along**2) / contrast**2)
+    return float(sizes.wavelet / count * (np.mean(squashed**2) - along**2) / contrast**2)

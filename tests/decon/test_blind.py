@@ -69,6 +69,15 @@ def test_ica_says_when_its_answer_is_chance(random, method, live, muted):
         method(gaussian, DT, 12 * DT, iterations=5000)
 
 
+@pytest.mark.parametrize("dip", [0, 3])
+def test_traces_that_repeat_each_other_count_once(random, dip):
+    trace = np.convolve(random.standard_normal(800), MIXED)
+    gather = np.array([trace[dip * index :][:500] for index in range(48)])
+    gather += 0.01 * random.standard_normal(gather.shape)
+    with pytest.warns(UserWarning, match="too few samples"):
+        decon.banded_ica(gather, DT, 6 * DT, iterations=5000)
+
+
 def test_a_log_that_is_too_short_is_not_spoilt_unsaid(shared):
     log = takahata.well_reflectivity(shared / "models/well_l30.las")[:928].reshape(-1, 2).sum(axis=1)
     for wavelet in takahata.wavelets().values():
