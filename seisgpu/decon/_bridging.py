@@ -12,7 +12,7 @@ from seisgpu.decon._levinson import levinson
 
 _SCHEDULE = Schedule(48, 1e-4)
 # Levinson's recursion is quicker than the iteration while its size, squared, is under so many times the row's.
-_MOST_SQUARES = 200
+_MOST_SQUARES = 500
 # This keeps the recursion stable on a spectrum with zeros.
 _DAMPING = 1e-10
 

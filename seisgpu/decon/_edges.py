@@ -21,8 +21,9 @@ _PREDICTION_LAGS = 25
 _DOUBTFUL, _PREDICTABLE = 2, 1e-3
 _INAUDIBLE = 1e-4
 _MOST_MUTES = 4
-# The prediction is smooth down to this share of the greatest power.
-_FLOOR = 1e-6
+# The prediction is smooth down to this share of the greatest power, below any operator's reach; or, so as not to
+# magnify doubtful samples that are kept, only to the second.
+_FLOOR, _WARY_FLOOR = 1e-9, 1e-6
 
 
 class Edges:
@@ -88,7 +89,7 @@ class Edges:
         window[0] = 0.5
         lags = traces_of(periodogram, length, window.size) * backend.place_like(window, scaled, np.float64)
         power = xp.abs(spectra_of(lags, length).real)
-        power = power / largest(power) + _FLOOR
+        power = power / largest(power) + (_WARY_FLOOR if keeps_all else _FLOOR)
         is_trusted = self.known & (
             self._is_inward() | (power.min(axis=-1, keepdims=True) > _PREDICTABLE) | keeps_all
         )

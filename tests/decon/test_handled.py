@@ -22,6 +22,15 @@ def test_a_bent_end_does_not_burst(method, spoil):
     )
 
 
+@pytest.mark.parametrize("dt", [0.001, 0.00025])
+def test_clean_fine_records_do_not_burst_at_their_ends(random, dt):
+    wavelet = ricker(dt * np.arange(-round(0.08 / dt), round(0.08 / dt) + 1))
+    earth = random.standard_normal((4, round(2 / dt) + wavelet.size))
+    sizes = np.abs(decon.gabor([np.convolve(row, wavelet, "valid") for row in earth], dt))
+    end = round(0.04 / dt)
+    assert sizes.max() < 1.2 * sizes[:, end:-end].max()
+
+
 def test_a_bias_is_not_predicted_as_an_event(device):
     plain, biased = device.run(decon.divide, np.array([RECORD.trace, RECORD.trace + RMS]), RECORD.wavelet)
     assert RECORD.quality(biased) > RECORD.quality(plain) - 1
