@@ -33,6 +33,7 @@ SLIPS = {
 
 
 @pytest.mark.parametrize("message", SLIPS)
+@pytest.mark.filterwarnings("ignore:.*offsets look like km")  # which may come before the refusal
 def test_a_slip_of_units_is_refused(message):
     with pytest.raises(ValueError, match=message):
         SLIPS[message]()
