@@ -50,15 +50,17 @@ def _goal(first: Array, now: Array, tolerance: float) -> Array:
     return first * max(tolerance, 2e-7 if first.dtype.itemsize == 4 else 4e-16) ** 2
 
 
-def conjugate_gradients(apply: Map, right: Array, start: Array, schedule: Schedule) -> Outcome:
-    """Solve a symmetric, positive-definite system. The history is the relative residual."""
+def conjugate_gradients(
+    apply: Map, right: Array, start: Array, schedule: Schedule, precondition: Map = lambda values: values
+) -> Outcome:
+    """Solve a symmetric, positive-definite system. The history is the relative, preconditioned residual."""
     xp = backend.namespace(right)
     model, residual = (
         (xp.zeros_like(right), right.copy()) if start is None else (start.copy(), right - apply(start))
     )
-    first = row_dots(right, right)
-    now = row_dots(residual, residual)
-    direction = residual.copy()
+    direction = precondition(residual).copy()
+    now = row_dots(residual, direction)
+    first = now if start is None else row_dots(right, precondition(right))
     history = [xp.sqrt(ratio(now, first))]
     goal = _goal(first, now, schedule.tolerance)
     while not schedule.is_over(len(history) - 1, now <= goal):
@@ -67,9 +69,10 @@ def conjugate_gradients(apply: Map, right: Array, start: Array, schedule: Schedu
         model += step * direction
         residual -= step * product
         before = now
-        now = row_dots(residual, residual)
+        descent = precondition(residual)
+        now = row_dots(residual, descent)
         direction *= ratio(now * (before > goal), before)[:, None]
-        direction += residual
+        direction += descent
         history.append(xp.sqrt(ratio(now, first)))
     return Outcome(model, history, now <= goal)
 

@@ -1,13 +1,11 @@
 """The likeliest values of the samples that a row lacks, given its power spectrum."""
 
-import itertools
-
 import numpy as np
 
 from seisgpu import backend
-from seisgpu.backend import Array, row_dots
-from seisgpu.core import convolved, live_span, padded, raised_cosine, ratio, spectra_of, traces_of
-from seisgpu.core.solving import Map, Schedule
+from seisgpu.backend import Array
+from seisgpu.core import convolved, live_span, padded, raised_cosine, spectra_of, traces_of
+from seisgpu.core.solving import Map, Schedule, conjugate_gradients
 from seisgpu.decon._levinson import levinson
 
 _SCHEDULE = Schedule(48, 1e-4)
@@ -67,20 +65,5 @@ def _iterated(traces: Array, known: Array, power: Array) -> Array:
 
     # Colouring undoes whitening except beside the edges, so as a preconditioner it leaves few steps to take.
     whiten = filter_by(1 / power)
-    colour = filter_by(power)
-    residual = -whiten(whole)
-    direction = colour(residual)
-    now = row_dots(residual, direction)
-    goal = _SCHEDULE.tolerance**2 * now
-    for done in itertools.count():
-        if _SCHEDULE.is_over(done, now <= goal):
-            break
-        product = whiten(direction)
-        step = ratio(now * (now > goal), row_dots(direction, product))[:, None]
-        whole += step * direction
-        residual -= step * product
-        coloured = colour(residual)
-        before = now
-        now = row_dots(residual, coloured)
-        direction = coloured + ratio(now * (before > goal), before)[:, None] * direction
-    return whole.astype(traces.dtype)
+    outcome = conjugate_gradients(whiten, -whiten(whole), None, _SCHEDULE, precondition=filter_by(power))
+    return (whole + outcome.model).astype(traces.dtype)
