@@ -77,6 +77,11 @@ def largest(values: Array) -> Array:
     return peak + (peak == 0)
 
 
+def largest_in_item(block: Array) -> Array:
+    """`largest`, over all axes but the first. Those are kept."""
+    return largest(block.reshape(len(block), -1)).reshape(-1, *[1] * (block.ndim - 1))
+
+
 def quartiles(values: Array, counts_in: Array) -> Array:
     """Of the values that count along the last axis, as (3, ..., 1); zero where none does."""
     xp = backend.namespace(values)

@@ -132,7 +132,7 @@ def divide(
             least = 0.01 * wavelet_strides(power) if damping is None else _corner_damping(energy, power)
             mu = xp.maximum(least, _white_share(energy, power))
         spectra = _continued_spectra(traces, energy, power, mu, size)
-        spectra *= spectrum.conj() * ratio(xp.ones_like(height), power + mu)
+        spectra *= spectrum.conj() * ratio(1.0, power + mu)
         keep_mutes(out, traces_of(spectra, length, nt) * ratio(unit, height).astype(block.dtype), block)
 
     return backend.map_blocks(step, data, 1, item_bytes=160 * length, together=ROWS_TOGETHER)

@@ -12,6 +12,7 @@ from seisgpu.core import (
     Phase,
     checks,
     largest,
+    largest_in_item,
     minimum_phase_spectrum,
     raised_cosine,
     ratio,
@@ -162,7 +163,7 @@ class _Deconvolver:
         wavelet = xp.maximum(wavelet, local / _MOST_BOOST)
         # The fade also hides the marks that earlier filters left at the cuts, which must not be boosted either.
         wavelet = xp.maximum(wavelet, running_sum(xp.abs(values), self._half) / boxes - _MOST_BOOST * local)
-        return wavelet / largest(wavelet.reshape(len(traces), -1))[..., None]
+        return wavelet / largest_in_item(wavelet)
 
     def __call__(self, block: Array) -> Array:
         traces = block / largest(block)

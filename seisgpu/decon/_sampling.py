@@ -58,6 +58,4 @@ def wavelet_strides(power: Array) -> Array:
     """One for each row of a wavelet's power spectrum, with the last axis kept."""
     power = power / largest(power)
     width = ratio(power.sum(axis=-1) ** 2, row_dots(power, power))
-    return backend.namespace(power).maximum(ratio(_USUAL_FILL * power.shape[-1] + 0 * width, width), 1)[
-        :, None
-    ]
+    return backend.namespace(power).maximum(ratio(_USUAL_FILL * power.shape[-1], width), 1)[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array
-from seisgpu.core import checks, largest, ratio, running_sum
+from seisgpu.core import checks, largest_in_item, ratio, running_sum
 from seisgpu.denoise._biases import bias_under
 from seisgpu.denoise._patches import Windows, accept, over_patches
 from seisgpu.denoise._pef import Stencil, error_taps
@@ -55,7 +55,7 @@ def _flagger(windows: Windows, sizes: Sequence[int], limit: float) -> Callable[[
 
     def flag(block: Array) -> Array:
         xp = backend.namespace(block)
-        block = block / largest(block.reshape(len(block), -1))[..., None]
+        block = block / largest_in_item(block)
         # The outermost traces use their second neighbour as well.
         sides = [
             xp.concatenate(parts, axis=1)

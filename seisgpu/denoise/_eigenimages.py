@@ -7,7 +7,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array, primitives
-from seisgpu.core import checks, keep_mutes, largest, quadrature, ratio, spectra_of
+from seisgpu.core import checks, keep_mutes, largest_in_item, quadrature, ratio, spectra_of
 from seisgpu.denoise._biases import bias_under
 from seisgpu.denoise._fx import fx
 from seisgpu.denoise._leakage import without_leakage
@@ -28,7 +28,7 @@ def _without_noise(values: Array, noise: Array, *, analytic: bool) -> Array:
     length = backend.fast_length(nt)
     power = (xp.abs(spectra_of(noise, length)) ** 2).sum(axis=1)
     shares = ratio(power, power.sum(axis=-1, keepdims=True))
-    samples = ratio(xp.ones_like(shares[:, :1]), (shares**2).sum(axis=-1, keepdims=True))
+    samples = ratio(1.0, (shares**2).sum(axis=-1, keepdims=True))
     samples *= (1 if analytic else 2) * nt / length
     rows = (noise != 0).any(axis=-1).sum(axis=-1, keepdims=True).astype(values.dtype)
     energy = (2 if analytic else 1) * _UNDERSTATED * (noise * noise).sum(axis=(1, 2))[:, None]
@@ -90,7 +90,7 @@ def eigenfilter(
         )
 
     def filter_patches(windows: Windows, patches: Array, noise: Array = None) -> Array:
-        unit = largest(patches.reshape(len(patches), -1))[..., None]
+        unit = largest_in_item(patches)
         matrices = windows.split(patches / unit)
         if analytic:
             matrices = matrices + 1j * windows.split(quadrature(patches / unit))

@@ -14,7 +14,7 @@ from seisgpu.core import (
     check_offsets,
     check_spread,
     checks,
-    largest,
+    largest_in_item,
     ratio,
     spectra_of,
     traces_of,
@@ -241,7 +241,7 @@ def remove_ground_roll(
             known = (unmuted(block) & ~wanted).astype(block.dtype)
             bias = bias_under(block, None if flags is None else wanted, by_trace=True)
             block = block - bias
-            unit = largest((block * known).reshape(len(block), -1))[..., None]
+            unit = largest_in_item(block * known)
             advances = plan.advances(places, start, block)
             reflections, roll = _parted(
                 plan, widened(block * known / unit), widened(known), wedge, advances, weight, steps

@@ -11,7 +11,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array
-from seisgpu.core import keep_mutes, largest
+from seisgpu.core import keep_mutes, largest_in_item
 from seisgpu.denoise._biases import bias_under
 from seisgpu.denoise._plane_waves import PlaneWaves, smoothed
 from seisgpu.denoise._sampling import by_stride
@@ -45,7 +45,7 @@ def without_leakage(result: Array, data: Array, core: int, dt: float) -> Array:
 
         def step(out: Array, block: Array, items: slice) -> None:
             estimate = backend.read_block(estimates, 2, items)
-            unit = largest(block.reshape(len(block), -1))[..., None]
+            unit = largest_in_item(block)
             bias = bias_under(block)
 
             def mend(runs: slice) -> None:

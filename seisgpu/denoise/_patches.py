@@ -10,7 +10,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array
-from seisgpu.core import checks, keep_mutes, largest, spectra_of, traces_of
+from seisgpu.core import checks, keep_mutes, largest_in_item, spectra_of, traces_of
 from seisgpu.denoise._biases import around_bias
 
 
@@ -127,7 +127,7 @@ def scaled(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     """A `function` of patches, which gets each with a peak of 1."""
 
     def apply(patches: Array) -> Array:
-        unit = largest(patches.reshape(len(patches), -1)).reshape(-1, *[1] * (patches.ndim - 1))
+        unit = largest_in_item(patches)
         return function(patches / unit) * unit
 
     return apply

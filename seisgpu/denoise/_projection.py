@@ -6,7 +6,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array, primitives
-from seisgpu.core import Numbers, checks, largest, ratio, spectra_of
+from seisgpu.core import Numbers, checks, largest, largest_in_item, ratio, spectra_of
 from seisgpu.denoise._directions import quadrants
 from seisgpu.denoise._equations import Equations, bridged, by_frequency, solve_filters
 from seisgpu.denoise._leakage import without_leakage
@@ -236,7 +236,7 @@ def fill_gaps(
         function = by_frequency(fill, Windows(data.shape[-1], dt, window, 128 * stride), band)
 
         def step(out: Array, block: Array, _: slice) -> None:
-            unit = largest(block.reshape(len(block), -1))[..., None]
+            unit = largest_in_item(block)
             filled = over_patches(function, [block / unit], sizes, 3 * sizes[0]) * unit
             out[...] = xp.where((block != 0).any(axis=-1, keepdims=True), block, filled)
 

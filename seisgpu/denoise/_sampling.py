@@ -11,7 +11,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array, HostArray
-from seisgpu.core import checks, largest, raised_cosine, ratio, spectra_of, traces_of
+from seisgpu.core import checks, largest_in_item, raised_cosine, ratio, spectra_of, traces_of
 from seisgpu.denoise._patches import Windows
 
 # Strides are powers of two, and bring the interval as near to 4 ms as the signal allows.
@@ -33,10 +33,10 @@ def _coherent_power(block: Array, windows: Windows) -> Array:
     run = min(_RUN, traces.shape[1])
     starts = np.linspace(0, traces.shape[1] - run, min(_RUNS, traces.shape[1] // run)).astype(np.int64)
     runs = xp.take(traces, backend.place_like(starts[:, None] + np.arange(run), block, np.int64), axis=1)
-    spectra = windows.to_spectra(runs / largest(runs.reshape(len(runs), -1))[..., None, None])
+    spectra = windows.to_spectra(runs / largest_in_item(runs))
     # Loud and quiet places count alike, but for those that are all but silent.
     energy = (xp.abs(spectra) ** 2).sum(axis=(2, 4), keepdims=True)
-    weights = ratio(xp.ones_like(energy), energy + 0.01 * energy.mean(axis=(1, 3), keepdims=True))
+    weights = ratio(1.0, energy + 0.01 * energy.mean(axis=(1, 3), keepdims=True))
     pairs = spectra[:, :, 1:] * spectra[:, :, :-1].conj() * weights
     by_chance = (xp.abs(pairs) ** 2).sum(axis=2)
     excess = (xp.abs(pairs.sum(axis=2)) ** 2 - by_chance).sum(axis=(1, 2))

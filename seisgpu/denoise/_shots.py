@@ -13,7 +13,7 @@ from seisgpu.core import (
     check_spread,
     checks,
     keep_mutes,
-    largest,
+    largest_in_item,
     ratio,
 )
 from seisgpu.denoise._pef import PredictionErrorFilter, filter_lags, filter_maps, fit_filter
@@ -46,7 +46,7 @@ def _on_shots(
         distances = PerGather(own_offsets[..., 0])
 
         def step(out: Array, block: Array, items: slice) -> None:
-            unit = largest(block.reshape(len(block), -1))[..., None]
+            unit = largest_in_item(block)
             own = distances.rows(shots.shape[:-2], items, block)[..., None]
             keep_mutes(out, function(block / unit, own, times.like(block), stride) * unit, block)
 
@@ -175,11 +175,9 @@ def remove_trace_noise(
         signal_error = _power(across(gathers * gain * is_calm), is_calm, (1, 2))
         noise_error = _power(down(gathers), is_quiet, -1)
         # Each penalty is in units of what its filter leaves.
-        on_signal = Penalty(
-            lateral, xp.where(is_after, gain, 1), weight * ratio(1 + 0 * signal_error, xp.sqrt(signal_error))
-        )
+        on_signal = Penalty(lateral, xp.where(is_after, gain, 1), weight * ratio(1.0, xp.sqrt(signal_error)))
         mirrored = on_signal._replace(filter=PredictionErrorFilter(-lateral.lags, lateral.coefficients))
-        on_noise = Penalty(along, 1.0, ratio(1 + 0 * noise, xp.sqrt(xp.maximum(noise_error, 0.1 * noise))))
+        on_noise = Penalty(along, 1.0, ratio(1.0, xp.sqrt(xp.maximum(noise_error, 0.1 * noise))))
         # The unknown is scaled so that the penalties hold every sample about as firmly, which speeds the solver.
         firmness = 2 * (on_signal.before * on_signal.after) ** 2 + on_noise.after**2
         size = ratio((noise > 0).astype(noise.dtype), xp.sqrt(firmness))

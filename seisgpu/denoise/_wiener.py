@@ -8,7 +8,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array, primitives
-from seisgpu.core import checks, keep_mutes, largest, ratio
+from seisgpu.core import checks, keep_mutes, largest_in_item, ratio
 from seisgpu.denoise._biases import bias_under
 from seisgpu.denoise._fx import fx
 from seisgpu.denoise._patches import Windows, accept, over_patches
@@ -100,7 +100,7 @@ def wiener(
                 first = backend.place_like(
                     backend.read_block(guides, dimensions + 1, items), block, block.dtype
                 )
-            unit = largest(block.reshape(len(block), -1)).reshape(-1, *[1] * (dimensions + 1))
+            unit = largest_in_item(block)
             bias = bias_under(block)
             result = over_patches(
                 function, [widened((part - bias) / unit) for part in (block, first)], sizes, 24

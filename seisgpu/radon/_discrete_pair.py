@@ -6,7 +6,7 @@ import numpy as np
 
 from seisgpu import backend
 from seisgpu.backend import Array, primitives
-from seisgpu.core import PerGather, largest, ratio
+from seisgpu.core import PerGather, largest_in_item, ratio
 from seisgpu.radon._fourier import LinearRadon
 
 # Relative to the diagonal of the normal matrix: the least damping, and that for each share of a panel's energy that no
@@ -48,7 +48,7 @@ class DiscretePair(LinearRadon):
 
         def step(out: Array, block: Array, delays: Array, items: slice) -> None:
             xp = backend.namespace(block)
-            unit = largest(block.reshape(len(block), -1))[..., None]
+            unit = largest_in_item(block)
             panel = self._spectra(block.astype(np.float64) / unit)
             weights = xp.ones((len(block), 1, 1)) * widths.rows(model.shape[:-2], items, panel)[..., None]
             column = self._stack(weights.astype(panel.dtype), delays, first=0.0)

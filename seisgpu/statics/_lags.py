@@ -67,7 +67,7 @@ class Correlator:
         stacks = gathers.sum(axis=1)
         energies = (gathers * gathers).sum(axis=1)
         folds = is_live.sum(axis=1)
-        shares = ratio(xp.ones_like(folds), folds - 1)
+        shares = ratio(1.0, folds - 1)
         # The share of the stack's power that is signal keeps times with only noise out of the pilot.
         powers = running_sum(stacks * stacks, half)
         gains = ratio(xp.maximum(powers - running_sum(energies, half), 0), powers) ** 2

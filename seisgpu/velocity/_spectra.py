@@ -16,7 +16,7 @@ from seisgpu.core import (
     check_spread,
     check_trials,
     checks,
-    largest,
+    largest_in_item,
     oversampling,
     peaks_of,
     position_type,
@@ -67,7 +67,7 @@ class _Scan:
 
 
 def _normalised(block: Array) -> Array:
-    return block / largest(block.reshape(len(block), -1))[..., None]
+    return block / largest_in_item(block)
 
 
 def _least_fold(block: Array) -> Array:
